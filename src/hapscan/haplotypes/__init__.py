@@ -1,0 +1,1 @@
+"""Genotype patterns, compatible pairs, EM and similarity."""

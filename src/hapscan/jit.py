@@ -1,0 +1,86 @@
+"""The `kernel` decorator: numba compilation with a cache that many jobs can share."""
+
+import fcntl
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import binding
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _roots() -> Iterator[Path]:
+    if chosen := os.environ.get("HAPSCAN_CACHE"):
+        yield Path(chosen)
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "hapscan"
+    if beside_results := os.environ.get("HAPSCAN_FALLBACK_CACHE"):
+        yield Path(beside_results)
+
+
+@cache
+def _key(package: Path) -> str:
+    # numba does not notice a change to a callee in another file, so the key covers all kernels within reach.
+    below = [package.parent / "stats", package.parent / "haplotypes"]
+    sources = [path.read_bytes() for folder in [*below, package] for path in sorted(folder.glob("*.py"))]
+    kernels = [source for source in sources if b"@kernel" in source or b"hapscan.jit" in source]
+    shared = [Path(__file__).read_bytes(), (package.parent / "haplotypes" / "calls.py").read_bytes()]
+    machine = [numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
+    return hashlib.sha256(b"".join(kernels + shared) + repr(machine).encode()).hexdigest()[:16]
+
+
+class _CompileLock(event.Listener):
+    """Holds a file lock while numba loads or compiles, so that one process compiles and the others wait for it."""
+
+    def __init__(self, root: Path) -> None:
+        root.mkdir(parents=True, exist_ok=True)
+        self.file = (root / "compile.lock").open("a")
+        self.depth = 0
+        try:
+            fcntl.flock(self.file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            fcntl.flock(self.file, fcntl.LOCK_UN)
+        except BlockingIOError:
+            pass
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0:
+            fcntl.flock(self.file, fcntl.LOCK_EX)
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            fcntl.flock(self.file, fcntl.LOCK_UN)
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that can be written and locked."""
+    for root in _roots():
+        try:
+            lock = _CompileLock(root)
+            tempfile.TemporaryFile(dir=root).close()
+        except OSError:
+            continue
+        event.register("numba:compiler_lock", lock)
+        return root.absolute()
+    return None
+
+
+def kernel(function: Function) -> Function:
+    root = _cache_root()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / _key(Path(function.__code__.co_filename).parent)) if root else ""
+    try:
+        # Reordering sums lets loops use vector instructions. The other fast-math flags would drop NaN checks.
+        return numba.njit(
+            function, cache=root is not None, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True
+        )
+    finally:
+        numba.config.CACHE_DIR = previous

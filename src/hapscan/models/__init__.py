@@ -1,0 +1,1 @@
+"""Follow-up models for one region."""

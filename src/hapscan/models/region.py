@@ -1,0 +1,32 @@
+"""The input that all follow-up models share."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hapscan.arrays import Calls, Floats
+
+
+@dataclass(frozen=True)
+class Snp:
+    name: str
+    alleles: tuple[str, str]  # the labels of alleles 0 and 1
+    chrom: str | None = None
+    position: int | None = None
+
+
+@dataclass(frozen=True)
+class Region:
+    """Samples' traits and covariates, with their calls at a few SNPs."""
+
+    table: pd.DataFrame  # one row per sample, indexed by its ID; numeric or categorical columns, NaN where missing
+    calls: Calls  # (SNPs, samples), in the table's row order
+    snps: tuple[Snp, ...]
+    offset: Floats | None = None  # added to the linear predictor, such as a count's log exposure
+
+    def haplotype_name(self, haplotype: int) -> str:
+        """'h' and the alleles, where bit j of `haplotype` is the allele at SNP j."""
+        alleles = [snp.alleles[haplotype >> j & 1] for j, snp in enumerate(self.snps)]
+        # Indels are set apart, or two haplotypes could share a name.
+        has_indel = any(len(allele) > 1 for snp in self.snps for allele in snp.alleles)
+        return "h" + ("_" if has_indel else "").join(alleles)

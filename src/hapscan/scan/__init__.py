@@ -1,0 +1,1 @@
+"""Window layout and the scan's kernels."""

@@ -1,0 +1,39 @@
+"""The base of every validated group of settings."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from hapscan.errors import InputError, suggestion
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if given is None:
+            return {}
+        if isinstance(given, dict):
+            unknown = [str(key) for key in given if key not in cls.model_fields]
+            if unknown:
+                raise ValueError(" ".join(f"unknown key '{k}'. {suggestion(k, cls.model_fields)}" for k in unknown))
+        return given
+
+    @classmethod
+    def checked(cls, given: Any, source: str) -> Self:
+        """Validate `given`, naming `source` and each faulty key in the error."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            lines = []
+            for fault in error.errors():
+                place = ".".join(str(part) for part in fault["loc"])
+                message = fault["msg"].removeprefix("Value error, ")
+                if fault["type"] == "missing":
+                    message = "this key is required."
+                elif fault["type"] != "value_error":
+                    message += f", not {str(fault['input'])[:60]!r}."
+                lines.append(": ".join(filter(None, [source, place, message])))
+            raise InputError("\n".join(lines)) from None

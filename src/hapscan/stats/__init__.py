@@ -1,0 +1,1 @@
+"""Families, null models and tail probabilities."""

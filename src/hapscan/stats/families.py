@@ -1,0 +1,115 @@
+"""The GLM families, each with its canonical link (the inverse for gamma, as in R)."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from hapscan.arrays import Floats
+
+
+class Family(ABC):
+    name: str
+    has_dispersion = False
+    # The score of the linear predictor is sign * (y - mean) / dispersion. The inverse link falls as the mean rises.
+    sign = 1.0
+
+    @abstractmethod
+    def link(self, mean: Floats) -> Floats: ...
+
+    @abstractmethod
+    def mean(self, predictor: Floats) -> Floats: ...
+
+    @abstractmethod
+    def variance(self, mean: Floats) -> Floats:
+        """The variance function, which under a canonical link is also the working weight."""
+
+    @abstractmethod
+    def log_density(self, response: Floats, predictor: Floats, dispersion: float) -> Floats:
+        """With all its constants; -inf where the predictor is outside the link's range."""
+
+    def fault(self, response: Floats) -> str | None:
+        """What the response must be, if it is not."""
+        return None
+
+
+class Gaussian(Family):
+    name = "gaussian"
+    has_dispersion = True
+
+    def link(self, mean: Floats) -> Floats:
+        return mean
+
+    def mean(self, predictor: Floats) -> Floats:
+        return predictor
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.ones_like(mean)
+
+    def log_density(self, response: Floats, predictor: Floats, dispersion: float) -> Floats:
+        return -0.5 * ((response - predictor) ** 2 / dispersion + np.log(2 * np.pi * dispersion))
+
+
+class Binomial(Family):
+    name = "binomial"
+
+    def link(self, mean: Floats) -> Floats:
+        return special.logit(mean)
+
+    def mean(self, predictor: Floats) -> Floats:
+        return special.expit(predictor)
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean * (1 - mean)
+
+    def log_density(self, response: Floats, predictor: Floats, dispersion: float) -> Floats:
+        return special.log_expit(np.where(response > 0, predictor, -predictor))
+
+    def fault(self, response: Floats) -> str | None:
+        return None if np.isin(response, (0, 1)).all() else "0 or 1"
+
+
+class Poisson(Family):
+    name = "poisson"
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(mean)
+
+    def mean(self, predictor: Floats) -> Floats:
+        return np.exp(np.minimum(predictor, 700))
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean
+
+    def log_density(self, response: Floats, predictor: Floats, dispersion: float) -> Floats:
+        return response * predictor - self.mean(predictor) - special.gammaln(response + 1)
+
+    def fault(self, response: Floats) -> str | None:
+        return None if ((response >= 0) & (response == np.round(response))).all() else "a whole number, 0 or more"
+
+
+class Gamma(Family):
+    name = "gamma"
+    has_dispersion = True
+    sign = -1.0
+
+    def link(self, mean: Floats) -> Floats:
+        return 1 / mean
+
+    def mean(self, predictor: Floats) -> Floats:
+        return 1 / predictor
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean**2
+
+    def log_density(self, response: Floats, predictor: Floats, dispersion: float) -> Floats:
+        shape = 1 / dispersion
+        scaled = shape * response * np.maximum(predictor, 1e-300)
+        density = shape * np.log(scaled) - scaled - np.log(response) - special.gammaln(shape)
+        return np.where(predictor > 0, density, -np.inf)
+
+    def fault(self, response: Floats) -> str | None:
+        return None if (response > 0).all() else "above 0"
+
+
+FAMILIES: dict[str, Family] = {family.name: family for family in (Gaussian(), Binomial(), Poisson(), Gamma())}
