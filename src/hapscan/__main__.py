@@ -1,0 +1,5 @@
+import sys
+
+from hapscan.cli.main import main
+
+sys.exit(main())
