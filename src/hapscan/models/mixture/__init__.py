@@ -1,0 +1,1 @@
+"""A normal mixture for the effects of multilocus genotype groups (Au, Lin and Foulkes 2011)."""
