@@ -1,0 +1,1 @@
+"""The haplotype GLM for unknown phase (Burkett et al. 2006)."""
