@@ -15,6 +15,7 @@ class FuseOptions(LikelihoodOptions):
         None, ge=0, le=1, description="fit at this bound, from 0 (one group) to 1 (no penalty); by default BIC chooses"
     )
     grid_step: float = Field(0.02, ge=0.001, le=0.02, description="spacing of the bounds that BIC chooses among")
+    whole_path: bool = Field(True, description="fit every bound, rather than stop once BIC is past its lowest")
     pooling_threshold: float = Field(0.01, ge=0, le=1, description="haplotypes rarer than this share one effect")
     min_count: float = Field(
         5, gt=0, description="fewest expected carriers (homozygotes, if recessive) for an effect of its own"
