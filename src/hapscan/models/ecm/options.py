@@ -1,8 +1,8 @@
 """Settings of the mixed model with ambiguous clusters."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hapscan.settings import Settings
 
@@ -23,3 +23,11 @@ class EcmOptions(Settings):
         0, ge=0, le=10_000, description="Data sets for the two-stage multiple-imputation comparator; 0 for none."
     )
     seed: int = Field(1, ge=0, description="Seed of all random draws.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.imputations == 1:
+            raise ValueError("imputations: one data set shows no variation between imputations. Give 0, or 2 or more.")
+        if self.permute and not self.bootstrap:
+            raise ValueError("permute: it needs a number of replicates. Set bootstrap too, such as to 999.")
+        return self

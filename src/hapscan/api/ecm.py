@@ -1,0 +1,78 @@
+"""`hapscan.ecm`."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hapscan.api.inputs import Data, load_region
+from hapscan.errors import InputError, suggestion
+from hapscan.io.tables import read_table
+from hapscan.models.ecm.options import EcmOptions
+from hapscan.models.region import Region
+
+if TYPE_CHECKING:
+    from hapscan.models.ecm.result import EcmResult
+
+
+def ecm(
+    data: Data,
+    formula: str | None = None,
+    family: str = "gaussian",
+    *,
+    snps: int | None = None,
+    coding: str = "allelic",
+    genotypes: str | Path | None = None,
+    region: str | None = None,
+    use_phase: bool = True,
+    clusters: str | Iterable[Any] | None = None,
+    **options: Any,
+) -> "EcmResult":
+    """Test for random effects of clusters whose members are not all known (Foulkes et al. 2008).
+
+    Clusters are haplotype pairs, from the last columns of `data` (`snps`, `coding`) or from `region` of the file
+    `genotypes`. Or `clusters` gives each row's candidates, in row order or as the name of a column: a label, a list
+    of labels, or text such as "a|b". `options` are the fields of EcmOptions.
+    """
+    from hapscan.models.ecm.fit import fit, fit_listed
+
+    checked = EcmOptions.checked(options, "ecm")
+    if clusters is None:
+        loaded = load_region(data, snps=snps, coding=coding, genotypes=genotypes, region=region, use_phase=use_phase)
+        return fit(loaded, formula, family, checked)
+    if snps is not None or genotypes is not None or region is not None or isinstance(data, Region):
+        raise InputError("With clusters, give a table or data frame and leave out snps, genotypes and region.")
+    table, lists = _with_candidates(data, clusters)
+    return fit_listed(Region(table, np.empty((0, len(table)), np.int8), ()), lists, formula, family, checked)
+
+
+def _with_candidates(
+    data: str | Path | pd.DataFrame, clusters: str | Iterable[Any]
+) -> tuple[pd.DataFrame, list[list[str]]]:
+    if isinstance(data, pd.DataFrame):
+        table = data.rename(columns=str)
+    else:
+        file = read_table(Path(data))
+        table = file.to_frame(list(file.columns))
+    if isinstance(clusters, str):
+        if clusters not in table.columns:
+            raise InputError(f"clusters: the table has no column '{clusters}'. {suggestion(clusters, table.columns)}")
+        clusters = table.pop(clusters)
+    if isinstance(clusters, Mapping) or (isinstance(clusters, pd.Series) and not clusters.index.equals(table.index)):
+        raise InputError("clusters: give a list in the table's row order, or a series with the table's index.")
+    lists = [_labels(cell) for cell in clusters]
+    if len(lists) != len(table):
+        raise InputError(f"clusters: it has {len(lists)} entries, but the table has {len(table)} rows.")
+    return table, lists
+
+
+def _labels(cell: Any) -> list[str]:
+    if isinstance(cell, str):
+        return [label.strip() for label in cell.split("|") if label.strip()]
+    items = cell if isinstance(cell, Iterable) else [cell]
+    # Whole numbers become floating point beside a missing value.
+    return [
+        str(item).removesuffix(".0") if isinstance(item, float) else str(item) for item in items if not pd.isna(item)
+    ]

@@ -1,0 +1,101 @@
+"""Fit the model and its null, and test one against the other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.errors import InputError
+from hapscan.models.ecm.assignments import MAX_ASSIGNMENTS, all_assignments, drawn_assignments, impute
+from hapscan.models.ecm.candidates import Candidates
+from hapscan.models.ecm.exact import ExactEcm
+from hapscan.models.ecm.monte_carlo import draws_to_keep, maximise_by_sampling
+from hapscan.models.ecm.posterior import Estimate, Posterior, Problem, equally_weighted
+from hapscan.models.random_effects import MixedFit, MixedParameters
+from hapscan.models.standardised import standardise
+
+# Added to the starting variance ratio: at zero the trait cannot tell clusters apart, so zero is often a local maximum.
+_HEAD_START = 0.25
+
+
+@dataclass(frozen=True)
+class Comparison:
+    estimate: Estimate
+    null_loglik: float
+    blind: MixedFit  # fitted to assignments drawn without regard to the trait
+    blind_posterior: Posterior
+
+    @property
+    def lrt(self) -> float:
+        return max(2 * (self.estimate.loglik - self.null_loglik), 0.0)
+
+    @property
+    def blind_lrt(self) -> float:
+        problem = self.blind_posterior.problem
+        return 2 * (self.blind.loglik - problem.data.null_loglik(problem.reml))
+
+
+def choose_method(candidates: Candidates, asked: str) -> str:
+    feasible = candidates.n_assignments <= MAX_ASSIGNMENTS
+    if asked == "exact" and not feasible:
+        raise InputError(
+            f"method: {len(candidates.ambiguous)} ambiguous samples have more than {MAX_ASSIGNMENTS:,} assignments, "
+            "too many for the exact sum. Use auto or monte_carlo."
+        )
+    if asked == "monte_carlo" and len(candidates.ambiguous) > 0:
+        return asked
+    return "exact" if feasible else "monte_carlo"
+
+
+def _imputed(problem: Problem, frequencies: Floats, n_draws: int, rng: np.random.Generator) -> Posterior:
+    candidates = problem.candidates
+    assignments = drawn_assignments(candidates, impute(candidates, frequencies, n_draws, rng))
+    return equally_weighted(problem, assignments, candidates.entry_priors(frequencies))
+
+
+class Fitter:
+    """Fits traits to one set of candidates. What does not depend on the trait is computed once."""
+
+    def __init__(self, candidates: Candidates, method: str, rng: np.random.Generator) -> None:
+        self.method = choose_method(candidates, method)
+        self.assignments = all_assignments(candidates) if self.method == "exact" else None
+        self.frequencies, self.null_converged = candidates.null_frequencies(candidates.start)
+        self.rng = rng
+
+    def _maximise(self, problem: Problem, blind: MixedFit) -> Estimate:
+        mixed = MixedParameters(blind.coefficients, blind.variance, blind.ratio + _HEAD_START * np.eye(problem.q))
+        # A frequency that has all but vanished would take too long to come back.
+        frequencies = np.maximum(self.frequencies, 0.01 / max(problem.data.n, len(self.frequencies)))
+        frequencies /= frequencies.sum()
+        if self.assignments is None:
+            return maximise_by_sampling(problem, mixed, frequencies, self.rng)
+        return ExactEcm(problem, self.assignments).maximise(mixed, frequencies)
+
+    def compare(self, problem: Problem) -> Comparison:
+        data, candidates = problem.data, problem.candidates
+        imputed = _imputed(problem, self.frequencies, min(draws_to_keep(problem), 50), self.rng)
+        blind = imputed.maximise()
+        estimate = self._maximise(problem, blind)
+        # If the fit found frequencies that suit the patterns better, the null model must have them too.
+        rivals = [self.frequencies, candidates.null_frequencies(estimate.frequencies)[0]]
+        frequencies = max(rivals, key=candidates.pattern_loglik)
+        null_loglik = data.null_loglik(problem.reml) + candidates.pattern_loglik(frequencies)
+        if estimate.loglik < null_loglik + 1e-8:
+            variance = data.n / (data.n - problem.reml * data.n_covariates)
+            null = MixedParameters(np.zeros(data.n_covariates), variance, np.zeros_like(blind.ratio))
+            posterior = replace(imputed, entry_probabilities=candidates.entry_priors(frequencies))
+            estimate = replace(estimate, mixed=null, frequencies=frequencies, posterior=posterior, loglik=null_loglik)
+        converged = estimate.converged and self.null_converged
+        return Comparison(replace(estimate, converged=converged), null_loglik, blind, imputed)
+
+    def null_replicates(self, problem: Problem, permute: bool) -> Iterator[Comparison]:
+        """Fits to traits without cluster effects. The statistic is free of the null model's parameters."""
+        design, residuals = problem.data.columns[:, :-1], problem.data.columns[:, -1]
+        while True:
+            trait = self.rng.permutation(residuals) if permute else self.rng.standard_normal(len(residuals))
+            yield self.compare(replace(problem, data=standardise(trait, design)))
+
+    def imputed_fits(self, problem: Problem, count: int) -> list[MixedFit]:
+        """The ordinary mixed model on each of `count` data sets, with clusters drawn from the patterns alone."""
+        return [_imputed(problem, self.frequencies, 1, self.rng).maximise() for _ in range(count)]
