@@ -30,7 +30,8 @@ def _key(package: Path) -> str:
     below = [package.parent / "stats", package.parent / "haplotypes"]
     sources = [path.read_bytes() for folder in [*below, package] for path in sorted(folder.glob("*.py"))]
     kernels = [source for source in sources if b"@kernel" in source or b"hapscan.jit" in source]
-    shared = [Path(__file__).read_bytes(), (package.parent / "haplotypes" / "calls.py").read_bytes()]
+    constants = ["jit.py", "haplotypes/calls.py", "scan/codes.py"]
+    shared = [(Path(__file__).parent / name).read_bytes() for name in constants]
     machine = [numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()]
     return hashlib.sha256(b"".join(kernels + shared) + repr(machine).encode()).hexdigest()[:16]
 

@@ -1,0 +1,29 @@
+"""Names of the tests and of a window's statuses, with the numbers that kernels use for them."""
+
+TESTS = ("vc_match", "vc_identity", "haplo_score", "vc_longest", "vc_car", "vc_convolution")
+VC_MATCH, VC_IDENTITY, HAPLO_SCORE, VC_LONGEST, VC_CAR, VC_CONVOLUTION = range(6)
+
+# A window with several faults gets the last of them.
+STATUSES = {
+    "ok": "every test was made",
+    "em_not_converged": "the haplotype EM stopped at its limit; the tests are valid but may have less power",
+    "too_few_haplotypes": "haplo_score found no haplotype, besides the commonest, with 5 copies",
+    "too_many_haplotypes": "more haplotypes than the haplotype tests take",
+    "too_many_snps": "more SNPs than a test takes",
+    "numerical_failure": "a tail probability could not be computed",
+    "no_variance": "no genetic variation is left after the covariates",
+    "one_haplotype": "all samples carry the same haplotype",
+}
+(
+    OK,
+    EM_NOT_CONVERGED,
+    TOO_FEW_HAPLOTYPES,
+    TOO_MANY_HAPLOTYPES,
+    TOO_MANY_SNPS,
+    NUMERICAL_FAILURE,
+    NO_VARIANCE,
+    ONE_HAPLOTYPE,
+) = range(8)
+
+MAX_MATCH_SNPS = 500
+MAX_HAPLOTYPES = 2000

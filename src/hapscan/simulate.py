@@ -1,0 +1,84 @@
+"""A simulated study: coalescent genotypes, and traits with a haplotype effect that single SNPs miss."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import msprime
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from hapscan.arrays import Floats, Ints
+
+MIN_MAF = 0.05
+PLANTED_SNPS = 5
+# Independent stretches keep the coalescent's cost linear in the number of SNPs.
+_STRETCH = 400_000
+
+
+@dataclass(frozen=True)
+class Stretch:
+    positions: Ints
+    haplotypes: NDArray[np.int8]  # (SNPs, samples, 2)
+
+
+def coalescent_snps(n_samples: int, n_snps: int, rng: np.random.Generator, thinning: float = 1.0) -> Iterator[Stretch]:
+    """Common SNPs along one chromosome, in a population like humans'. `thinning` below 1 spaces them like an array."""
+    origin = 0
+    while n_snps > 0:
+        ancestry_seed, mutation_seed = (int(seed) for seed in rng.integers(1, 2**31, 2))
+        trees = msprime.sim_ancestry(
+            n_samples,
+            sequence_length=_STRETCH,
+            recombination_rate=1e-8,
+            population_size=10_000,
+            random_seed=ancestry_seed,
+        )
+        trees = msprime.sim_mutations(trees, 1.25e-8 * thinning, random_seed=mutation_seed, model="binary")
+        rare = [
+            site.id
+            for tree in trees.trees()
+            for site in tree.sites()
+            if len(site.mutations) > 1
+            or not MIN_MAF < tree.num_samples(site.mutations[0].node) / (2 * n_samples) < 1 - MIN_MAF
+        ]
+        common = trees.delete_sites(rare)
+        rows = [variant.genotypes.astype(np.int8) for variant in islice(common.variants(copy=False), n_snps)]
+        if rows:
+            positions = origin + 1 + common.sites_position[: len(rows)].astype(np.int64)
+            yield Stretch(positions, np.array(rows).reshape(len(rows), n_samples, 2))
+        origin, n_snps = origin + _STRETCH, n_snps - len(rows)
+
+
+def hidden_haplotype(stretch: Stretch) -> tuple[float, int, Floats]:
+    """The common haplotype that its neighbouring SNPs tag worst: their best r^2, its first SNP, and its copies."""
+    counts = stretch.haplotypes.sum(axis=2, dtype=np.float32)
+    counts -= counts.mean(axis=1, keepdims=True)
+    counts /= np.maximum(np.linalg.norm(counts, axis=1, keepdims=True), 1e-9)
+    best = (np.inf, 0, np.zeros(counts.shape[1]))
+    for start in range(len(counts) - PLANTED_SNPS + 1):
+        labels = np.tensordot(1 << np.arange(PLANTED_SNPS), stretch.haplotypes[start : start + PLANTED_SNPS], 1)
+        frequencies = np.bincount(labels.ravel()) / labels.size
+        for haplotype in np.flatnonzero((frequencies > 0.07) & (frequencies < 0.4)):
+            copies = (labels == haplotype).sum(axis=1).astype(np.float32)
+            tagging = float(np.max((counts @ copies) ** 2) / max(copies.var() * len(copies), 1e-9))
+            if tagging < best[0]:
+                best = (tagging, start, copies.astype(float))
+    return best
+
+
+def simulate_traits(copies: Floats, rng: np.random.Generator) -> dict[str, list[str]]:
+    """Two traits and their covariates. The effects shrink with the sample, to stay near p = 1e-12."""
+    n = len(copies)
+    age, male = rng.uniform(30, 70, n).round(), rng.random(n) < 0.5
+    effect = np.sqrt(min(75 / n, 0.3)) * (copies - copies.mean()) / max(copies.std(), 1e-9)
+    background = 0.015 * (age - 50) + 0.3 * male
+    ldl = 3.2 + 0.8 * (background + effect + rng.standard_normal(n))
+    disease = rng.random(n) < special.expit(-0.7 + background + 2 * effect)
+    return {
+        "ldl": [f"{value:.3f}" for value in ldl],
+        "disease": [str(int(case)) for case in disease],
+        "age": [f"{value:.0f}" for value in age],
+        "sex": ["male" if is_male else "female" for is_male in male],
+    }

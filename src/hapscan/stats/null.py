@@ -1,0 +1,115 @@
+"""The null model of a trait, in the form that every scan test takes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from hapscan.arrays import Floats
+from hapscan.errors import FitError
+from hapscan.stats.families import Family
+
+
+@dataclass(frozen=True)
+class Relatives:
+    """Among relatives, V = (AZ)'(AZ) - (Z' basis)(Z' basis)', where A is the lower-triangular `whitener`."""
+
+    whitener: Floats
+    basis: Floats
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """For any genetic design Z: U = Z' residuals, and V = Z'WZ - (Z' basis)(Z' basis)'.
+
+    W is scaled to a total of 1, which makes the first column of `basis` the weights themselves.
+    """
+
+    basis: Floats  # (samples, covariates)
+    residuals: Floats
+    effect_scale: float  # an effect on the linear predictor is effect_scale * U / V
+    residual_df: float  # infinite where the family fixes the dispersion
+    fitted: Floats
+    relatives: Relatives | None = None
+
+
+@dataclass(frozen=True)
+class GlmFit:
+    predictor: Floats
+    mean: Floats
+    pearson: float  # Pearson's estimate of the dispersion
+
+
+def orthonormal(design: Floats) -> Floats:
+    """An orthonormal basis whose first column points the same way as the design's."""
+    basis, triangle = linalg.qr(design, mode="economic")
+    return basis * np.sign(np.diag(triangle))
+
+
+def independent_columns(design: Floats) -> list[int]:
+    """The columns that are not a combination of earlier ones. Column 0 is the intercept."""
+    centred = design - design.mean(axis=0)
+    basis = np.empty((design.shape[1], len(design)))
+    kept = [0]
+    for j in range(1, design.shape[1]):
+        column = centred[:, j]
+        for _ in range(2):
+            column = column - basis[1 : len(kept)] @ column @ basis[1 : len(kept)]
+        norm = np.linalg.norm(column)
+        if norm > 1e-6 * np.linalg.norm(centred[:, j]) and norm > 1e-13 * np.linalg.norm(design[:, j]):
+            basis[len(kept)] = column / norm
+            kept.append(j)
+    return kept
+
+
+def conditioned(design: Floats) -> Floats:
+    """The same span, well conditioned, with the intercept still first."""
+    return orthonormal(np.column_stack([design[:, 0], design[:, 1:] - design[:, 1:].mean(axis=0)]))
+
+
+def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) -> GlmFit:
+    """Maximum likelihood by Newton's method with step halving. `design` has full rank and starts with the intercept."""
+    n, k = design.shape
+    design = conditioned(design)
+    predictor = family.link(np.full(n, response.mean())) + offset - offset.mean()
+    level = family.log_density(response, predictor, 1.0).sum()
+    for _ in range(100):
+        mean = family.mean(predictor)
+        weights = family.variance(mean)
+        score = design.T @ (family.sign * (response - mean))
+        change = np.linalg.lstsq(design.T @ (design * weights[:, None]), score, rcond=1e-15)[0]
+        pearson = float(np.sum((response - mean) ** 2 / np.maximum(weights, 1e-300)) / (n - k))
+        if family.has_dispersion and pearson <= 1e-16 * np.var(response) / weights.mean():
+            break
+        if score @ change <= 1e-14 * (pearson if family.has_dispersion else 1):
+            if family.name == "binomial" and weights.sum() < 1e-3:
+                break
+            return GlmFit(predictor, mean, pearson)
+        step = design @ change
+        for _ in range(60):
+            trial = family.log_density(response, predictor + step, 1.0).sum()
+            if trial >= level - 1e-10 * abs(level):
+                predictor, level = predictor + step, trial
+                break
+            step /= 2
+    else:
+        raise FitError("the null model did not converge. Look for extreme values, or use fewer covariates.")
+    raise FitError("the covariates predict the trait perfectly. Remove the covariate that is derived from it.")
+
+
+def weighted_basis(design: Floats, weights: Floats) -> Floats:
+    root = np.sqrt(np.maximum(weights / weights.sum(), 1e-30))[:, None]
+    return root * orthonormal(root * conditioned(design))
+
+
+def fit_null(response: Floats, design: Floats, family: Family, offset: Floats) -> NullModel:
+    """The null model of unrelated samples."""
+    fit = fit_glm(response, design, family, offset)
+    weights = family.variance(fit.mean)
+    dispersion = fit.pearson if family.has_dispersion else 1.0
+    basis = weighted_basis(design, weights)
+    residuals = family.sign * (response - fit.mean) / np.sqrt(dispersion * weights.sum())
+    # What Newton's method left of the covariates' scores would leak into nearly collinear windows.
+    residuals -= basis @ ((basis / basis[:, :1]).T @ residuals)
+    residual_df = len(response) - design.shape[1] if family.has_dispersion else np.inf
+    return NullModel(basis, residuals, float(np.sqrt(dispersion / weights.sum())), residual_df, fit.mean)

@@ -1,0 +1,154 @@
+"""Tail probabilities of a weighted sum of 1-df chi-squares."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hapscan.arrays import Floats
+from hapscan.jit import kernel
+from hapscan.stats.chisquare import log_chisquare_tail
+
+METHODS = ("exact", "gamma", "three_moment", "simulation")
+EXACT, GAMMA, THREE_MOMENT, SIMULATION = range(4)
+
+# The contour is z(t) = s + w c(t), sampled by the trapezoid rule a group of nodes at a time.
+_STEP, _GROUP, _NODES = 0.125, 16, 320
+_T = _STEP * np.arange(_NODES)
+_CONTOUR = 0.35 * (np.cosh(_T) - 1) + 1j * np.sinh(_T)
+_SLOPE = (0.35 * np.sinh(_T) + 1j * np.cosh(_T)) * np.where(_T == 0, 0.5, 1) * _STEP / np.pi
+_REAL, _IMAG = _CONTOUR.real.copy(), _CONTOUR.imag.copy()
+# w need only be roughly right. Rounding q * w to this grid lets exp(-q w c(t)) c'(t) be tabulated.
+_PER_OCTAVE, _LOWEST, _TABLE_NODES = 6, -36, 64
+_SCALES = 2 ** (np.arange(_LOWEST, 31) / _PER_OCTAVE)
+_DAMPED = np.exp(-np.outer(_SCALES, _CONTOUR[:_TABLE_NODES])) * _SLOPE[:_TABLE_NODES]
+
+
+class Tail(NamedTuple):
+    method: int
+    draws: int
+    pool: NDArray[np.float32]  # 1-df chi-squares that every window reuses
+
+
+def tail_method(name: str, draws: int = 0) -> Tail:
+    size = 16 * draws if name == "simulation" else 0
+    return Tail(METHODS.index(name), draws, np.random.default_rng(2007).standard_normal(size, np.float32) ** 2)
+
+
+@kernel
+def _saddle(weights: Floats, q: float) -> tuple[float, float]:
+    """The minimum of C(s) - sq - log s on (0, 1/2) for weights of at most 1, and the curvature there."""
+    # The root for the largest weight alone lies above the true one, and Newton's method descends from it safely.
+    root = math.sqrt((q - 3) ** 2 + 8 * q)
+    s = (q - 3 + root) / (4 * q) if q > 3 else 2 / (root + 3 - q)
+    low, high, curvature = 0.0, s, 1.0
+    for _ in range(200):
+        first = second = 0.0
+        for k in range(len(weights)):
+            ratio = weights[k] / (1 - 2 * weights[k] * s)
+            first += ratio
+            second += ratio * ratio
+        slope, curvature = first - q - 1 / s, 2 * second + 1 / (s * s)
+        # Any s gives the same integral; one near the saddle keeps the integrand from oscillating.
+        if slope * slope < 2.5e-3 * curvature:
+            break
+        low, high = (low, s) if slope > 0 else (s, high)
+        s -= slope / curvature
+        if not low < s < high:
+            s = (low + high) / 2
+    return s, curvature
+
+
+@kernel
+def log_exact_tail(eigenvalues: Floats, statistic: float) -> float:
+    """log P(Q > statistic) with relative accuracy, by inverting the cumulant function C along a bent contour."""
+    size = len(eigenvalues)
+    largest = 0.0
+    for k in range(size):
+        largest = max(largest, eigenvalues[k])
+    q = statistic / largest
+    if size == 1 or not q > 1e-14:
+        return log_chisquare_tail(q, 1.0)
+    scratch = np.empty(size + 3 * _GROUP)
+    real, imag, signs, weights = scratch[:_GROUP], scratch[_GROUP:], scratch[2 * _GROUP :], scratch[3 * _GROUP :]
+    for k in range(size):
+        weights[k] = eigenvalues[k] / largest
+    s, curvature = _saddle(weights, q)
+    grade = round(_PER_OCTAVE * math.log2(q / math.sqrt(curvature))) - _LOWEST
+    tabulated = 0 <= grade < len(_SCALES)
+    w = _SCALES[grade] / q if tabulated else 1 / math.sqrt(curvature)
+    log_front, product = -s * q, 1.0
+    for k in range(size):
+        factor = 1 - 2 * weights[k] * s
+        weights[k] *= 2 * w / factor
+        product *= factor
+        if product < 1e-200:
+            log_front, product = log_front - math.log(product) / 2, 1.0
+    total = 0.0
+    for start in range(0, _NODES, _GROUP):
+        along, up = _REAL[start:], _IMAG[start:]
+        for j in range(_GROUP):
+            real[j], imag[j], signs[j] = 1.0, 0.0, 1.0
+        for k in range(size):
+            for j in range(_GROUP):
+                a, b = 1 - weights[k] * along[j], -weights[k] * up[j]
+                turned = real[j] * b + imag[j] * a
+                real[j] = real[j] * a - imag[j] * b
+                # Each factor turns the product clockwise. Its square root changes branch at the negative axis.
+                signs[j] = -signs[j] if (imag[j] <= 0) & (turned > 0) else signs[j]
+                imag[j] = turned
+        for j in range(_GROUP):
+            modulus = math.sqrt(real[j] ** 2 + imag[j] ** 2)
+            big = math.sqrt((modulus + abs(real[j])) / 2)
+            small = abs(imag[j]) / (2 * big)
+            a, b = (big, small) if real[j] > 0 else (small, big)
+            b = -b if imag[j] > 0 else b
+            # conj(sqrt(product)) conj(z / w) / (|product| |z / w|^2); a product that overflowed adds nothing.
+            x, y = s / w + along[j], -up[j]
+            scale = signs[j] / (modulus * (x * x + y * y))
+            finite = modulus < 1e150
+            real[j], imag[j] = (a * x - b * y) * scale if finite else 0.0, (a * y + b * x) * scale if finite else 0.0
+        term = 0j
+        for j in range(_GROUP):
+            if tabulated and start < _TABLE_NODES:
+                term = _DAMPED[grade, start + j] * complex(real[j], imag[j])
+            else:
+                term = np.exp(-q * w * _CONTOUR[start + j]) * _SLOPE[start + j] * complex(real[j], imag[j])
+            total += term.imag
+        if abs(term.real) + abs(term.imag) < 1e-9 * abs(total):
+            break
+    return min(log_front + math.log(total / math.sqrt(product)), 0.0)
+
+
+@kernel
+def _log_simulated_tail(eigenvalues: Floats, statistic: float, tail: Tail) -> float:
+    sums = np.zeros(tail.draws)
+    for k in range(len(eigenvalues)):
+        # Golden-ratio steps spread the starts, so no sum takes one draw twice.
+        draws = tail.pool[int(k * 0.6180339887498949 % 1 * (len(tail.pool) - tail.draws)) :]
+        for d in range(tail.draws):
+            sums[d] += eigenvalues[k] * draws[d]
+    above = 1
+    for d in range(tail.draws):
+        above += sums[d] >= statistic
+    return math.log(above / (tail.draws + 1))
+
+
+@kernel
+def log_tail(eigenvalues: Floats, statistic: float, tail: Tail, residual_df: float) -> float:
+    """log P(Q > statistic). `residual_df` is infinite unless a dispersion was estimated (Tzeng and Zhang 2007)."""
+    if tail.method == EXACT:
+        return log_exact_tail(eigenvalues, statistic)
+    if tail.method == SIMULATION:
+        return _log_simulated_tail(eigenvalues, statistic, tail)
+    first = second = third = 0.0
+    for value in eigenvalues:
+        first, second, third = first + value, second + value**2, third + value**3
+    if tail.method == GAMMA:
+        half_variance = second - first**2 / residual_df
+        if half_variance <= 1e-9 * second:
+            return np.nan
+        return log_chisquare_tail(statistic * first / half_variance, first**2 / half_variance)
+    df = second**3 / third**2
+    return log_chisquare_tail((statistic - first) * math.sqrt(df / second) + df, df)
