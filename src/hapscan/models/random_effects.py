@@ -56,6 +56,10 @@ class MixedFit(MixedParameters):
     loglik: float
     information: Floats  # of the coefficients
 
+    @property
+    def covariance(self) -> Floats:
+        return np.linalg.inv(self.information).astype(float)
+
 
 def predict_effects(sums: ClusterSums, fit: MixedParameters) -> tuple[Floats, Floats]:
     """Each cluster's posterior mean (clusters, q) and covariance (clusters, q, q)."""
@@ -104,7 +108,7 @@ class _Profile:
 
     def fit(self, ratio: Floats, explained: Floats, log_determinant: Floats) -> MixedFit:
         cross = self.remaining(explained)
-        coefficients = np.linalg.solve(cross[:-1, :-1], cross[:-1, -1])
+        coefficients = np.linalg.solve(cross[:-1, :-1], cross[:-1, -1]).astype(float)
         variance = float(cross[-1, -1] - cross[-1, :-1] @ coefficients) / self.df
         loglik = -float(self.deviance(explained, log_determinant)) / 2
         return MixedFit(coefficients, variance, ratio, loglik, cross[:-1, :-1] / variance)

@@ -98,6 +98,6 @@ def listed_clusters(lists: Sequence[Sequence[str]]) -> Clusters:
     widths = np.array([len(pattern) for pattern in patterns])
     option_pattern = np.repeat(np.arange(len(patterns)), widths)
     names, cluster = np.unique([name for pattern in patterns for name in pattern], return_inverse=True)
-    shares = np.bincount(cluster, (np.bincount(pattern_of_sample) / widths)[option_pattern])
+    shares = np.bincount(cluster, (np.bincount(pattern_of_sample) / widths)[option_pattern]).astype(float)
     candidates = Candidates(pattern_of_sample, option_pattern, cluster, cluster[None, :], _tilted(shares))
     return Clusters(candidates, names.tolist(), names.tolist())

@@ -138,7 +138,7 @@ class _Analysis:
         information = posterior.complete_information(mixed) - posterior.missing_information(mixed)
         errors = np.full(data.n_covariates, np.nan)
         if np.all(np.linalg.eigvalsh(information) > 0):
-            errors = data.standard_errors(np.linalg.inv(information))
+            errors = data.standard_errors(np.linalg.inv(information).astype(float))
         else:
             warnings.append("The fixed effects have no standard errors: their information is not positive definite.")
         return coefficient_table(self.design.names, data.coefficients(mixed.coefficients), errors)
@@ -187,7 +187,7 @@ class _Analysis:
             return None
         fits = self.fitter.imputed_fits(self.problem, count)
         estimates = np.array([data.coefficients(each.coefficients) for each in fits])
-        within = np.mean([data.standard_errors(np.linalg.inv(each.information)) ** 2 for each in fits], axis=0)
+        within = np.mean([data.standard_errors(each.covariance) ** 2 for each in fits], axis=0)
         errors = np.sqrt(within + (1 + 1 / count) * estimates.var(axis=0, ddof=1))
         lrt = 2 * float(np.mean([each.loglik for each in fits]) - data.null_loglik(self.options.reml))
         return Imputation(

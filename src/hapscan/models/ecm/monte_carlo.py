@@ -1,11 +1,11 @@
 """The ECM with sampled assignments, for any number of ambiguous samples."""
 
 import numpy as np
-from scipy.special import rel_entr
 
 from hapscan.arrays import Floats
+from hapscan.models.ecm.gibbs import GibbsChain
+from hapscan.models.ecm.particles import filtered_loglik
 from hapscan.models.ecm.posterior import Estimate, Posterior, Problem
-from hapscan.models.ecm.sampling import GibbsChain, filtered_loglik
 from hapscan.models.random_effects import MixedParameters
 
 Point = tuple[MixedParameters, Floats]
@@ -32,18 +32,24 @@ def _average(points: list[Point]) -> Point:
     return mixed, np.mean(frequencies, axis=0)
 
 
-def _has_settled(posterior: Posterior, before: Point, after: Point) -> bool:
-    """Whether two rounds differ by little in expected log-likelihood, which overstates the observed difference."""
-    problem = posterior.problem
-    middle, frequencies = _average([before, after])
-    first, second, between = (posterior.expected_loglik(mixed) for mixed in (before[0], after[0], middle))
-    # Second differences measure the distance between the rounds, wherever this noisy posterior has its peak.
-    distance = 2 * abs(2 * between - first - second)
-    copies = problem.candidates.option_factors.shape[0] * problem.data.n
-    distance += 2 * copies * (rel_entr(before[1], frequencies) + rel_entr(after[1], frequencies)).sum()
-    signal = max(between - problem.data.null_loglik(problem.reml), 0)
+def _has_settled(posterior: Posterior, used: Floats, before: Point, after: Point) -> bool:
+    """Whether two rounds differ by little in log-likelihood. `used` are the frequencies behind `posterior`."""
+    problem, candidates = posterior.problem, posterior.problem.candidates
+    evidence = posterior.entry_probabilities / candidates.entry_priors(used)
+
+    def of_frequencies(frequencies: Floats) -> float:
+        of_samples = np.bincount(candidates.entry_owner, evidence * candidates.entry_priors(frequencies))
+        return candidates.pattern_loglik(frequencies) + float(np.log(of_samples).sum())
+
+    points = before, _average([before, after]), after
+    by_model = np.array([posterior.expected_loglik(mixed) for mixed, _ in points])
+    by_frequencies = np.array([of_frequencies(frequencies) for _, frequencies in points])
+    # Second differences measure the distance between the rounds, wherever this noisy posterior has its peak. Free
+    # frequencies can also creep up a slope that has no curvature.
+    distance = 2 * np.abs(np.array([by_model, by_frequencies]) @ [1, -2, 1]).sum() + np.ptp(by_frequencies)
+    signal = max(by_model[1] - problem.data.null_loglik(problem.reml), 0)
     # The sampling noise in the estimates grows with the signal and with the number of frequencies.
-    return bool(distance < 0.01 + 1e-3 * signal + 1e-3 * max(len(frequencies) - 30, 0))
+    return bool(distance < 0.005 + 1e-3 * signal + 1e-3 * max(len(used) - 30, 0))
 
 
 def maximise_by_sampling(
@@ -55,7 +61,7 @@ def maximise_by_sampling(
     average, converged, rounds = (mixed, frequencies), False, 0
     while not converged and rounds < MAX_ROUNDS:
         sweeps = base_sweeps * 2 ** min(rounds, 3)
-        points = []
+        points: list[Point] = []
         for _ in range(_ROUND):
             posterior = chain.posterior(mixed, frequencies, sweeps, n_draws)
             mixed = posterior.maximise(mixed.ratio)
@@ -63,7 +69,7 @@ def maximise_by_sampling(
             points.append((mixed, frequencies))
         previous, average = average, _average(points)
         rounds += 1
-        converged = rounds > 1 and _has_settled(posterior, previous, average)
+        converged = rounds > 1 and _has_settled(posterior, points[-2][1], previous, average)
     mixed, frequencies = average
     posterior = chain.posterior(mixed, frequencies, max(4 * sweeps, 100), max(4 * n_draws, 50))
     loglik, error = filtered_loglik(problem, mixed, frequencies, rng)

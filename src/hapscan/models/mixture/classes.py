@@ -38,7 +38,7 @@ class MixtureFit:
 
 def as_one_class(fit: MixedFit) -> MixtureFit:
     mixture = Mixture(fit.coefficients, np.zeros(1), np.ones(1), float(fit.ratio[0, 0] * fit.variance), fit.variance)
-    return MixtureFit(mixture, fit.loglik, np.linalg.inv(fit.information), True)
+    return MixtureFit(mixture, fit.loglik, fit.covariance, True)
 
 
 def _memberships(deviations: Floats, variances: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -78,7 +78,7 @@ class _Likelihood:
         self.units[: self.p, : self.p] = np.linalg.cholesky(single.covariance)
 
     def pack(self, mixture: Mixture) -> Floats:
-        scales = [np.sqrt(mixture.group_variance), np.log(mixture.residual_variance)]
+        scales = np.array([np.sqrt(mixture.group_variance), np.log(mixture.residual_variance)])
         natural = [mixture.coefficients, mixture.means, np.log(np.maximum(mixture.weights, 1e-6)), scales]
         return np.linalg.solve(self.units, np.concatenate(natural))
 
