@@ -1,6 +1,7 @@
 """The ways to give a model its region."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -8,7 +9,7 @@ from hapscan.errors import InputError
 from hapscan.io.region_table import read_region_table
 from hapscan.models.region import Region
 
-Data = str | Path | pd.DataFrame | Region
+Data: TypeAlias = str | Path | pd.DataFrame | Region
 
 
 def load_region(

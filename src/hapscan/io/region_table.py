@@ -20,6 +20,8 @@ _WIDTH = {"allelic": 2, "genotypic": 1}
 
 # Each sample's place in a list of distinct allele labels, where "" is a missing allele.
 Alleles = tuple[np.ndarray, list[str]]
+# The traits and covariates, the genotype columns, and the reader's notes.
+_Parts = tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]
 
 
 def read_region_table(data: str | Path | pd.DataFrame, snps: int, coding: str = "allelic") -> Region:
@@ -29,7 +31,8 @@ def read_region_table(data: str | Path | pd.DataFrame, snps: int, coding: str = 
         raise InputError(f"snps: give a whole number from 1 to {MAX_HAPLOTYPE_SNPS}, not {snps}.")
     width = snps * _WIDTH[coding]
     source = "the table" if isinstance(data, pd.DataFrame) else str(data)
-    table, genotypes = _split_frame(data, width) if isinstance(data, pd.DataFrame) else _split_file(Path(data), width)
+    parts = _split_frame(data, width) if isinstance(data, pd.DataFrame) else _split_file(Path(data), width)
+    table, genotypes, notes = parts
     if table.columns.empty:
         raise InputError(
             f"{source}: {snps} SNPs in {coding} coding take {width} columns, and it has {genotypes.shape[1]}, "
@@ -39,10 +42,10 @@ def read_region_table(data: str | Path | pd.DataFrame, snps: int, coding: str = 
         raise InputError(f"{source}: it has no rows.")
     read = _allelic_snp if coding == "allelic" else _genotypic_snp
     found = [read(genotypes.iloc[:, j : j + _WIDTH[coding]], source) for j in range(0, width, _WIDTH[coding])]
-    return Region(table, np.stack([calls for _, calls in found]), tuple(snp for snp, _ in found))
+    return Region(table, np.stack([calls for _, calls in found]), tuple(snp for snp, _ in found), notes=notes)
 
 
-def _split_file(path: Path, width: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _split_file(path: Path, width: int) -> _Parts:
     table = read_table(path)
     names = list(table.columns)
     leading = names[:-width]
@@ -51,18 +54,17 @@ def _split_file(path: Path, width: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     frame = table.to_frame([name for name in leading if not _is_label(name, ids)])
     if ids:
         frame.index = pd.Index(table.text(ids))
-    frame.attrs["notes"] = table.notes
-    return frame, genotypes
+    return frame, genotypes, tuple(table.notes)
 
 
-def _split_frame(data: pd.DataFrame, width: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _split_frame(data: pd.DataFrame, width: int) -> _Parts:
     data = data.rename(columns=str)
     if data.columns.has_duplicates:
         raise InputError(f"the table: column names are repeated: {examples(data.columns[data.columns.duplicated()])}.")
     leading = list(data.columns[:-width])
     ids = _id_column(leading, data.get)
     frame = data[[name for name in leading if not _is_label(name, ids)]].infer_objects()
-    return frame.set_axis(pd.Index(data[ids])) if ids else frame, data.iloc[:, -width:]
+    return frame.set_axis(pd.Index(data[ids])) if ids else frame, data.iloc[:, -width:], ()
 
 
 def _id_column(names: list[str], cells: Callable[[str], Collection[object]]) -> str | None:

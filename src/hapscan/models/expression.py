@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ import pandas as pd
 from hapscan.arrays import Floats
 from hapscan.errors import InputError, examples, suggestion
 
-Values = Floats | pd.Categorical
+Values: TypeAlias = Floats | pd.Categorical
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<quoted>`(?:[^`]|``)+`)|(?P<string>"[^"]*"|'[^']*')"""

@@ -60,7 +60,7 @@ def covariate_design(
     design = column_values(columns, values, len(rows))
     kept = independent_columns(design)
     names = distinct_names([column.name for column in columns])
-    warnings = [*region.table.attrs.get("notes", []), *warnings, *notes]
+    warnings = [*region.notes, *warnings, *notes]
     warnings += single_level_warnings(values) + redundancy_warnings(names, kept)
     require_samples(len(rows), len(kept))
     return CovariateDesign(response, design[:, kept], [names[k] for k in kept], rows, warnings, trait.label)
@@ -137,7 +137,7 @@ def independent_columns(matrix: Floats, tolerance: float = 1e-9) -> list[int]:
     """The columns that are not linear combinations of earlier ones."""
     if matrix.size == 0:
         return []
-    reduced = np.linalg.qr(matrix, mode="r")
+    reduced = np.asarray(np.linalg.qr(matrix, mode="r"))
     basis = np.empty((len(reduced), 0))
     kept = []
     for place, column in enumerate(reduced.T):

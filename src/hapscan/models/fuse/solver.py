@@ -58,10 +58,11 @@ class FusedSolver:
             effects = centre + moves @ move
             worst = _ranks(effects)[None]
             face = self._faces(worst)
+            length = float(move @ move)
             # Every new face lengthens the move, until only rounding error violates it.
-            if face[0] @ effects <= bound * (1 + 1e-11) or move @ move <= longest:
+            if face[0] @ effects <= bound * (1 + 1e-11) or length <= longest:
                 return
-            orderings, faces, longest = np.vstack([self.orderings, worst]), np.vstack([faces, face]), move @ move
+            orderings, faces, longest = np.vstack([self.orderings, worst]), np.vstack([faces, face]), length
         raise FitError("The fused penalty's solver did not converge. Lower max_haplotypes.")
 
     def _on_groups(self, centre: Floats, curvature: Floats, bound: float) -> Floats:

@@ -7,7 +7,7 @@ has a row for each distinct haplotype pair, or for each pseudo-individual if hap
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hapscan.arrays import Floats, Ints
 from hapscan.models.formula import independent_columns
@@ -91,10 +91,11 @@ class Design:
         """Coefficients that reproduce those of `other`'s columns that lie in this design's span, and which they are."""
         triangle = np.empty((0, self.width + other.width))
         for start in range(0, len(self.kind), _CHUNK):
-            triangle = np.linalg.qr(np.vstack([triangle, np.hstack([self._rows(start), other._rows(start)])]), mode="r")
+            stacked = np.vstack([triangle, np.hstack([self._rows(start), other._rows(start)])])
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         wanted = triangle[:, self.width :] @ np.linalg.inv(other.unscale)
         inside = np.flatnonzero(np.linalg.norm(wanted[self.width :], axis=0) <= 1e-7 * np.linalg.norm(wanted, axis=0))
-        return np.linalg.solve(triangle[: self.width, : self.width], wanted[: self.width, inside]), inside
+        return linalg.solve_triangular(triangle[: self.width, : self.width], wanted[: self.width, inside]), inside
 
     def _rows(self, start: int) -> Floats:
         chunk = slice(start, start + _CHUNK)

@@ -1,9 +1,8 @@
 """Fit the haplotype GLM to one region."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, InputError, suggestion
@@ -86,7 +85,7 @@ def _usable_pairs(
     usable, uncalled = well_called(region, options)
     rows, incomplete = formulas.complete_cases(region, [*trait.variables, *used], usable)
     pairs = sample_pairs(region, rows, options)
-    return pairs, [*region.table.attrs.get("notes", []), *uncalled, *incomplete, *pairs.warnings]
+    return pairs, [*region.notes, *uncalled, *incomplete, *pairs.warnings]
 
 
 def _check_terms(model: ModelDesign, haplotypes: HaplotypeTerms, parsed: ParsedFormula) -> list[str]:
@@ -143,9 +142,7 @@ def _given_start(null: Parameters, model: ModelDesign, options: GlmOptions) -> P
     unscale, haplotypes = model.design.unscale, model.design.pairs.names
     coefficients = overlaid(unscale @ null.coefficients, model.names, options.start_coefficients, "start_coefficients")
     frequencies = overlaid(null.frequencies, haplotypes, options.start_frequencies, "start_frequencies")
-    return replace(
-        null, coefficients=np.linalg.solve(unscale, coefficients), frequencies=frequencies / sum(frequencies)
-    )
+    return Parameters(linalg.solve(unscale, coefficients), frequencies / frequencies.sum(), null.dispersion)
 
 
 def _coefficients(model: ModelDesign, full: Maximum, covariance: Covariance, options: GlmOptions) -> pd.DataFrame:

@@ -59,9 +59,19 @@ def fit_warnings(maximum: Maximum, options: LikelihoodOptions) -> list[str]:
     if likelihood.firth:
         reason = "Separation: some effect has no finite maximum-likelihood estimate. " * (options.firth == "auto")
         notes.append(f"{reason}Firth's correction was applied; Wald intervals are rough for terms with few events.")
+    n_samples, width = likelihood.design.pairs.n_samples, likelihood.design.width
+    if likelihood.family.has_dispersion and n_samples < 20 * width:
+        notes.append(
+            f"With {n_samples} samples for {width} coefficients, large-sample p-values are somewhat too small."
+        )
+    elif likelihood.can_separate:
+        rate = likelihood.mean_response
+        events = round(n_samples * (min(rate, 1 - rate) if likelihood.family.name == "binomial" else rate))
+        if events < 5 * width:
+            notes.append(f"With {events} events for {width} coefficients, large-sample p-values are only rough.")
     if likelihood.family.name == "poisson":
         mean = np.maximum(likelihood.family.mean(state.predictor), 1e-300)
-        df = likelihood.design.pairs.n_samples - likelihood.design.width
+        df = n_samples - width
         pearson = float(state.weights @ ((likelihood.response - mean) ** 2 / mean))
         if pearson > 1.2 * df and special.chdtrc(df, pearson) < 1e-3:
             notes.append(

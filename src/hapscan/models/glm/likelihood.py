@@ -74,7 +74,7 @@ class Likelihood:
         scores, curvature = state.weights * self.family.sign * (self.response - mean), state.weights * variance
         if self.firth:
             fixed = self.design.pairs.weights * variance
-            leverage = fixed * self.design.quadratic_forms(np.linalg.inv(self.design.gram(fixed)))
+            leverage = fixed * self.design.quadratic_forms(np.asarray(np.linalg.inv(self.design.gram(fixed)), float))
             if self.family.name == "binomial":
                 scores, curvature = scores + leverage * (0.5 - mean), curvature + leverage * variance
             else:

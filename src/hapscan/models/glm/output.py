@@ -55,6 +55,8 @@ class RegionResult:
         rest = len(self.frequencies) - len(common)
         frequencies = table_text("Haplotype frequencies", common) + f"\n... and {rest} rarer" * (rest > 0)
         closing = [f"Dispersion {self.dispersion:.5g}; log-likelihood {self.loglik:.3f}"]
+        if self.family == "gamma":
+            closing.append("The link is the inverse of the mean: a positive effect lowers the trait.")
         if self.global_test:
             closing.append(ratio_text("Global haplotype test", self.global_test))
         closing += [f"Warning: {warning}" for warning in self.warnings]

@@ -42,7 +42,7 @@ class SamplePairs:
     def copies(self, weights: Floats) -> Floats:
         """Each haplotype's expected number of copies."""
         totals, size = self.by_pair(weights), len(self.codes)
-        return np.bincount(self.first, totals, size) + np.bincount(self.second, totals, size)
+        return np.add(np.bincount(self.first, totals, size), np.bincount(self.second, totals, size), dtype=float)
 
     def counts(self) -> sparse.csr_array:
         """(distinct pairs, haplotypes): 0, 1 or 2 copies."""
@@ -96,7 +96,7 @@ def sample_pairs(region: Region, rows: Ints, options: LikelihoodOptions) -> Samp
         sample=sample,
         pair=same[pair],
         weights=weights / np.bincount(sample, weights)[sample],
-        warnings=_warnings(np.count_nonzero(~present), len(rows) - len(kept), threshold, phasing.converged),
+        warnings=_warnings(int((~present).sum()), len(rows) - len(kept), threshold, phasing.converged),
     )
 
 
