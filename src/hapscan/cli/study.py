@@ -1,5 +1,97 @@
-from typing import Any
+"""The commands that work on a whole study. Each imports what it needs, so that --help is quick."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hapscan.errors import InputError
+
+if TYPE_CHECKING:
+    from hapscan.pipeline.plan import Plan
+
+_DEMO = {"n_samples": 2000, "n_snps": 3000, "seed": 1}
 
 
 def add_commands(commands: Any) -> None:
-    pass
+    def add(name: str, run: Any, summary: str, **more: Any) -> argparse.ArgumentParser:
+        parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False, **more)
+        parser.set_defaults(run=run)
+        return parser
+
+    passed_on = "Other options go to Snakemake, such as --cores 8, --dry-run or --profile slurm."
+    demo = add("demo", _demo, "simulate a small study, run everything, and print the report's path", epilog=passed_on)
+    demo.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path("demo"))
+    init = add("init", _init, "write a commented config.yaml to edit")
+    init.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path())
+    check = add("check", _check, "validate a configuration and its inputs, and say what would be analysed")
+    run = add("run", _run, "run the workflow", epilog=passed_on)
+    for parser in (check, run):
+        parser.add_argument("config", metavar="CONFIG", type=Path)
+    for parser in (demo, run):
+        # Declared so that their values are never taken for DIR or CONFIG.
+        parser.add_argument("--cores", "-c", help="cores to use; by default all that this process may")
+        parser.add_argument("--profile", help="slurm, or any Snakemake profile")
+        parser.add_argument("--partition", help="the SLURM partition")
+        parser.add_argument("--account", help="the SLURM account")
+        parser.set_defaults(snakemake_options=[])
+    simulate = add("simulate", _simulate, "write a simulated study and its config.yaml")
+    simulate.add_argument("folder", metavar="DIR", type=Path)
+    simulate.add_argument("--samples", metavar="N", type=int, required=True)
+    simulate.add_argument("--snps", metavar="M", type=int, required=True)
+    simulate.add_argument("--seed", metavar="S", type=int, default=1)
+
+
+def _planned(config: Path) -> "Plan":
+    from hapscan.config import load_config
+
+    settings = load_config(config)
+    from hapscan.pipeline.check import make_plan
+
+    return make_plan(settings)
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from hapscan.pipeline.describe import describe
+
+    print(describe(_planned(arguments.config)))
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from hapscan.pipeline import launch
+    from hapscan.pipeline.describe import describe
+
+    plan = _planned(arguments.config)
+    print(describe(plan), file=sys.stderr, flush=True)
+    declared = [word for name in ("cores", "profile") if (value := vars(arguments)[name]) for word in (f"--{name}", value)]
+    return 0 if launch.run(plan, arguments.snakemake_options + declared, arguments.partition, arguments.account) else 1
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    from importlib.resources import files
+
+    from hapscan.io.atomic import write_text
+
+    path = arguments.folder / "config.yaml"
+    if path.exists():
+        raise InputError(f"{path}: exists already, and was left as it is. Choose another folder.")
+    write_text(path, files("hapscan").joinpath("config_template.yaml").read_text("utf-8").replace("demo/", "data/"))
+    print(f"Wrote {path}. Edit it, then run: hapscan check {path}")
+    return 0
+
+
+def _simulate(arguments: argparse.Namespace) -> int:
+    from hapscan.io.simulated import write_study
+
+    config = write_study(arguments.folder, arguments.samples, arguments.snps, arguments.seed)
+    print(f"Wrote {config}. Scan the study with: hapscan run {config}")
+    return 0
+
+
+def _demo(arguments: argparse.Namespace) -> int:
+    from hapscan.io.simulated import write_study
+
+    print("Simulating a study. The first run also compiles the kernels, which takes a minute.", file=sys.stderr)
+    arguments.config = write_study(arguments.folder, **_DEMO)
+    return _run(arguments)

@@ -23,6 +23,7 @@ class Region:
     calls: Calls  # (SNPs, samples), in the table's row order
     snps: tuple[Snp, ...]
     offset: Floats | None = None  # added to the linear predictor, such as a count's log exposure
+    notes: tuple[str, ...] = ()  # what reading left out or assumed, for the result's warnings
 
     def haplotype_name(self, haplotype: int) -> str:
         """'h' and the alleles, where bit j of `haplotype` is the allele at SNP j."""

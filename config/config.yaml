@@ -1,0 +1,37 @@
+# A hapscan configuration. Paths are relative to the working directory.
+# Only genotypes, phenotypes and traits are required; the other values here are the defaults.
+
+genotypes: demo/chr*.vcf.gz     # a path, glob or list: VCF, BCF, .bed or .pgen
+phenotypes: demo/traits.tsv     # a column of sample IDs, then traits and covariates
+outdir: results
+
+traits:
+  ldl:                          # a column of the phenotype table
+    family: gaussian            # gaussian | binomial | poisson | gamma
+    covariates: [age, sex]
+  disease:
+    family: binomial
+    covariates: [age, sex]
+
+kinship: null                   # for relatives: auto, or a PLINK .rel or GCTA .grm.bin file
+pcs: 0                          # principal components to compute and add as covariates
+
+qc:
+  min_maf: 0.01
+  max_missing: 0.1
+
+scan:
+  chromosomes: null             # null = all
+  window_sizes: [3, 4, 5]       # in SNPs
+  step: 1
+  tests: [vc_match, vc_identity, haplo_score]   # also vc_longest, vc_car, vc_convolution
+  tail: exact                   # exact | gamma | three_moment | simulation
+  saddlepoint: true             # calibrates binary traits with few cases
+
+regions:
+  threshold: bonferroni         # bonferroni | fdr | a p-value
+  min_count: 3                  # the best others make up this number, marked not significant
+  max_count: 20
+
+followup: [glm, fuse, ecm, mixture]
+genes: null                     # a GFF3, GTF or BED file, to show genes in region plots

@@ -1,0 +1,84 @@
+"""Chromosome names, and intervals on chromosomes."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from hapscan.errors import InputError
+from hapscan.io.text import read_text
+
+_NOT_AUTOSOMES = ("X", "Y", "XY", "Z", "W", "MT")
+_ROMAN = [tens + units for tens in ("", "X", "XX") for units in ",I,II,III,IV,V,VI,VII,VIII,IX".split(",")]
+
+
+def chromosome_key(name: str) -> str:
+    """The same for all spellings of one chromosome, such as chr22 and 22."""
+    key = re.sub(r"(?i)^chr(?=.)", "", name)
+    if key.isdecimal():
+        return key.lstrip("0") or "0"
+    return {"M": "MT"}.get(key.upper(), key.upper()) if key.upper() in (*_NOT_AUTOSOMES, "M") else key
+
+
+def is_autosome(name: str) -> bool:
+    return chromosome_key(name) not in _NOT_AUTOSOMES
+
+
+def genome_order(keys: set[str]) -> list[str]:
+    """Numbered chromosomes, then sex chromosomes and the mitochondrion, then the rest in natural order."""
+    roman = {"I", "II"} <= keys and ("X" not in keys or "IX" in keys)
+
+    def rank(key: str) -> tuple[int, list[str]]:
+        if roman and key in _ROMAN:
+            key = str(_ROMAN.index(key))
+        kind = 0 if key[0].isdecimal() else 1 + _NOT_AUTOSOMES.index(key) if key in _NOT_AUTOSOMES else 9
+        return kind, [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", key)]
+
+    return sorted(sorted(keys), key=rank)
+
+
+@dataclass(frozen=True, order=True)
+class Interval:
+    """1-based and inclusive."""
+
+    chromosome: str  # a chromosome_key
+    start: int
+    end: int
+    name: str = ""
+
+
+def parse_interval(text: str) -> Interval:
+    match = re.fullmatch(r"(.+):(\d[\d,]{0,20})-(\d[\d,]{0,20})", text.strip())
+    start, end = (int(number.replace(",", "")) for number in match.groups()[1:]) if match else (1, 0)
+    if not match or start > end:
+        raise InputError(f"'{text}' is not a region. Write CHROM:START-END, such as 22:16050000-16090000.")
+    return Interval(chromosome_key(match[1]), start, end, text)
+
+
+def read_bed(path: Path) -> list[Interval]:
+    intervals: list[Interval] = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        cells = [cell.strip() for cell in line.strip().split("\t")] if "\t" in line.strip() else line.split()
+        if not cells or cells[0].startswith("#") or line.split()[0] in ("track", "browser"):
+            continue
+        if not intervals and len(cells) > 2 and "start" in cells[1].lower():
+            continue
+        if len(cells) < 3 or not all(re.fullmatch(r"[0-9]{1,15}", cell) for cell in cells[1:3]):
+            raise InputError(f"{path}, line {number}: not a BED line. Write a chromosome, a 0-based start and an end.")
+        start, end = int(cells[1]) + 1, int(cells[2])
+        if start > end + 1:
+            raise InputError(f"{path}, line {number}: the start is after the end. Swap them.")
+        name = cells[3] if len(cells) > 3 and cells[3] not in ("", ".") else f"{cells[0]}:{start}-{end}"
+        intervals.append(Interval(chromosome_key(cells[0]), start, end, name))
+    if not intervals:
+        raise InputError(f"{path}: holds no interval. Write a chromosome, a start and an end on each line.")
+    return sorted(intervals)
+
+
+def merged(intervals: list[Interval]) -> list[Interval]:
+    union: list[Interval] = []
+    for interval in sorted(intervals):
+        if union and union[-1].chromosome == interval.chromosome and interval.start <= union[-1].end:
+            union[-1] = Interval(interval.chromosome, union[-1].start, max(union[-1].end, interval.end))
+        else:
+            union.append(interval)
+    return union

@@ -1,0 +1,1 @@
+"""Genotype files, the store that they are ingested into, and reading from it."""

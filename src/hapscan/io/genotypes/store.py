@@ -1,0 +1,128 @@
+"""One part of the store: writing it from a genotype file, and reading chosen variants for chosen samples."""
+
+import time
+import zlib
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.errors import InputError
+from hapscan.haplotypes.calls import HET, MISSING, NEW_SET, REF_ALT
+from hapscan.io.atomic import atomic_folder, read_json, write_json
+from hapscan.io.chromosomes import Interval
+from hapscan.io.genotypes import plink, vcf
+from hapscan.io.genotypes.files import is_plink, read_samples
+from hapscan.io.genotypes.variants import Variants
+from hapscan.io.genotypes.writer import SHARD, shard_path
+from hapscan.jit import kernel
+
+
+def ingest(path: Path, folder: Path, part: int = 0, n_parts: int = 1, only: Interval | None = None) -> dict[str, Any]:
+    began = time.monotonic()
+    with atomic_folder(folder) as partial:
+        found = plink.ingest(path, partial) if is_plink(path) else vcf.ingest(path, partial, part, n_parts, only)
+        write_json(partial / "samples.json", vars(read_samples(path)))
+        write_json(partial / "part.json", found | {"seconds": time.monotonic() - began})
+    return found
+
+
+@kernel
+def _phased_calls(alleles: Ints, phased: Bools, calls: Calls) -> None:
+    for i in range(len(calls)):
+        first, count = alleles[2 * i], alleles[2 * i] + alleles[2 * i + 1]
+        calls[i] = MISSING if count < 0 else REF_ALT + first if (count == HET) & phased[i] else count
+
+
+def _read_phased(reader: Any, rows: Ints, out: Calls) -> None:
+    alleles, phased = np.empty(2 * out.shape[1], np.int32), np.empty(out.shape[1], bool)
+    for row, calls in zip(rows.tolist(), out, strict=True):
+        reader.read_alleles_and_phasepresent(row, alleles, phased)
+        _phased_calls(alleles, phased, calls)
+
+
+def _read_unphased(reader: Any, rows: Ints, out: Calls) -> None:
+    reader.read_list(rows, out)
+    out &= MISSING  # pgenlib's -9 ends in the same two bits.
+
+
+def mark_new_sets(calls: Calls, sets: Ints) -> None:
+    """Recode, in place, each phased heterozygote whose set differs from that of the sample's previous one."""
+    current = np.full(calls.shape[1], -1)
+    for row, labels in zip(calls, sets, strict=True):
+        changed = (row >= REF_ALT) & (labels != current)
+        row[changed & (current >= 0)] += NEW_SET
+        current[changed] = labels[changed]
+
+
+class Part:
+    """`samples` are columns of the genotype file, in the order wanted. Variants are rows of the part's table."""
+
+    def __init__(self, folder: Path, samples: Ints) -> None:
+        self.folder, self.samples = folder, samples
+        self.about = read_json(folder / "part.json")
+        self.variants = Variants(folder)
+        self._readers: dict[Path, Any] = {}
+        in_order = bool((np.diff(samples) > 0).all())
+        self._order = None if in_order else np.argsort(np.argsort(samples))
+
+    def _reader(self, path: Path) -> Any:
+        if path not in self._readers:
+            options = {}
+            if len(self.samples) < self.about["n_samples"]:
+                options["sample_subset"] = np.sort(self.samples).astype(np.uint32)
+            if (self.folder / "alleles.npy").exists():
+                options["allele_idx_offsets"] = np.load(self.folder / "alleles.npy")
+            self._readers = dict(list(self._readers.items())[-2:])
+            self._readers[path] = plink.open_reader(path, self.about["n_samples"], **options)
+        return self._readers[path]
+
+    def _read(self, track: str, variants: Ints, out: np.ndarray, read: Callable[[Any, Ints, np.ndarray], Any]) -> None:
+        """Call `read` with each file that holds some of the variants, their rows in it, and their rows of `out`."""
+        rows, in_place = self.variants.table["row"][variants], self.about.get("in_place")
+        shards, rows = (rows * 0, rows) if in_place else np.divmod(rows, SHARD)
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(shards)) + 1), len(rows)] if len(rows) else []):
+            path = Path(in_place) if in_place else shard_path(self.folder, track, shards[start])
+            try:
+                read(self._reader(path), rows[start:stop].astype(np.uint32), out[start:stop])
+            except RuntimeError:
+                first, last = self.variants.strings(variants[[start, stop - 1]])
+                raise InputError(f"{path}: damaged between the variants {first} and {last}. Copy it again.") from None
+
+    def _reordered(self, values: np.ndarray) -> np.ndarray:
+        return values if self._order is None else values.take(self._order, axis=1)
+
+    def counts(self, variants: Ints) -> Floats:
+        """(variants, 4): the samples with 0, 1 and 2 alternate alleles, and with a missing call."""
+        counts = np.empty((len(variants), 4), np.uint32)
+        self._read("calls", variants, counts, lambda reader, rows, out: list(map(reader.count, rows.tolist(), out)))
+        return counts.astype(float)
+
+    def calls(self, variants: Ints, use_phase: bool = False) -> Calls:
+        calls = np.empty((len(variants), len(self.samples)), np.int8)
+        self._read("calls", variants, calls, _read_phased if use_phase and self.about["phased"] else _read_unphased)
+        return self._reordered(calls)
+
+    def dosages(self, variants: Ints) -> Floats:
+        dosages, track = np.empty((len(variants), len(self.samples))), "dosages" if self.about.get("dosages") else "calls"
+        self._read(track, variants, dosages, lambda reader, rows, out: list(map(reader.read_dosages, rows.tolist(), out)))
+        dosages[dosages < 0] = np.nan
+        return self._reordered(dosages)
+
+    @cached_property
+    def has_phase_sets(self) -> bool:
+        return (self.folder / "phase_sets.npy").exists()
+
+    def phase_sets(self, variants: Ints) -> Ints:
+        sets = np.zeros((len(variants), len(self.samples)), np.uint32)
+        if self.has_phase_sets:
+            ends = np.load(self.folder / "phase_sets.npy", mmap_mode="r")
+            with (self.folder / "phase_sets.bin").open("rb") as file:
+                for out, variant in zip(sets, variants, strict=True):
+                    if size := ends[variant + 1] - file.seek(ends[variant]):
+                        out[:] = np.frombuffer(zlib.decompress(file.read(size)), np.uint32)[self.samples]
+        return sets

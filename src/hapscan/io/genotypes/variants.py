@@ -1,0 +1,102 @@
+"""The table of a store part's usable variants, and the count of those that were skipped."""
+
+import re
+from array import array
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hapscan.arrays import Bytes, Ints
+from hapscan.errors import InputError
+from hapscan.io.chromosomes import chromosome_key
+
+# A variant's ID, REF and ALT stand in text.npy between the offsets id, ref, alt and end.
+ROW = np.dtype([(name, np.int64) for name in ("row", "position", "failed_filter", "id", "ref", "alt", "end")])
+_SYMBOLIC = re.compile(rb"[<>\[\]*]|^\.|\.$")
+
+
+class Site(NamedTuple):
+    chromosome: bytes
+    position: int
+    id: bytes
+    ref: bytes
+    alt: bytes
+    filter: bytes = b"."
+
+    def __str__(self) -> str:
+        return f"{self.chromosome.decode(errors='replace')[:60]}:{self.position}"
+
+    def skip_reason(self) -> str | None:
+        if self.position <= 0 or self.chromosome == b"0":
+            return "unplaced"
+        if b"," in self.alt:
+            return "multi_allelic"
+        if self.alt in (b".", b"0"):
+            return "no_alternate_allele"
+        return "symbolic" if _SYMBOLIC.search(self.alt) else None
+
+
+def unsorted(path: Path | str, place: str, previous: str) -> InputError:
+    return InputError(
+        f"{path}: not sorted; {place} comes after {previous}. Sort it with `bcftools sort` or `plink2 --sort-vars`."
+    )
+
+
+class VariantWriter:
+    def __init__(self, source: Path) -> None:
+        self.source = source
+        self.skipped: Counter[str] = Counter()
+        self.count = 0
+        self._rows = array("q")
+        self._text = bytearray()
+        self._starts: dict[str, tuple[str, int]] = {}
+        self._last = Site(b"", 0, b"", b"", b"")
+
+    def add(self, site: Site, row: int) -> None:
+        if site.chromosome != self._last.chromosome:
+            name = site.chromosome.decode(errors="replace")
+            if chromosome_key(name) in self._starts:
+                raise unsorted(self.source, str(site), str(self._last))
+            self._starts[chromosome_key(name)] = (name, self.count)
+        elif site.position < self._last.position:
+            raise unsorted(self.source, str(site), str(self._last))
+        name_of = site.id if site.id != b"." else b"%b:%d:%b:%b" % (site.chromosome, site.position, site.ref, site.alt)
+        start = len(self._text)
+        self._text += name_of + site.ref + site.alt
+        ref, end = start + len(name_of), len(self._text)
+        self._rows.extend((row, site.position, site.filter not in (b".", b"PASS"), start, ref, ref + len(site.ref), end))
+        self._last, self.count = site, self.count + 1
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        rows = np.frombuffer(self._rows, ROW)
+        np.save(folder / "variants.npy", rows)
+        np.save(folder / "text.npy", np.frombuffer(self._text, np.uint8))
+        stops = [start for _, start in self._starts.values()][1:] + [self.count]
+        chromosomes = [
+            {"name": name, "start": start, "stop": stop}
+            for (name, start), stop in zip(self._starts.values(), stops, strict=False)
+        ]
+        return {"source": str(self.source), "chromosomes": chromosomes, "skipped": self.skipped}
+
+
+class Variants:
+    """Mapped, not loaded, so that a job's memory does not grow with the file."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        return np.asarray(np.load(self.folder / "variants.npy", mmap_mode="r"))
+
+    @cached_property
+    def text(self) -> Bytes:
+        return np.asarray(np.load(self.folder / "text.npy", mmap_mode="r"))
+
+    def strings(self, indices: Ints, field: str = "id") -> list[str]:
+        rows, text = self.table[indices], self.text.data
+        after = {"id": "ref", "ref": "alt", "alt": "end"}[field]
+        return [str(text[a:b], "utf-8", "replace") for a, b in zip(rows[field].tolist(), rows[after].tolist(), strict=True)]

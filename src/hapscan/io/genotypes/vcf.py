@@ -1,0 +1,96 @@
+"""Ingest of one part of a VCF or BCF into the store."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from hapscan.errors import InputError
+from hapscan.io.chromosomes import Interval, chromosome_key
+from hapscan.io.genotypes.variants import Site, VariantWriter
+from hapscan.io.genotypes.vcf_calls import Decoded, decode_bcf, decode_plain, decode_text
+from hapscan.io.genotypes.vcf_records import Header, read_header, records
+from hapscan.io.genotypes.writer import GenotypeWriter
+
+_BATCH_BYTES = 1 << 24
+
+
+def _batches(header: Header, raw: Iterable[bytes]) -> Iterator[list[bytes]]:
+    batch: list[bytes] = []
+    size = 0
+    for record in raw:
+        batch.append(record)
+        # cyvcf2 parses a header for each batch.
+        if (size := size + len(record) + 500) > _BATCH_BYTES + 20 * len(header.content):
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def _is_cut_short(fields: bytes, columns: bytes) -> bool:
+    """A last line may simply lack its newline. It was cut if its last column has less form than the one before."""
+    shapes = [re.sub(rb"[0-9.]+", b"0", column.replace(b"|", b"/")) for column in columns.split(b"\t")[-2:]]
+    return b"DS" in fields or (shapes[0].startswith(shapes[-1]) and shapes[0] != shapes[-1])
+
+
+def _split(header: Header, line: bytes, previous: Site | None) -> tuple[Site, bytes, bytes]:
+    cells = line.split(b"\t", 9)
+    if len(cells) < 10 or not cells[1].isdigit() or len(cells[1]) > 15 or not cells[0] or line.startswith(b"#"):
+        raise InputError(
+            f"{header.path}: the line {f'after record {previous} ' if previous else ''}that starts "
+            f"{line[:40].decode(errors='replace')!r} is not a whole VCF record. Repair the file, or copy it again."
+        )
+    site, columns = Site(cells[0], int(cells[1]), cells[2], cells[3], cells[4], cells[6]), cells[9]
+    if not columns.endswith(b"\n") and _is_cut_short(cells[8], columns):
+        raise InputError(f"{header.path}, record {site}: the file is truncated here, with no line end. Copy it again.")
+    if columns[-1:] != b"\n" or columns[-2:-1] in b"\r\t ":
+        columns = columns.rstrip() + b"\n"
+    return site, cells[8], columns
+
+
+def _is_wanted(site: Site, only: Interval | None) -> bool:
+    return not only or (
+        only.start <= site.position <= only.end
+        and chromosome_key(site.chromosome.decode(errors="replace")) == only.chromosome
+    )
+
+
+def _decoded(
+    header: Header, raw: Iterable[bytes], scratch: Path, only: Interval | None
+) -> Iterator[tuple[Site, Decoded | str]]:
+    n_samples, site = len(header.samples), None
+    for batch in _batches(header, raw):
+        if header.is_bcf:
+            yield from (pair for pair in decode_bcf(header, batch, scratch) if _is_wanted(pair[0], only))
+            continue
+        results: list[tuple[Site, Decoded | str | None]] = []
+        unusual = []
+        for line in batch:
+            if line.isspace():
+                continue
+            site, fields, columns = _split(header, line, site)
+            if not _is_wanted(site, only):
+                continue
+            reason = site.skip_reason()
+            result = reason or decode_plain(fields, columns, n_samples)
+            # A skipped record can still show that the file is damaged.
+            if reason and columns.count(b"\t") + 1 != n_samples:
+                result = None
+            if result is None:
+                unusual.append((site, fields, columns))
+            results.append((site, result))
+        general = decode_text(header, unusual, scratch)
+        yield from ((where, result or next(general)) for where, result in results)
+        del general
+
+
+def ingest(path: Path, folder: Path, part: int = 0, n_parts: int = 1, only: Interval | None = None) -> dict[str, Any]:
+    header = read_header(path)
+    variants, genotypes = VariantWriter(path), GenotypeWriter(folder, len(header.samples), header.has_dosages)
+    for site, decoded in _decoded(header, records(header, part, n_parts), folder / "batch", only):
+        if isinstance(decoded, str):
+            variants.skipped[decoded] += 1
+        else:
+            variants.add(site, variants.count)
+            genotypes.add(decoded)
+    return variants.write(folder) | genotypes.close()

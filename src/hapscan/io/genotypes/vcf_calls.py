@@ -1,0 +1,176 @@
+"""Decoding records into calls. cyvcf2 is the general reader; a kernel takes the plain text lines that most files have."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hapscan.arrays import Bytes, Calls, Floats, Ints
+from hapscan.errors import InputError
+from hapscan.haplotypes.calls import HET, MISSING, REF_ALT
+from hapscan.io.genotypes.variants import Site
+from hapscan.io.genotypes.vcf_records import Header
+from hapscan.jit import kernel
+
+_TAB, _NEWLINE, _DOT, _SLASH, _ZERO, _ONE, _COLON, _BAR = b"\t\n./01:|"
+# As in PLINK 2, a dosage this near a whole number is also a hard call.
+_HARD_CALL_DISTANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Decoded:
+    calls: Calls
+    half_calls: int = 0
+    haploid_calls: int = 0
+    dosages: Floats | None = None
+    phase_sets: Ints | None = None
+
+
+@kernel
+def _diploid_call(first: int, separator: int, second: int) -> int:
+    count = first + second - 2 * _ZERO
+    if (first == _DOT) | (second == _DOT):
+        return MISSING
+    return REF_ALT + first - _ZERO if (count == HET) & (separator == _BAR) else count
+
+
+@kernel
+def _is_allele(letter: int) -> bool:
+    return (letter == _ZERO) | (letter == _ONE) | (letter == _DOT)
+
+
+@kernel
+def _decode_text(text: Bytes, calls: Calls) -> tuple[bool, int, int]:
+    """Whether the sample columns were plain enough to decode, and the numbers of half and haploid calls."""
+    half = haploid = 0
+    if len(text) == 4 * len(calls):
+        plain = True
+        for i in range(len(calls)):
+            first, separator, second, end = text[4 * i], text[4 * i + 1], text[4 * i + 2], text[4 * i + 3]
+            plain &= _is_allele(first) & _is_allele(second) & ((separator == _SLASH) | (separator == _BAR))
+            plain &= (end == _TAB) | (end == _NEWLINE)
+            calls[i] = _diploid_call(first, separator, second)
+            half += (first == _DOT) != (second == _DOT)
+        if plain:
+            return True, half, haploid
+    at = half = 0
+    for i in range(len(calls)):
+        if at + 1 >= len(text) or not _is_allele(text[at]):
+            return False, 0, 0
+        first, separator = text[at], text[at + 1]
+        if separator in (_SLASH, _BAR):
+            if not _is_allele(text[at + 2]):
+                return False, 0, 0
+            calls[i] = _diploid_call(first, separator, text[at + 2])
+            half += (first == _DOT) != (text[at + 2] == _DOT)
+            at += 3
+        else:
+            calls[i] = _diploid_call(first, separator, first)
+            haploid += first != _DOT
+            at += 1
+        if text[at] == _COLON:
+            while text[at] != _TAB and text[at] != _NEWLINE:
+                at += 1
+        if text[at] != _TAB and text[at] != _NEWLINE:
+            return False, 0, 0
+        at += 1
+    return at == len(text), half, haploid
+
+
+def decode_plain(fields: bytes, columns: bytes, n_samples: int) -> Decoded | None:
+    """From a record's FORMAT and its sample columns, which end in a newline. None if it needs the general reader."""
+    keys = fields.split(b":")
+    if keys[0] != b"GT" or b"DS" in keys or b"PS" in keys:
+        return None
+    calls = np.empty(n_samples, np.int8)
+    plain, half, haploid = _decode_text(np.frombuffer(columns, np.uint8), calls)
+    return Decoded(calls, half, haploid) if plain else None
+
+
+def _phase_sets(record: Any) -> Ints:
+    labels, inverse = np.unique(record.format("PS"), return_inverse=True)
+    if labels.dtype.kind == "i":
+        return np.maximum(labels, 0)[inverse.ravel()]
+    # Any label that is not a number is hashed. A call without one is in the chromosome's unnamed set, 0.
+    texts = [str(label) for label in labels]
+    numbers = [0 if t in ("", ".") else int(t) if t.isdecimal() and len(t) < 10 else zlib.crc32(t.encode()) for t in texts]
+    return np.array(numbers)[inverse.ravel()]
+
+
+def decode_record(record: Any, place: str, n_samples: int) -> Decoded | str:
+    """A cyvcf2 record's calls, or the reason to skip it."""
+    if "GT" not in record.FORMAT and "DS" not in record.FORMAT:
+        return "no_genotypes"
+    alleles = record.genotype.array() if "GT" in record.FORMAT else np.tile([-1, -1, 0], (n_samples, 1))
+    if (alleles[:, 2:-1] >= 0).any():
+        return "polyploid"
+    if alleles[:, :-1].max() > 1:
+        raise InputError(f"{place}: a genotype names an allele that ALT does not list. Repair or remove the record.")
+    first = alleles[:, 0]
+    haploid = alleles[:, 1] == -2 if alleles.shape[1] > 2 else np.ones(n_samples, bool)
+    second = np.where(haploid, first, alleles[:, 1])
+    calls = np.where((first + second == HET) & (alleles[:, -1] > 0), REF_ALT + first, first + second)
+    calls[(first < 0) | (second < 0)] = MISSING
+    haploid &= first >= 0
+    dosages = None
+    if "DS" in record.FORMAT:
+        dosages = record.format("DS")[:, 0].astype(float)
+        if ((dosages < -0.005) | (dosages > 2.005)).any():
+            raise InputError(f"{place}: a dosage (DS) is outside 0 to 2. Repair or remove the record.")
+        # Some imputation programs give a haploid's dosage from 0 to 1, and others from 0 to 2.
+        dosages = np.clip(dosages * (1 + haploid * (not (dosages[haploid] > 1.005).any())), 0, 2)
+        if "GT" not in record.FORMAT:
+            calls = np.where(np.abs(dosages - dosages.round()) <= _HARD_CALL_DISTANCE + 1e-6, dosages.round(), MISSING)
+    sets = _phase_sets(record) if "PS" in record.FORMAT and calls.max() >= REF_ALT else None
+    return Decoded(calls.astype(np.int8), int(((first < 0) != (second < 0)).sum()), int(haploid.sum()), dosages, sets)
+
+
+def _parsed(content: Iterable[bytes], scratch: Path) -> Iterator[Any]:
+    """cyvcf2's records, ending early at the first that it cannot read."""
+    import cyvcf2
+
+    with scratch.open("wb") as file:
+        file.writelines(content)
+    cyvcf2.cyvcf2.set_htslib_log_level(0)
+    try:
+        yield from cyvcf2.VCF(str(scratch))
+    except Exception:  # cyvcf2 raises nothing more specific.
+        return
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def decode_text(header: Header, lines: list[tuple[Site, bytes, bytes]], scratch: Path) -> Iterator[Decoded | str]:
+    """Sites with their FORMAT and sample columns. A header of our own spares us whatever the file's lacks."""
+    n_samples = len(header.samples)
+    for site, _, columns in lines:
+        if (found := columns.count(b"\t") + 1) != n_samples:
+            raise InputError(
+                f"{header.path}, record {site}: {found:,} sample columns, but the header names {n_samples:,}. "
+                "The file is truncated or damaged; copy it again."
+            )
+    content = [b"##fileformat=VCFv4.2\n##contig=<ID=1>\n"]
+    for key, kind in (("GT", "String"), ("DS", "Float"), ("PS", "String")):
+        content.append(f'##FORMAT=<ID={key},Number=1,Type={kind},Description="">\n'.encode())
+    names = "\t".join(map(str, range(n_samples)))
+    content.append(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{names}\n".encode())
+    content += [b"1\t1\t.\tA\tC\t.\t.\t.\t%b\t%b" % (fields, columns) for _, fields, columns in lines]
+    parsed = _parsed(content, scratch)
+    for site, _, _ in lines:
+        if (record := next(parsed, None)) is None:
+            raise InputError(f"{header.path}, record {site}: its genotypes cannot be read. Repair or remove it.")
+        yield decode_record(record, f"{header.path}, record {site}", n_samples)
+
+
+def decode_bcf(header: Header, records: list[bytes], scratch: Path) -> Iterator[tuple[Site, Decoded | str]]:
+    parsed, place = _parsed([header.content, *records], scratch), "the start of a block"
+    for _ in records:
+        if (record := next(parsed, None)) is None:
+            raise InputError(f"{header.path}: the record after {place} cannot be read. Copy the file again.")
+        texts = (record.ID or ".", record.REF, ",".join(record.ALT) or ".", record.FILTER or ".")
+        site = Site(record.CHROM.encode(), record.POS, *(text.encode() for text in texts))
+        place = str(site)
+        yield site, site.skip_reason() or decode_record(record, f"{header.path}, record {site}", len(header.samples))

@@ -1,0 +1,139 @@
+"""The header and the raw records of a VCF or BCF. A file is shared among jobs by byte range, with no index."""
+
+import math
+import struct
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from hapscan.errors import InputError
+from hapscan.io import bgzf
+from hapscan.io.samples import Samples
+
+_MAX_HEADER = 1 << 28
+_CALLS_PER_PART = 1e9
+# Each part of a BCF must unpack all before it, to find where its records begin.
+_MOST_PARTS = {"vcf": 64, "bcf": 4}
+
+
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    compression: bgzf.Compression
+    is_bcf: bool
+    content: bytes
+    end: int  # the place in the file of the block in which the header ends
+    samples: Samples
+
+    @property
+    def has_dosages(self) -> bool:
+        return b"##FORMAT=<ID=DS," in self.content
+
+
+def _header_length(content: bytearray, searched: int) -> int:
+    """0 until all of it has been read."""
+    if content.startswith(b"BCF\x02"):
+        length = 9 + int.from_bytes(content[5:9], "little")
+        return length if len(content) >= length else 0
+    line = content.rfind(b"\n", 0, searched + 1)
+    while line >= 0:
+        end = content.find(b"\n", line + 1)
+        if end >= 0 and content[line + 1 : line + 3].strip() not in (b"##", b""):
+            return end + 1
+        line = end
+    return 0
+
+
+def read_header(path: Path) -> Header:
+    compression = bgzf.compression_of(path)
+    content, length, offset = bytearray(), 0, 0
+    for offset, block in bgzf.blocks(path, compression):  # noqa: B007
+        searched = max(content.rfind(b"\n"), block.find(b"\n") if not content else 0)
+        content += block
+        if len(content) > 20 and not content.removeprefix(b"\xef\xbb\xbf").startswith((b"##", b"BCF\x02")):
+            break
+        if (length := _header_length(content, searched)) or len(content) > _MAX_HEADER:
+            break
+    header = bytes(content[: length or None])
+    if not header.removeprefix(b"\xef\xbb\xbf").startswith((b"##fileformat=VCF", b"BCF\x02")):
+        raise InputError(f"{path}: does not start with ##fileformat=VCF. Give a VCF, a BCF, a .bed or a .pgen file.")
+    last = header.rstrip(b"\0\r\n\t ").rpartition(b"\n")[2]
+    names = unicodedata.normalize("NFC", last.decode("utf-8", "replace")).split("\t")
+    if names[0] != "#CHROM":
+        raise InputError(f"{path}: the header does not end in a tab-separated #CHROM line. Export the file again.")
+    if len(names) < 10:
+        raise InputError(f"{path}: has no samples; the #CHROM line names none. Give a file with genotypes.")
+    return Header(path, compression, header.startswith(b"BCF"), header, offset, Samples(str(path), names[9:]))
+
+
+def estimate_records(header: Header) -> int:
+    """From the length of the opening records."""
+    size = header.path.stat().st_size
+    count = unpacked = 0
+    for record in records(header):
+        count, unpacked = count + 1, unpacked + len(record)
+        if unpacked > 1 << 22:
+            break
+    else:
+        return count
+    seen = -len(header.content)
+    for offset, block in bgzf.blocks(header.path, header.compression):
+        if seen >= unpacked:
+            return round(count * seen / unpacked * (size - header.end) / max(offset - header.end, 1))
+        seen += len(block)
+    return count
+
+
+def count_parts(header: Header, n_records: int) -> int:
+    if header.compression == "gzip":
+        return 1
+    work = n_records * (len(header.samples) + 2000)
+    wanted = max(math.ceil(work / _CALLS_PER_PART), 2 if work > _CALLS_PER_PART / 10 else 1)
+    return min(wanted, _MOST_PARTS["bcf" if header.is_bcf else "vcf"])
+
+
+def _after_header(header: Header) -> Iterator[tuple[int, bytes]]:
+    left = len(header.content)
+    for offset, block in bgzf.blocks(header.path, header.compression):
+        if left < len(block):
+            yield offset, block[left:]
+        left = max(left - len(block), 0)
+
+
+def _lines(header: Header, start: int, stop: float) -> Iterator[bytes]:
+    """A part leaves its first line, whole or not, to the part before, which reads on to the end of it."""
+    pieces: list[bytes] = []
+    owned = start == 0
+    for offset, block in bgzf.blocks(header.path, header.compression, start) if start else _after_header(header):
+        begin = 0
+        while end := block.find(b"\n", begin) + 1:
+            if owned:
+                yield b"".join([*pieces, block[begin:end]])
+            if offset >= stop:
+                return
+            pieces, begin, owned = [], end, True
+        pieces.append(block[begin:])
+    if owned and any(pieces):
+        yield b"".join(pieces)
+
+
+def _bcf_records(header: Header, start: int, stop: float) -> Iterator[bytes]:
+    """A record belongs to the part in which it ends."""
+    pending = bytearray()
+    for offset, block in _after_header(header):
+        if offset >= stop:
+            return
+        pending += block
+        while len(pending) >= 8 and len(pending) >= (length := 8 + sum(struct.unpack_from("<II", pending))):
+            if offset >= start:
+                yield bytes(pending[:length])
+            del pending[:length]
+    if pending:
+        raise InputError(f"{header.path}: truncated in its last record. Copy the file again.")
+
+
+def records(header: Header, part: int = 0, n_parts: int = 1) -> Iterator[bytes]:
+    length = header.path.stat().st_size - header.end
+    start, stop = (header.end + 1 + length * k // n_parts for k in (part, part + 1))
+    return (_bcf_records if header.is_bcf else _lines)(header, start * (part > 0), stop if part + 1 < n_parts else math.inf)

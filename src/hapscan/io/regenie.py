@@ -1,0 +1,62 @@
+"""REGENIE's step 1 predictions, each of which leaves out one chromosome (Mbatchou et al. 2021)."""
+
+import gzip
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.errors import InputError, suggestion
+from hapscan.io.chromosomes import chromosome_key
+from hapscan.io.samples import Samples, match, overlap_note
+from hapscan.io.text import read_text
+
+
+def prediction_file(listing: Path, trait: str) -> Path:
+    pairs = (line.strip().split(None, 1) for line in read_text(listing).split("\n"))
+    files = {pair[0]: Path(pair[1]) for pair in pairs if len(pair) == 2}
+    if trait not in files:
+        raise InputError(f"{listing}: has no line for the trait '{trait}'. {suggestion(trait, files)}")
+    # REGENIE writes absolute paths, which go stale when the folder is moved.
+    for path in (listing.parent / files[trait], listing.parent / files[trait].name):
+        if path.is_file():
+            return path
+    raise InputError(f"{listing}: names {files[trait]}, which does not exist. Put it beside the list.")
+
+
+def _lines(path: Path) -> Iterator[list[str]]:
+    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
+        yield from (line.split() for line in file if line.strip())
+
+
+def prediction_columns(path: Path, samples: Samples) -> Ints:
+    """Each sample's column in a .loco file, or -1."""
+    header = next(_lines(path), [""])
+    if header[0] != "FID_IID":
+        raise InputError(f"{path}: does not start with FID_IID. Give the .loco file that REGENIE's step 1 wrote.")
+    # A VCF names samples by IID alone. PLINK gives them the family 0, or the IID again.
+    families = [None] if samples.fids else [None, ["0"] * len(samples), samples.iids]
+    listed = Samples(str(path), header[1:])
+    options = [match(Samples(samples.source, samples.iids, fids or samples.fids), listed) for fids in families]
+    columns = max(options, key=lambda columns: (columns >= 0).sum())
+    overlap_note(samples, listed, columns)
+    return columns
+
+
+def read_predictions(path: Path, samples: Samples) -> dict[str, Floats]:
+    """By chromosome key, with NaN for a sample that has none."""
+    columns, lines = prediction_columns(path, samples), _lines(path)
+    width, predictions = len(next(lines)), {}
+    for number, cells in enumerate(lines, 2):
+        try:
+            values = np.array([np.nan if cell == "NA" else float(cell) for cell in [*cells[1:], "NA"]])
+        except ValueError:
+            values = np.empty(0)
+        if len(values) != width:
+            raise InputError(f"{path}, line {number}: not a chromosome and a number for each sample. Copy it again.")
+        predictions[chromosome_key(cells[0])] = values[columns]
+    if not predictions:
+        raise InputError(f"{path}: holds no predictions. Copy it again.")
+    # REGENIE numbers X after the autosomes.
+    return {"X": next(reversed(predictions.values()))} | predictions

@@ -1,0 +1,54 @@
+"""The window and SNP tables: their columns, and the arrays in which later steps read the same numbers."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from shutil import copyfileobj
+
+import numpy as np
+
+from hapscan.config import ScanConfig
+from hapscan.io import bgzf
+from hapscan.io.atomic import atomic
+
+SNP_COLUMNS = [
+    *("chromosome", "base_pair_location", "effect_allele", "other_allele", "beta", "standard_error"),
+    *("effect_allele_frequency", "neg_log_10_p_value", "rsid", "n", "neg_log_10_p_value_genotypic", "genotypic_df"),
+]
+# `chromosome` is an index into the stage's list of names. `part` and `variant` say where the SNP is stored.
+SNP_ROW = np.dtype(
+    [("chromosome", "i4"), ("position", "i8"), ("part", "i4"), ("variant", "i4"), ("additive", "f4"), ("genotypic", "f4")]
+)
+
+
+def test_names(scan: ScanConfig) -> list[str]:
+    return [*scan.tests, "combined"]
+
+
+def has_window_names(scan: ScanConfig) -> bool:
+    return bool(scan.window_kb or scan.window_bed)
+
+
+def window_columns(scan: ScanConfig) -> list[str]:
+    tests = [f"mlog10p_{test}" for test in test_names(scan)]
+    named = ["window"] * has_window_names(scan)
+    return ["chrom", "start", "end", "first_snp", "last_snp", "n_snps", "n", *tests, "status", *named]
+
+
+def window_row(scan: ScanConfig) -> np.dtype:
+    """`first` is an index into the SNP array, `kind` into scan.window_kinds; each test's field holds -log10 p."""
+    place = [("chromosome", "i4"), ("start", "i8"), ("end", "i8"), ("first", "i4"), ("n_snps", "i4"), ("kind", "u1")]
+    return np.dtype(place + [(test, "f8") for test in test_names(scan)])
+
+
+def write_indexed(path: Path, header: list[str], pieces: Iterable[Path], end_column: int) -> None:
+    """Join pieces that are already compressed into one bgzipped table, with a CSI index."""
+    import pysam
+
+    with atomic(path) as table, atomic(Path(f"{path}.csi")) as index:
+        with table.open("wb") as file:
+            file.writelines(bgzf.compressed(("\t".join(header) + "\n").encode()))
+            for piece in pieces:
+                with piece.open("rb") as source:
+                    copyfileobj(source, file)
+            file.write(bgzf.END_MARKER)
+        pysam.tabix_index(str(table), seq_col=0, start_col=1, end_col=end_column, line_skip=1, index=str(index), csi=True)

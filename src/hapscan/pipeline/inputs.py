@@ -1,0 +1,90 @@
+"""The study's samples and traits, as both `check` and the null models read them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hapscan.arrays import Floats
+from hapscan.config import Config, QcConfig
+from hapscan.errors import FitError, InputError, examples
+from hapscan.io.kinship import MAX_KINSHIP_SAMPLES, kinship_samples
+from hapscan.io.phenotypes import Phenotypes, TraitData
+from hapscan.io.regenie import prediction_columns, prediction_file
+from hapscan.io.samples import Samples, match, overlap_note, read_sample_list
+from hapscan.stats.null import independent_columns
+
+
+def chosen_samples(samples: Samples, qc: QcConfig, notes: list[str]) -> Samples:
+    """Apply the keep and remove lists."""
+    chosen = np.ones(len(samples), bool)
+    for path, keeps in ((qc.keep_samples, True), (qc.remove_samples, False)):
+        if path:
+            listed = read_sample_list(Path(path))
+            rows = match(samples, listed)
+            if keeps and (note := overlap_note(samples, listed, rows)):
+                notes.append(note)
+            left_out = chosen & ((rows >= 0) != keeps)
+            notes.append(f"{path}: lists {len(listed):,} samples, and leaves out {left_out.sum():,} of those genotyped.")
+            chosen &= ~left_out
+    if not chosen.any():
+        raise InputError(f"{samples.source}: no sample is left after `keep_samples` and `remove_samples`.")
+    return samples.subset(np.flatnonzero(chosen))
+
+
+def require_same_samples(first: Samples, other: Samples) -> None:
+    if (first.iids, first.fids) == (other.iids, other.fids):
+        return
+    for ours, theirs in ((first, other), (other, first)):
+        if len(absent := np.flatnonzero(match(ours, theirs) < 0)):
+            raise InputError(
+                f"{theirs.source}: lacks {len(absent):,} samples of {ours.source}: "
+                f"{examples(ours.subset(absent).names())}. List them in `qc.remove_samples`, or leave that file out."
+            )
+
+
+def open_phenotypes(config: Config, samples: Samples) -> Phenotypes:
+    paths = dict.fromkeys(Path(path) for path in (config.phenotypes, config.covariate_file) if path)
+    return Phenotypes(list(paths), samples, config.id_column, config.minus_nine)
+
+
+def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
+    data = phenotypes.trait(name, config.traits[name])
+    samples = phenotypes.samples.subset(data.samples)
+    if config.kinship and data.family not in ("gaussian", "binomial"):
+        raise InputError(f"traits.{name}: `kinship` serves gaussian and binomial traits. Use `pcs` for {data.family}.")
+    if config.kinship not in (None, "auto"):
+        listed = kinship_samples(Path(config.kinship))
+        rows = match(samples, listed)
+        overlap_note(samples, listed, rows)
+        data = data.subset(rows >= 0, "not in the kinship file")
+    if config.regenie:
+        columns = prediction_columns(prediction_file(Path(config.regenie), name), samples)
+        data = data.subset(columns >= 0, "no REGENIE prediction")
+    if config.kinship and len(data.samples) > MAX_KINSHIP_SAMPLES:
+        raise InputError(
+            f"traits.{name}: {len(data.samples):,} samples is over the limit of {MAX_KINSHIP_SAMPLES:,} for `kinship`. "
+            "Run REGENIE's step 1, and name its _pred.list in `regenie` instead."
+        )
+    return data
+
+
+def null_design(covariates: pd.DataFrame) -> tuple[Floats, list[str], list[str]]:
+    """The design with its intercept, the covariates that are in it, and a warning for each one dropped."""
+    columns, owners, names, warnings = [np.ones(len(covariates))], [""], ["intercept"], []
+    for name, values in covariates.items():
+        if values.nunique() < 2:
+            warnings.append(f"The covariate '{name}' is constant in these samples, and was dropped.")
+        elif isinstance(values.dtype, pd.CategoricalDtype):
+            for level in values.cat.remove_unused_categories().cat.categories[1:]:
+                columns, owners = [*columns, (values == level).to_numpy(float)], [*owners, name]
+                names.append(f"{name}[{level}]")
+        else:
+            columns, owners, names = [*columns, values.to_numpy(float)], [*owners, name], [*names, name]
+    design = np.column_stack(columns)
+    kept = independent_columns(design)
+    for dropped in sorted(set(range(len(names))) - set(kept)):
+        warnings.append(f"The covariate '{names[dropped]}' is collinear with those before it, and was dropped.")
+    if len(design) < len(kept) + 5:
+        raise FitError(f"{len(design)} samples are too few for {len(kept) - 1} covariate columns. Use fewer.")
+    return design[:, kept], list(dict.fromkeys(owners[k] for k in kept[1:])), warnings

@@ -1,0 +1,164 @@
+"""The store's parts in genome order, and their division into scan chunks."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hapscan.config import ScanConfig
+from hapscan.errors import InputError, examples
+from hapscan.io.atomic import read_json
+from hapscan.io.chromosomes import Interval, chromosome_key, genome_order, merged, parse_interval, read_bed
+from hapscan.io.genotypes.variants import Variants, unsorted
+from hapscan.pipeline.plan import Plan
+
+MAX_CHUNKS = 20_000
+
+
+class Segment(NamedTuple):
+    """Consecutive variants of one chromosome in one part."""
+
+    part: str
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """Variants that windows may span: a chromosome, or one interval of it."""
+
+    chromosome: str
+    segments: list[Segment]
+
+    def __len__(self) -> int:
+        return sum(segment.stop - segment.start for segment in self.segments)
+
+    def between(self, first: int, last: float) -> list[Segment]:
+        """Its variants first:last."""
+        chosen, passed = [], 0
+        for part, start, stop in self.segments:
+            low, high = max(first - passed, 0), min(last - passed, stop - start)
+            if low < high:
+                chosen.append(Segment(part, start + low, start + int(high)))
+            passed += stop - start
+        return chosen
+
+
+@lru_cache(16)
+def _positions(folder: Path) -> np.ndarray:
+    return Variants(folder).table["position"]
+
+
+def chromosomes(plan: Plan) -> list[Run]:
+    """Raises an error where the parts of a file, or the files of a chromosome, are out of order."""
+    pieces: defaultdict[str, list[tuple[int, int, str, Run]]] = defaultdict(list)
+    for file in plan.genotypes:
+        own: dict[str, tuple[int, int, str, Run]] = {}
+        key, last, place = "", 0, ""
+        for part in file.parts:
+            for entry in read_json(plan.part_folder(part) / "part.json")["chromosomes"]:
+                name, previous, key = entry["name"], key, chromosome_key(entry["name"])
+                low, high = _positions(plan.part_folder(part))[[entry["start"], entry["stop"] - 1]].tolist()
+                if key in own and (key != previous or low < last):
+                    raise unsorted(file.path, f"{name}:{low}", place)
+                first, _, _, run = own.get(key, (low, high, file.path, Run(name, [])))
+                run.segments.append(Segment(part, entry["start"], entry["stop"]))
+                own[key], last, place = (first, high, file.path, run), high, f"{name}:{high}"
+        for key, piece in own.items():
+            pieces[key].append(piece)
+    runs = []
+    for key in genome_order(set(pieces)):
+        ordered = sorted(pieces[key], key=lambda piece: piece[:2])
+        for (_, high, path, run), (low, _, other, _) in pairwise(ordered):
+            if low < high:
+                raise InputError(
+                    f"{path} and {other} overlap from {run.chromosome}:{low}. "
+                    "Give each variant once: remove one from `genotypes`, or merge them with `bcftools concat -a`."
+                )
+        runs.append(Run(ordered[0][3].chromosome, [segment for piece in ordered for segment in piece[3].segments]))
+    return runs
+
+
+def scan_intervals(scan: ScanConfig) -> list[Interval] | None:
+    if not scan.intervals:
+        return None
+    if isinstance(scan.intervals, str):
+        return merged(read_bed(Path(scan.intervals)))
+    return merged([parse_interval(text) for text in scan.intervals])
+
+
+def _within(plan: Plan, run: Run, interval: Interval) -> Run:
+    segments = []
+    for part, start, stop in run.segments:
+        low, high = np.searchsorted(_positions(plan.part_folder(part))[start:stop], [interval.start, interval.end + 1])
+        if low < high:
+            segments.append(Segment(part, start + int(low), start + int(high)))
+    return Run(run.chromosome, segments)
+
+
+def chosen_runs(plan: Plan, genome: list[Run]) -> list[Run]:
+    """What `scan.chromosomes` and `scan.intervals` leave."""
+    scan, by_key = plan.config.scan, {chromosome_key(run.chromosome): run for run in genome}
+    known = examples((run.chromosome for run in genome), 30)
+    if absent := [name for name in scan.chromosomes or [] if chromosome_key(name) not in by_key]:
+        raise InputError(f"scan.chromosomes: the genotypes have no variant on {examples(absent)}. They have {known}.")
+    if scan.chromosomes:
+        by_key = {key: run for key, run in by_key.items() if key in set(map(chromosome_key, scan.chromosomes))}
+    if (intervals := scan_intervals(scan)) is None:
+        return list(by_key.values())
+    grouped = {key: list(group) for key, group in groupby(intervals, lambda interval: interval.chromosome)}
+    runs = [_within(plan, run, interval) for key, run in by_key.items() for interval in grouped.get(key, [])]
+    if not any(runs):
+        raise InputError(f"scan.intervals: no variant lies in them. The genotypes have the chromosomes {known}.")
+    return list(filter(None, runs))
+
+
+def count_chunks(plan: Plan, n_variants: int) -> int:
+    """For one file's variants. A job should far outlast its start-up, yet leave work for a second core."""
+    if size := plan.config.scan.chunk_snps:
+        return math.ceil(n_variants / size)
+    n = plan.n_samples
+    size = max(1e12 / min(n, 20_000) ** 2, 1000) if plan.config.kinship else 1e10 / (n + 40_000)
+    pairs = math.ceil(n_variants / min(size, 200_000) / 2)
+    return 2 * pairs if n_variants * len(plan.genotypes) > 10_000 and (pairs > 1 or len(plan.genotypes) == 1) else 1
+
+
+def _stretches(plan: Plan, runs: Iterable[Run]) -> Iterator[list[tuple[Run, int, int]]]:
+    """Consecutive variants of one file, as ranges within runs."""
+    file_of = {part: file.path for file in plan.genotypes for part in file.parts}
+    ranges = []
+    for run in runs:
+        first = 0
+        for path, segments in groupby(run.segments, lambda segment: file_of[segment.part]):
+            last = first + len(Run("", list(segments)))
+            ranges.append((path, (run, first, last)))
+            first = last
+    for _, group in groupby(ranges, lambda entry: entry[0]):
+        yield [entry for _, entry in group]
+
+
+def cut_chunks(plan: Plan, runs: list[Run]) -> list[list[dict[str, Any]]]:
+    """Each chunk lists its pieces of runs. A chunk keeps to one file, so a changed file leaves the others' alone."""
+    chunks: list[list[dict[str, Any]]] = []
+    for stretch in _stretches(plan, runs):
+        total = sum(last - first for _, first, last in stretch)
+        size = plan.config.scan.chunk_snps or math.ceil(total / count_chunks(plan, total))
+        if len(chunks) + total / size > MAX_CHUNKS:
+            raise InputError(f"scan.chunk_snps: {size:,} makes over {MAX_CHUNKS:,} jobs. Raise it, or leave it out.")
+        room = 0
+        for run, first, last in stretch:
+            while first < last:
+                if room == 0:
+                    chunks.append([])
+                    room = size
+                stop = min(first + room, last)
+                around = {"before": run.between(0, first), "after": run.between(stop, math.inf)}
+                chunks[-1].append({"chromosome": run.chromosome, "own": run.between(first, stop)} | around)
+                room, first = room - (stop - first), stop
+    return chunks

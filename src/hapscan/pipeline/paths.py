@@ -1,0 +1,54 @@
+"""Where everything stands under the output folder. Each pattern serves both the rules and the steps."""
+
+import hashlib
+import re
+
+PLAN = "cache/plan.json"
+LOCK = "cache/run.lock"
+RESOLVED_CONFIG = "config.resolved.yaml"
+REPORT = "report.html"
+SUPERSEDED = "superseded"
+
+# These are named by a digest of all that they depend on, so one that exists is current.
+PART = "cache/store/{part}/part.json"
+SAMPLE_QC = "cache/sample_qc/{key}.json"
+NULL = "cache/null/{null}/null.json"
+CHUNK_PLAN = "cache/chunk_plan/{key}.json"
+CHUNK = "cache/chunks/{chunk}.json"
+SCANNED = "cache/scan/{batch}/{chunk}/chunk.json"
+FINISHED = "cache/finished/{key}.json"
+
+# These keep their names from run to run. Each stage leaves a stamp with the digest that it was made for.
+STAMP = "cache/traits/{trait}/{stage}.json"
+WINDOW_ARRAY = "cache/traits/{trait}/windows.npy"
+SNP_ARRAY = "cache/traits/{trait}/snps.npy"
+REGION_INPUTS = "cache/traits/{trait}/regions.npz"
+WINDOWS = "{trait}/windows.tsv.gz"
+SNPS = "{trait}/snps.tsv.gz"
+REGIONS = "{trait}/regions.tsv"
+REGION_FOLDERS = "{trait}/regions"
+FIGURES = [f"{{trait}}/{plot}.{kind}" for plot in ("manhattan", "qq") for kind in ("png", "pdf")]
+OUTPUTS = {
+    "tables": [WINDOWS, WINDOWS + ".csi", SNPS, SNPS + ".csi", WINDOW_ARRAY, SNP_ARRAY],
+    "regions": [REGIONS, REGION_INPUTS],
+    "figures": [REGION_FOLDERS, *FIGURES],
+}
+_RESERVED = ("cache", "logs", SUPERSEDED, REPORT, RESOLVED_CONFIG)
+
+
+def stamp(stage: str) -> str:
+    return STAMP.replace("{stage}", stage)
+
+
+def file_name(text: str, distinguish: bool = False) -> str:
+    """Users' text as one harmless file name. A digest keeps apart the texts that had to be changed."""
+    name = re.sub(r"[^\w .,+()=-]|^[ .-]|[ .]$", "_", text).encode()[:100].decode(errors="ignore")
+    if name == text and name and name.lower() not in _RESERVED and not distinguish:
+        return name
+    return f"{name}_{hashlib.sha256(text.encode()).hexdigest()[:6]}"
+
+
+def trait_folders(names: list[str]) -> dict[str, str]:
+    # Some file systems do not tell capitals from small letters.
+    folded = [name.casefold() for name in names]
+    return {name: file_name(name, folded.count(name.casefold()) > 1) for name in names}

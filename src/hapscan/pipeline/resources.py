@@ -1,0 +1,125 @@
+"""Each job's threads, memory and time, from the size of the study. Rates are several times those measured."""
+
+import math
+from dataclasses import dataclass
+
+from hapscan.pipeline.layout import count_chunks
+from hapscan.pipeline.plan import Plan, TraitPlan, needs_genotypes
+
+_BASE_MB = 1000
+# Start-up on a slow shared disk, and waiting for the kernels to compile.
+_BASE_MINUTES = 15
+_TIME_MARGIN = 5
+_FLOPS = 2e10
+
+
+@dataclass(frozen=True)
+class Need:
+    seconds: float  # expected, on one core
+    megabytes: float = 0
+    threads: int = 1
+
+    def mem_mb(self, attempt: int) -> int:
+        return 100 * math.ceil((_BASE_MB + self.megabytes) / 100) * 2 ** (attempt - 1)
+
+    def minutes(self, attempt: int) -> int:
+        return math.ceil(_BASE_MINUTES + _TIME_MARGIN * self.seconds / 60) * 2 ** (attempt - 1)
+
+
+def _variants(plan: Plan) -> int:
+    return sum(file.n_variants for file in plan.genotypes)
+
+
+def _windows(plan: Plan) -> float:
+    return _variants(plan) * len(plan.config.scan.window_kinds) / plan.config.scan.step
+
+
+def _mixed(plan: Plan, trait: TraitPlan, factorings: float) -> Need:
+    """The cost of factoring the n by n covariance that many times."""
+    if not plan.config.kinship:
+        return Need(0)
+    n = trait.n_samples
+    return Need(factorings * (3 if trait.family == "binomial" else 1) * n**3 / _FLOPS, 22e-6 * n**2, 4 if n > 3000 else 1)
+
+
+def ingest(plan: Plan, part: str) -> Need:
+    file = plan.file_of(part)
+    variants = file.n_variants / len(file.parts)
+    calls = 0 if file.path.endswith((".bed", ".pgen")) else variants * file.n_samples
+    return Need(calls / 2e7 + variants / 5e4, variants * 2e-4 + file.n_samples * 2e-3)
+
+
+def sample_qc(plan: Plan) -> Need:
+    return Need(_variants(plan) * plan.n_samples / 5e8, _variants(plan) * 1e-4 + plan.n_samples * 1e-3)
+
+
+def null(plan: Plan, key: str) -> Need:
+    trait = next((trait for trait in plan.traits if trait.keys["null"] == key), None)
+    if trait is None:
+        return Need(0)  # It was fitted for an earlier run, and only its batch remains.
+    mixed = _mixed(plan, trait, 12)
+    reading = needs_genotypes(plan.config, trait.name) * (trait.n_samples * 1e-2 + _variants(plan) * 2e-6)
+    tables = plan.n_samples * 1e-4 * (trait.n_columns + len(plan.traits) + 30) + _variants(plan) * 2e-5
+    return Need(5 + reading + mixed.seconds, tables + mixed.megabytes + 500 * bool(reading), mixed.threads)
+
+
+def scan(plan: Plan, batch: str, n_snps: float) -> Need:
+    settings, members = plan.config.scan, plan.members(batch)
+    n, columns = members[0].n_samples, sum(trait.n_columns + 1 for trait in members)
+    longest = 500 if settings.window_kb or settings.window_bed else max(settings.window_sizes)
+    sizes = [*settings.window_sizes, *[20] * (len(settings.window_kinds) - len(settings.window_sizes))]
+    phased = len(set(settings.tests) - {"vc_match"})
+    per_start = sum(len(members) * (5e-6 + size**3 * 2e-10) + phased * 4e-7 * min(size, 20) ** 3 for size in sizes)
+    per_start += (settings.tail == "simulation") * settings.simulations * sum(sizes) * len(members) * 2e-9
+    per_snp = n * (2e-9 + columns * 1e-10 + longest * 1e-10) + per_start / settings.step
+    mixed = _mixed(plan, members[0], 3)
+    if plan.config.kinship:
+        per_snp += n**2 * (2 + bool(phased) * 4 * sum(sizes) / settings.step) / _FLOPS
+    dense = (longest > 20 or settings.dosages) * n * (longest + 100) * 40e-6
+    megabytes = n * (columns * 32e-6 + 1e-3) + dense + mixed.megabytes + 64e-6 * settings.simulations
+    return Need(3 + n_snps * per_snp + mixed.seconds, megabytes, mixed.threads)
+
+
+def tables(plan: Plan) -> Need:
+    return Need(2 + _windows(plan) * 5e-6, _windows(plan) * 1e-4)
+
+
+def regions(plan: Plan, trait: TraitPlan) -> Need:
+    mixed = _mixed(plan, trait, 3 * plan.config.regions.max_count)
+    own = trait.n_samples * (trait.n_columns * 1e-4 + 3e-3)
+    return Need(5 + _windows(plan) * 2e-6 + own / 5 + mixed.seconds, tables(plan).megabytes + own + mixed.megabytes, mixed.threads)
+
+
+def followup(plan: Plan, trait: TraitPlan) -> Need:
+    replicates = 1 + (plan.config.models.ecm.bootstrap + plan.config.models.ecm.imputations) / 5
+    per_region = (3 + trait.n_samples * 1e-3) * replicates
+    return Need(plan.config.regions.max_count * per_region, 500 + trait.n_samples * (1e-2 + trait.n_columns * 2e-4))
+
+
+def figures(plan: Plan) -> Need:
+    return Need(10 + plan.config.regions.max_count + _windows(plan) * 5e-6, 500 + _windows(plan) * 2e-4)
+
+
+def report(plan: Plan) -> Need:
+    return Need(5 + len(plan.traits) * (1 + _windows(plan) * 5e-6), figures(plan).megabytes + 20 * len(plan.traits))
+
+
+def all_jobs(plan: Plan) -> list[Need]:
+    """Of a run from nothing, as far as that can be told before the genotypes are read."""
+    jobs = [*(ingest(plan, part) for part in plan.parts), Need(1), report(plan)]
+    jobs += [sample_qc(plan)] * ("sample_qc" in plan.keys)
+    for file in plan.genotypes:
+        chunks = count_chunks(plan, file.n_variants)
+        jobs += [scan(plan, batch, file.n_variants / chunks) for batch in plan.batches] * chunks
+    for trait in plan.traits:
+        jobs += [null(plan, trait.keys["null"]), tables(plan), regions(plan, trait), figures(plan)]
+        jobs += [followup(plan, trait)] * len(plan.config.followup)
+    return jobs
+
+
+def disk_megabytes(plan: Plan) -> float:
+    parsed = [file for file in plan.genotypes if not file.path.endswith((".bed", ".pgen"))]
+    store = sum(file.n_variants * file.n_samples / 5 for file in parsed) + 80 * _variants(plan)
+    results = len(plan.traits) * (250 * _windows(plan) + 200 * _variants(plan) + 3e6)
+    kinship = bool(plan.config.kinship) * sum(4 * trait.n_samples**2 for trait in plan.traits)
+    return (store + results + kinship) / 1e6 + 10

@@ -1,0 +1,50 @@
+"""The relationship matrix and principal components, from blocks of standardised genotypes."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas
+
+from hapscan.arrays import Bools, Floats
+
+MAX_R2 = 0.2
+_EXTRA_VECTORS, _PASSES = 20, 12
+
+
+def standardised(counts: Floats) -> Floats:
+    """(SNPs, samples) allele counts, centred and scaled by sqrt(2p(1 - p)), with 0 for NaN (Yang et al. 2011)."""
+    means = np.nanmean(counts, axis=1, keepdims=True)
+    return np.nan_to_num((counts - means) / np.sqrt(means * (1 - means / 2))).astype(np.float32)
+
+
+def add_products(matrix: Floats, blocks: Iterable[Floats], scale: float) -> None:
+    """Add scale * Z'Z to a C-ordered symmetric float32 matrix, in place."""
+    for block in blocks:
+        blas.ssyrk(scale, block.T, 1.0, matrix.T, lower=False, overwrite_c=True)
+    for start in range(0, len(matrix), 512):
+        rows = slice(start, start + 512)
+        matrix[:start, rows] = matrix[rows, :start].T
+        matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+
+
+def unlinked(block: Floats, earlier: Floats) -> Bools:
+    """Keep each SNP that is in little LD with those kept before it, the rows of `earlier` among them."""
+    rows = np.concatenate([earlier, block])
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
+    linked = (rows[len(earlier) :] @ rows.T) ** 2 > MAX_R2 + 10 / rows.shape[1]
+    kept = np.arange(len(rows)) < len(earlier)
+    for snp, partners in enumerate(linked):
+        kept[len(earlier) + snp] = not (partners & kept).any()
+    return kept[len(earlier) :]
+
+
+def principal_components(blocks: Callable[[], Iterable[Floats]], n_samples: int, count: int) -> Floats:
+    """(samples, count), by subspace iteration. It starts from SNPs, so the order of the samples plays no part."""
+    rng, width = np.random.default_rng(2006), min(count + _EXTRA_VECTORS, n_samples)
+    basis = sum(block.T @ rng.standard_normal((len(block), width), np.float32) for block in blocks())
+    for _ in range(_PASSES):
+        vectors = linalg.qr(basis, mode="economic")[0]
+        basis = sum(block.T @ (block @ vectors) for block in blocks())
+    rotation = np.linalg.eigh((vectors.T @ basis).astype(float))[1]
+    return vectors @ rotation[:, ::-1][:, :count] * np.sqrt(n_samples)

@@ -1,0 +1,28 @@
+"""`python -m hapscan.steps STEP ARGUMENT...`, as the rules call it from within the output folder."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from hapscan.errors import HapscanError
+from hapscan.pipeline.plan import read_plan
+
+
+def main(step: str, *arguments: str) -> int:
+    os.environ["HAPSCAN_FALLBACK_CACHE"] = str(Path("cache/kernels").absolute())
+    try:
+        import_module(f"hapscan.steps.{step}").run(read_plan(Path.cwd()), *arguments)
+    except HapscanError as error:
+        print(error, file=sys.stderr)
+    except OSError as error:
+        place = error.filename or Path.cwd()
+        print(f"{place}: {error.strerror or error}. Check the disk's free space, and run again.", file=sys.stderr)
+    except MemoryError:
+        print("The job ran out of memory. Give it more with --set-resources, or --retries.", file=sys.stderr)
+    else:
+        return 0
+    return 1
+
+
+sys.exit(main(*sys.argv[1:]))

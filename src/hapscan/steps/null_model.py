@@ -1,0 +1,135 @@
+"""Settle one trait's samples and covariates, and fit what its null model shares between chromosomes."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hapscan.arrays import Floats
+from hapscan.errors import HapscanError, InputError
+from hapscan.io.atomic import atomic_folder, read_json, write_json
+from hapscan.io.genotypes.files import read_samples
+from hapscan.io.kinship import kinship_samples, read_kinship
+from hapscan.io.phenotypes import MIN_SAMPLES, TraitData, inverse_normal
+from hapscan.io.regenie import prediction_file, read_predictions
+from hapscan.io.samples import Samples, match
+from hapscan.pipeline import inputs, paths
+from hapscan.pipeline.plan import Plan, TraitPlan
+from hapscan.stats.families import FAMILIES
+from hapscan.stats.mixed import fit_polygenic
+from hapscan.stats.null import GlmFit, fit_glm
+from hapscan.steps.markers import Markers, filled_counts
+from hapscan.steps.variant_qc import open_genome
+
+
+def _final_samples(plan: Plan, trait: TraitPlan, folder: Path, about: dict[str, Any]) -> tuple[TraitData, Samples]:
+    config = plan.config
+    study = inputs.chosen_samples(read_samples(Path(plan.genotypes[0].path)), config.qc, [])
+    data = inputs.trait_data(config, inputs.open_phenotypes(config, study), trait.name)
+    if data.digest() != trait.data:
+        raise InputError(f"{config.phenotypes}: changed after the run began. Run the same command again.")
+    if "sample_qc" in plan.keys:
+        missing = np.array(read_json(plan.path(paths.SAMPLE_QC, key=plan.keys["sample_qc"])))
+        data = data.subset(missing[data.samples] <= config.qc.max_sample_missing, "too many missing calls")
+    if config.regenie:
+        predictions = read_predictions(prediction_file(Path(config.regenie), trait.name), study.subset(data.samples))
+        values = np.array(list(predictions.values()))
+        known = np.isfinite(values).all(axis=0)
+        data, about["regenie"] = data.subset(known, "no REGENIE prediction"), list(predictions)
+        np.save(folder / "regenie.npy", values[:, known])
+    if len(data.samples) < MIN_SAMPLES or data.table[trait.name].nunique() < 2:
+        raise InputError(f"{len(data.samples)} samples are left after sample QC: too few, or all alike. Loosen it.")
+    return data, study.subset(data.samples)
+
+
+def _genetic_covariates(plan: Plan, trait: TraitPlan, markers: Markers, table: pd.DataFrame) -> pd.DataFrame:
+    added: dict[str, Floats] = {}
+    if plan.config.pcs:
+        added |= {f"genotype_PC{k}": pc for k, pc in enumerate(markers.principal_components(plan.config.pcs).T, 1)}
+    if names := plan.config.traits[trait.name].condition:
+        for name, snp in markers.named(names).items():
+            added[name] = filled_counts(markers.genome, snp, plan.config.scan.dosages)[0]
+    table = table.copy()
+    for name, values in added.items():
+        while name in table:
+            name += "_"
+        table[name] = values
+    return table
+
+
+def _fit_warnings(family: str, response: Floats, fit: GlmFit) -> list[str]:
+    residuals = (response - fit.mean) / np.sqrt(np.maximum(FAMILIES[family].variance(fit.mean), 1e-300))
+    kurtosis = float(np.mean(residuals**4) / np.mean(residuals**2) ** 2 - 3)
+    if family == "poisson" and fit.pearson > 1.1 + 3 * np.sqrt(2 / len(response)):
+        return [
+            f"The counts vary {fit.pearson:.2f} times as much as a Poisson trait should, so p-values are too small. "
+            "Use `family: gaussian` with `transform: inverse_normal`."
+        ]
+    if family != "binomial" and kurtosis > 2:
+        return [
+            f"The residuals have heavy tails (excess kurtosis {kurtosis:.1f}), so rare haplotypes may get p-values "
+            "that are too small. Confirm hits with `family: gaussian` and `transform: inverse_normal`."
+        ]
+    if family == "binomial" and (certain := int((np.abs(fit.predictor) > 15).sum())):
+        return [f"The covariates fix the outcome of {certain:,} samples, which therefore add nothing to the tests."]
+    return []
+
+
+def _save_table(table: pd.DataFrame, folder: Path) -> list[tuple[str, list[str] | None]]:
+    coded, columns = [], []
+    for name, values in table.items():
+        is_category = isinstance(values.dtype, pd.CategoricalDtype)
+        values = values.cat.remove_unused_categories() if is_category else values
+        coded.append(values.cat.codes if is_category else values)
+        columns.append((name, list(values.cat.categories) if is_category else None))
+    np.save(folder / "table.npy", np.array(coded, float))
+    return columns
+
+
+def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> dict[str, Any]:
+    config, family = plan.config, FAMILIES[trait.family]
+    about: dict[str, Any] = {}
+    data, samples = _final_samples(plan, trait, folder, about)
+    markers = Markers(plan, open_genome(plan, samples), len(samples))
+    table = _genetic_covariates(plan, trait, markers, data.table)
+    if config.traits[trait.name].transform:
+        table[trait.name] = inverse_normal(table[trait.name].to_numpy())
+    response = table[trait.name].to_numpy(float)
+    design, covariates, warnings = inputs.null_design(table.iloc[:, 1:])
+    warnings += _fit_warnings(trait.family, response, fit_glm(response, design, family, data.offset))
+    arrays = {"response": response, "design": design, "offset": data.offset}
+    if config.kinship:
+        if config.kinship == "auto":
+            kinship = markers.kinship()
+            arrays["markers"], about["groups"], about["n_markers"] = markers.chosen, markers.groups, len(markers.chosen)
+        else:
+            kinship = read_kinship(Path(config.kinship), match(samples, kinship_samples(Path(config.kinship))))
+        polygenic = fit_polygenic(response, design, family, kinship)
+        np.save(folder / "kinship.npy", kinship)
+        arrays["predictor"], about["ratio"] = polygenic.predictor, float(polygenic.ratio)
+        about["heritability"] = float(polygenic.heritability)
+    np.savez(folder / "arrays.npz", allow_pickle=False, **arrays)
+    write_json(folder / "samples.json", vars(samples))
+    return about | {
+        "n_samples": len(samples),
+        "n_cases": int(response.sum()) if trait.family == "binomial" else None,
+        "dropped": data.dropped,
+        "covariates": covariates,
+        "columns": _save_table(table[[trait.name, *covariates]], folder),
+        "warnings": warnings,
+    }
+
+
+def run(plan: Plan, null: str) -> None:
+    trait, began = plan.trait_of_null(null), time.monotonic()
+    with atomic_folder(plan.path(paths.NULL, null=null).parent) as folder:
+        try:
+            about = _fit(plan, trait, folder)
+        except HapscanError as error:
+            if str(error).endswith("again.") or len(plan.batches[trait.batch]) == 1:
+                raise HapscanError(f"Trait '{trait.name}': {error}") from None
+            # The scan jobs of the traits batched with this one wait for this file. Its own tables will fail.
+            about = {"failure": f"Trait '{trait.name}': {error}"}
+        write_json(folder / "null.json", about | {"seconds": time.monotonic() - began})

@@ -1,0 +1,39 @@
+"""Divide the stored variants among scan jobs."""
+
+from collections import Counter
+
+from hapscan.errors import InputError
+from hapscan.io.atomic import read_json, write_json
+from hapscan.pipeline import layout, paths
+from hapscan.pipeline.outdir import prune
+from hapscan.pipeline.plan import Plan, digest
+
+
+def run(plan: Plan) -> None:
+    parts = [read_json(plan.path(paths.PART, part=part)) for part in plan.parts]
+    skipped, calls = (sum((Counter(part[key]) for part in parts), Counter()) for key in ("skipped", "calls"))
+    genome = layout.chromosomes(plan)
+    if not genome:
+        reasons = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in skipped.items())
+        raise InputError(f"{plan.genotypes[0].path}: no usable variant ({reasons}). Give biallelic diploid genotypes.")
+    runs = layout.chosen_runs(plan, genome)
+    n_records, n_chosen = sum(map(len, genome)) + skipped.total(), sum(map(len, runs))
+    skipped["not_selected"] = sum(map(len, genome)) - n_chosen
+    names = []
+    for pieces in layout.cut_chunks(plan, runs):
+        used = {segment.part for piece in pieces for side in ("before", "own", "after") for segment in piece[side]}
+        n_snps = sum(segment.stop - segment.start for piece in pieces for segment in piece["own"])
+        names.append(digest(pieces))
+        write_json(plan.path(paths.CHUNK, chunk=names[-1]), {"pieces": pieces, "parts": sorted(used), "n_snps": n_snps})
+    for folder in ("chunks", *(f"scan/{batch}" for batch in plan.batches)):
+        prune(plan.outdir / "cache" / folder, set(names))
+    summary = {
+        "chunks": names,
+        "chromosomes": list(dict.fromkeys(run.chromosome for run in runs)),
+        "n_records": n_records,
+        "skipped": +skipped,
+        "calls": calls,
+        "phased": any(part["phased"] for part in parts),
+        "ingest_seconds": sum(part["seconds"] for part in parts),
+    }
+    write_json(plan.path(paths.CHUNK_PLAN, key=plan.keys["chunk_plan"]), summary)

@@ -1,0 +1,78 @@
+"""Scan one chunk for a batch of traits on the same samples."""
+
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hapscan.config import ScanConfig
+from hapscan.io.atomic import atomic_folder, read_json, write_json
+from hapscan.io.chromosomes import chromosome_key, read_bed
+from hapscan.io.genotypes.genome import Genome
+from hapscan.pipeline import paths
+from hapscan.pipeline.plan import Plan, TraitPlan
+from hapscan.scan.codes import STATUSES
+from hapscan.scan.scanner import Scan, Scanner
+from hapscan.stats.tails import tail_method
+from hapscan.steps.chunk_output import ChunkOutput
+from hapscan.steps.chunk_windows import Piece, lay_out_piece
+from hapscan.steps.fitted_trait import FittedTrait
+from hapscan.steps.variant_qc import REASONS, VariantQc, blocks, open_genome
+
+
+def scan_snps(
+    scanner: Scanner, genome: Genome, snps: np.ndarray, starts: np.ndarray, sizes: np.ndarray, scan: ScanConfig
+) -> Scan:
+    calls = genome.calls(snps, scan.use_phase and scan.tests != ["vc_match"])
+    return scanner.scan(calls, starts, sizes, genome.dosages(snps) if scan.dosages else None)
+
+
+def _scan_piece(piece: Piece, scanner: Scanner, genome: Genome, scan: ScanConfig, output: ChunkOutput) -> None:
+    starts, sizes = piece.windows.starts, piece.windows.sizes
+    # Dense columns take 32 bytes a call, and patterns one.
+    is_dense = scan.dosages or scanner.relatives or sizes.max(initial=0) > 20
+    for own in list(blocks(piece.n_own, output.n_samples, 4e6 if is_dense else 1.6e7)) or [slice(0, 0)]:
+        # An interval's window may start at the first SNP past the chunk.
+        windows = slice(*np.searchsorted(starts, [own.start, own.stop + (own.stop == piece.n_own)]))
+        ends = starts[windows] + np.where(sizes[windows] <= scan.most_snps(), sizes[windows], 1)
+        if len(snps := piece.snps[own.start : ends.max(initial=own.stop)]):
+            output.add(piece, own, windows, scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan))
+
+
+def _scan(plan: Plan, traits: list[TraitPlan], chunk: dict[str, Any], folder: Path) -> dict[str, Any]:
+    scan, fitted = plan.config.scan, [FittedTrait(plan, trait) for trait in traits]
+    samples, names = fitted[0].samples, [trait.keys["null"] for trait in traits]
+    genome = open_genome(plan, samples, chunk["parts"])
+    qc, output = VariantQc(genome, len(samples), plan.config.qc, scan.dosages), ChunkOutput(folder, names, scan, genome, len(samples))
+    bed = defaultdict(list)
+    for interval in read_bed(Path(scan.window_bed)) if scan.window_bed else []:
+        bed[interval.chromosome].append(interval)
+    tail, scanners = tail_method(scan.tail, scan.simulations), {}
+    exclusions, imputed = np.zeros(len(REASONS), np.int64), 0
+    for described in chunk["pieces"]:
+        piece = lay_out_piece(described, chunk["parts"], qc, scan, bed[chromosome_key(described["chromosome"])])
+        left_out = tuple(trait.left_out(piece.chromosome) for trait in fitted)
+        if left_out not in scanners:
+            scanners.clear()  # One n by n factor at a time.
+            calibrated = [trait.calibrated for trait in fitted]
+            scanners[left_out] = Scanner([f.null_model(piece.chromosome) for f in fitted], calibrated, scan.tests, tail)
+        _scan_piece(piece, scanners[left_out], genome, scan, output)
+        exclusions += piece.exclusions
+        imputed += int((len(samples) - piece.snps["called"][: piece.n_own]).sum())
+    return {
+        "chromosomes": output.chromosomes,
+        "parts": chunk["parts"],
+        "variants": dict(zip(REASONS, exclusions.tolist(), strict=True)),
+        "missing_calls": imputed,
+        "statuses": {name: dict(zip(STATUSES, row, strict=True)) for name, row in zip(names, output.statuses.tolist(), strict=True)},
+    }
+
+
+def run(plan: Plan, batch: str, chunk: str) -> None:
+    began = time.monotonic()
+    traits = [trait for trait in plan.members(batch) if "failure" not in plan.null(trait)]
+    with atomic_folder(plan.path(paths.SCANNED, batch=batch, chunk=chunk).parent) as folder:
+        about = _scan(plan, traits, read_json(plan.path(paths.CHUNK, chunk=chunk)), folder) if traits else {}
+        write_json(folder / "chunk.json", about | {"seconds": (time.monotonic() - began) / max(len(traits), 1)})

@@ -1,0 +1,77 @@
+"""Join one trait's chunks into its window and SNP tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hapscan.errors import HapscanError, InputError
+from hapscan.io import results
+from hapscan.io.atomic import atomic, read_json
+from hapscan.io.chromosomes import read_bed
+from hapscan.pipeline import paths
+from hapscan.pipeline.plan import Plan
+from hapscan.steps.stage import stage
+
+
+def _write_array(path: Path, dtype: np.dtype, count: int, pieces: Iterator[np.ndarray]) -> None:
+    with atomic(path) as partial, partial.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": dtype.descr, "fortran_order": False, "shape": (count,)})
+        file.writelines(piece.data for piece in pieces)
+
+
+def _renumbered(
+    plan: Plan, chunks: dict[Path, Any], suffix: str, dtype: np.dtype, names: list[str]
+) -> Iterator[np.ndarray]:
+    """Each chunk's rows, with its own numbering of chromosomes, parts and SNPs turned into the genome's."""
+    passed, number = 0, {name: k for k, name in enumerate(names)}
+    for stem, chunk in chunks.items():
+        rows = np.fromfile(stem.with_suffix(suffix), dtype)
+        rows["chromosome"] = np.array([number[name] for name in chunk["chromosomes"]], int)[rows["chromosome"]]
+        if suffix == ".snps":
+            rows["part"] = np.array([plan.parts.index(part) for part in chunk["parts"]])[rows["part"]]
+        else:
+            rows["first"] += passed
+        passed += chunk["variants"]["passed"]
+        yield rows
+
+
+def run(plan: Plan, folder: str, key: str) -> None:
+    with stage(plan, folder, "tables", key) as (trait, summary):
+        if failure := plan.null(trait).get("failure"):
+            raise HapscanError(failure)
+        scan, null = plan.config.scan, trait.keys["null"]
+        layout = read_json(plan.path(paths.CHUNK_PLAN, key=plan.keys["chunk_plan"]))
+        stamps = [plan.path(paths.SCANNED, batch=trait.batch, chunk=chunk) for chunk in layout["chunks"]]
+        chunks = {stamp.with_name(null): read_json(stamp) for stamp in stamps}
+        variants = sum((Counter(chunk["variants"]) for chunk in chunks.values()), Counter())
+        statuses = sum((Counter(chunk["statuses"][null]) for chunk in chunks.values()), Counter())
+        n_snps = variants.pop("passed", 0)
+        if not statuses:
+            reasons = "".join(f"; {reason.replace('_', ' ')}: {count:,}" for reason, count in variants.items())
+            raise InputError(
+                f"Trait '{trait.name}': no window could be formed (SNPs passing QC: {n_snps:,}{reasons}). "
+                "Loosen `qc`, or choose other windows."
+            )
+        for pattern, array, table, dtype, count, header, end_column in (
+            (paths.WINDOWS, paths.WINDOW_ARRAY, "windows", results.window_row(scan), statuses.total(), results.window_columns(scan), 2),
+            (paths.SNPS, paths.SNP_ARRAY, "snps", results.SNP_ROW, n_snps, results.SNP_COLUMNS, 1),
+        ):
+            pieces = [stem.with_suffix(f".{table}.gz") for stem in chunks]
+            results.write_indexed(plan.path(pattern, trait=folder), header, pieces, end_column)
+            rows = _renumbered(plan, chunks, f".{table}", dtype, layout["chromosomes"])
+            _write_array(plan.path(array, trait=folder), dtype, count, rows)
+        if scan.window_bed:
+            kinds = np.load(plan.path(paths.WINDOW_ARRAY, trait=folder), mmap_mode="r")["kind"]
+            filled = np.count_nonzero(kinds == len(scan.window_kinds) - 1)
+            summary["empty_intervals"] = max(len(read_bed(Path(scan.window_bed))) - int(filled), 0)
+        summary |= {
+            "chromosomes": layout["chromosomes"],
+            "n_snps": n_snps,
+            "excluded": variants,
+            "missing_calls": sum(chunk["missing_calls"] for chunk in chunks.values()),
+            "statuses": statuses,
+            "scan_seconds": sum(chunk["seconds"] for chunk in chunks.values()),
+        }

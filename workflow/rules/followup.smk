@@ -1,0 +1,37 @@
+def regions_need(wildcards):
+    return resources.regions(PLAN, PLAN.trait(wildcards.trait))
+
+
+rule regions:
+    input:
+        tables=[paths.stamp("tables"), paths.WINDOW_ARRAY, paths.SNP_ARRAY],
+        null_model=lambda wildcards: paths.NULL.format(null=key("null")(wildcards)),
+        store=store_parts(PLAN.parts),
+    output:
+        paths.OUTPUTS["regions"],
+        stamp=paths.stamp("regions"),
+    params:
+        key=key("regions"),
+    log:
+        "logs/regions/{trait}.log",
+    threads: lambda wildcards: regions_need(wildcards).threads
+    resources:
+        **budget(regions_need),
+    shell:
+        "{STEP} regions {wildcards.trait:q} {params.key} 2> {log:q}"
+
+
+# One job takes all of a trait's regions: most fits are over sooner than a job can start.
+rule followup:
+    input:
+        regions=[paths.stamp("regions"), paths.REGION_INPUTS],
+    output:
+        stamp=paths.stamp("{model}"),
+    params:
+        key=key(None),
+    log:
+        "logs/followup/{trait}/{model}.log",
+    resources:
+        **budget(lambda wildcards: resources.followup(PLAN, PLAN.trait(wildcards.trait))),
+    shell:
+        "{STEP} followup {wildcards.trait:q} {wildcards.model} {params.key} 2> {log:q}"

@@ -1,0 +1,34 @@
+rule ingest:
+    output:
+        part=paths.PART,
+    log:
+        "logs/ingest/{part}.log",
+    resources:
+        **budget(lambda wildcards: resources.ingest(PLAN, wildcards.part)),
+    shell:
+        "{STEP} ingest {wildcards.part:q} 2> {log:q}"
+
+
+rule sample_qc:
+    input:
+        store=store_parts(PLAN.parts),
+    output:
+        missing=paths.SAMPLE_QC,
+    log:
+        "logs/sample_qc/{key}.log",
+    resources:
+        **budget(lambda wildcards: resources.sample_qc(PLAN)),
+    shell:
+        "{STEP} sample_qc 2> {log:q}"
+
+
+checkpoint plan_chunks:
+    localrule: True
+    input:
+        store=store_parts(PLAN.parts),
+    output:
+        chunks=paths.CHUNK_PLAN,
+    log:
+        "logs/plan_chunks/{key}.log",
+    shell:
+        "{STEP} plan_chunks 2> {log:q}"

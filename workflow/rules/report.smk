@@ -1,0 +1,29 @@
+rule figures:
+    input:
+        results=[paths.stamp(stage) for stage in ("regions", *PLAN.config.followup)],
+    output:
+        plots=[report(figure, category="Plots", subcategory="{trait}") for figure in paths.FIGURES],
+        regions=directory(paths.REGION_FOLDERS),
+        stamp=paths.stamp("figures"),
+    params:
+        key=key("figures"),
+    log:
+        "logs/figures/{trait}.log",
+    resources:
+        **budget(lambda wildcards: resources.figures(PLAN)),
+    shell:
+        "{STEP} figures {wildcards.trait:q} {params.key} 2> {log:q}"
+
+
+rule html_report:
+    input:
+        traits=[paths.stamp("figures").format(trait=trait.folder) for trait in PLAN.traits],
+    output:
+        page=report(paths.REPORT, category="Report"),
+        stamp=paths.FINISHED.format(key=PLAN.keys["report"]),
+    log:
+        "logs/report.log",
+    resources:
+        **budget(lambda wildcards: resources.report(PLAN)),
+    shell:
+        "{STEP} report 2> {log:q}"

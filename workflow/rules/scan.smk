@@ -1,0 +1,56 @@
+def null_need(wildcards):
+    return resources.null(PLAN, wildcards.null)
+
+
+def scan_need(wildcards):
+    return resources.scan(PLAN, wildcards.batch, chunk_of(PLAN, wildcards.chunk)["n_snps"])
+
+
+def chunks_of_trait(wildcards):
+    checkpoints.plan_chunks.get(key=PLAN.keys["chunk_plan"])
+    return scanned_chunks(PLAN, wildcards.trait)
+
+
+rule null_model:
+    input:
+        lambda wildcards: null_inputs(PLAN, wildcards.null),
+    output:
+        null_model=paths.NULL,
+    log:
+        "logs/null_model/{null}.log",
+    threads: lambda wildcards: null_need(wildcards).threads
+    resources:
+        **budget(null_need),
+    shell:
+        "{STEP} null_model {wildcards.null:q} 2> {log:q}"
+
+
+rule scan_chunk:
+    input:
+        store=lambda wildcards: store_parts(chunk_of(PLAN, wildcards.chunk)["parts"]),
+        null_models=lambda wildcards: [paths.NULL.format(null=null) for null in PLAN.batches[wildcards.batch]],
+    output:
+        scanned=paths.SCANNED,
+    log:
+        "logs/scan_chunk/{batch}/{chunk}.log",
+    threads: lambda wildcards: scan_need(wildcards).threads
+    resources:
+        **budget(scan_need),
+    shell:
+        "{STEP} scan_chunk {wildcards.batch:q} {wildcards.chunk:q} 2> {log:q}"
+
+
+rule tables:
+    input:
+        chunks=chunks_of_trait,
+    output:
+        paths.OUTPUTS["tables"],
+        stamp=paths.stamp("tables"),
+    params:
+        key=key("tables"),
+    log:
+        "logs/tables/{trait}.log",
+    resources:
+        **budget(lambda wildcards: resources.tables(PLAN)),
+    shell:
+        "{STEP} tables {wildcards.trait:q} {params.key} 2> {log:q}"
