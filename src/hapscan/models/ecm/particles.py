@@ -12,8 +12,9 @@ from hapscan.models.ecm.posterior import Problem, effect_gains
 from hapscan.models.ecm.states import Layout, draw_slot, move, pattern_ranges, scaled_states
 from hapscan.models.random_effects import MixedParameters
 
-_RUNS = 6
-_WORK = 3_000_000  # entries times particles in one run, where that leaves enough particles
+_LEAST_RUNS, _MOST_RUNS = 3, 8
+_ENOUGH = 0.01  # standard error of the log-likelihood
+_WORK = 2_000_000  # entries times particles in one run, where that leaves enough particles
 _JOINT_CLUSTERS = 32
 
 
@@ -26,17 +27,18 @@ def filtered_loglik(
     ranges = candidates.entry_slot[candidates.first_entry, None] + np.outer(candidates.widths, [0, 1])
     n_particles = int(np.clip(_WORK // max(len(candidates.entry_slot), len(start)), 32, 2000))
     stages = list(_stages(candidates))
-    logs = np.zeros((_RUNS, len(stages)))
-    for run in range(_RUNS):
+    runs: list[list[float]] = []
+    error = np.inf
+    while len(runs) < _MOST_RUNS and error > _ENOUGH:
         states = np.tile(start, (n_particles, 1, 1))
-        for stage, (samples, scope) in enumerate(stages):
-            # A table sorted by the trait would mislead the filter for most of its way.
-            logs[run, stage] = _filter(
-                states, layout, rng.permutation(samples), ranges, scope, int(rng.integers(2**32))
-            )
-    of_ambiguous = np.sum(logsumexp(logs, axis=0) - np.log(_RUNS))
+        # A table sorted by the trait would mislead the filter for most of its way.
+        shuffled = [(rng.permutation(samples), scope, int(rng.integers(2**32))) for samples, scope in stages]
+        runs.append([_filter(states, layout, samples, ranges, scope, seed) for samples, scope, seed in shuffled])
+        if len(runs) >= _LEAST_RUNS:
+            error = float(np.sqrt(np.var(runs, axis=0, ddof=1).sum() / len(runs)))
+    of_ambiguous = np.sum(logsumexp(runs, axis=0) - np.log(len(runs)))
     loglik = problem.loglik_without_effects(mixed) + effect_gains(problem.certain_sums, mixed).sum() + of_ambiguous
-    return float(loglik), float(np.sqrt(logs.var(axis=0, ddof=1).sum() / _RUNS))
+    return float(loglik), error
 
 
 def _stages(candidates: Candidates) -> Iterator[tuple[Ints, Ints]]:
