@@ -3,16 +3,23 @@
 from hapscan.io.atomic import atomic_folder, write_json
 from hapscan.pipeline import paths
 from hapscan.pipeline.plan import Plan
+from hapscan.report.figures import write_manhattan, write_qq, write_region
+from hapscan.steps.plot_data import plot_data
 from hapscan.steps.stage import stage
 
 
 def run(plan: Plan, folder: str, key: str) -> None:
     with (
-        stage(plan, folder, "figures", key) as (trait, _),
+        stage(plan, folder, "figures", key) as (trait, summary),
         atomic_folder(plan.path(paths.REGION_FOLDERS, trait=folder)) as regions,
     ):
         for model in plan.config.followup:
             for region, fit in plan.result(trait, model)["fits"].items():
                 write_json(regions / region / f"{model}.json", fit)
-        for figure in paths.FIGURES:
-            plan.path(figure, trait=folder).touch()
+        summary |= plot_data(plan, trait)
+        write_manhattan(plan.outdir / folder / "manhattan", trait.name, summary["genome"])
+        write_qq(plan.outdir / folder / "qq", trait.name, summary["genome"])
+        for found, locus in zip(plan.result(trait, "regions")["regions"], summary["loci"], strict=True):
+            write_region(
+                regions / found["row"]["region"] / "region", trait.name, found["row"], locus, summary["genome"]
+            )

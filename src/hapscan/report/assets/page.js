@@ -1,0 +1,72 @@
+// Building elements, unpacking the embedded data, and printing. Users' text enters the page only as text nodes.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const whole = (value) => Math.round(value).toLocaleString("en-US");
+const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+const place = (chromosome, start, end) => `${chromosome}:${whole(start)}${end > start ? `–${whole(end)}` : ""}`;
+
+function element(tag, attributes, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+function withCode(text) {
+  const parts = text.split("`");
+  return parts.length % 2 ? parts.map((part, k) => (k % 2 ? element("code", {}, part) : part)) : [text];
+}
+
+function fillSelect(select, options, chosen = select.value) {
+  select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+  if (options.some(([value]) => String(value) === String(chosen))) select.value = chosen;
+}
+
+// Worked out in logarithms, so that nothing underflows.
+function pValue(mlog10p) {
+  if (mlog10p === null) return "NA";
+  if (mlog10p < 3) return (10 ** -mlog10p).toPrecision(2);
+  const exponent = Math.ceil(mlog10p);
+  const mantissa = (10 ** (exponent - mlog10p)).toFixed(1);
+  return mantissa === "10.0" ? `1.0e-${exponent - 1}` : `${mantissa}e-${exponent}`;
+}
+
+function bytesOf(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+  return bytes;
+}
+
+function unpack(id) {
+  const stream = new Response(bytesOf(byId(id).textContent)).body;
+  return new Response(stream.pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+function fitPlots() {
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
+    if (plot.clientWidth && plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, { width: plot.clientWidth });
+  }
+}
+
+function setPrinting(isPrinting) {
+  document.body.classList.toggle("printing", isPrinting);
+  for (const details of document.querySelectorAll("details")) details.open = isPrinting;
+  fitPlots();
+}
+
+async function start(drawPage) {
+  try {
+    document.head.append(element("script", {}, await unpack("plotly")));
+    await drawPage();
+  } catch (error) {
+    byId("broken").hidden = false;
+    throw error;
+  }
+  addEventListener("resize", fitPlots);
+  addEventListener("beforeprint", () => setPrinting(true));
+  addEventListener("afterprint", () => setPrinting(false));
+  fitPlots();
+  document.body.dataset.ready = "true";
+}

@@ -1,0 +1,144 @@
+// The haplotype table and the follow-up models' panels.
+"use strict";
+
+function tableOf(header, rows, className = "") {
+  const body = element("tbody", {}, ...rows.map((cells) => element("tr", {}, ...cells)));
+  const table = element("table", { class: className }, element("thead", {}, element("tr", {}, ...header)), body);
+  return element("div", { class: "scroll" }, table);
+}
+
+function drawTable(target, block) {
+  const cells = (tag, texts) => texts.map((text, k) => element(tag, { class: k ? "" : "text" }, text));
+  target.append(tableOf(cells("th", block.header), block.rows.map((row) => cells("td", row))));
+}
+
+function drawForest(target, block) {
+  const column = (k) => block.rows.map((row) => row[k]);
+  const [estimates, places] = [column(1), block.rows.map((_, k) => k)];
+  const reach = (k) => block.rows.map((row) => (row[k] === null || row[1] === null ? 0 : Math.abs(row[k] - row[1])));
+  const labels = (texts, more) => ({
+    range: [places.length - 0.4, -0.6], tickvals: places, ticktext: texts.map(literal), automargin: true,
+    showgrid: false, zeroline: false, fixedrange: true, ticks: "outside", tickcolor: "#fff", ...more,
+  });
+  const none = block.ratio ? 1 : 0;
+  const traces = [
+    { x: [none, none], y: [-1, places.length], mode: "lines", line: { color: "#888", width: 1, dash: "dot" },
+      hoverinfo: "skip", yaxis: "y2" },
+    { x: estimates, y: places, mode: "markers", marker: { color: PALETTE[0], size: 8, symbol: "square" },
+      error_x: { type: "data", array: reach(3), arrayminus: reach(2), color: PALETTE[0], thickness: 1.5, width: 0 },
+      hoverinfo: "text", hovertext: block.rows.map((row) => `${literal(row[0])}<br>${literal(row[4])}`) },
+  ];
+  const scale = block.ratio ? { type: "log", minorloglabels: "complete", exponentformat: "e" } : {};
+  return draw(target, traces, {
+    height: 70 + 21 * places.length, margin: { l: 150, r: 270, t: 8, b: 50 },
+    xaxis: axis(literal(block.axis), scale),
+    yaxis: labels(column(0).map((name) => shorten(name, 48)), { showgrid: true, gridcolor: "#eef1f4" }),
+    yaxis2: labels(column(4), { overlaying: "y", side: "right" }),
+  });
+}
+
+function drawPath(target, block) {
+  const traces = block.lines.map((line, k) => ({
+    x: block.bounds, y: line.effects, mode: "lines", line: { color: groupColour(line.group), width: 1.5 },
+    name: `group ${line.group}`, legendgroup: String(line.group), legendrank: line.group,
+    showlegend: block.lines.findIndex((other) => other.group === line.group) === k,
+    hovertemplate: `${literal(line.name)}<br>effect %{y} at bound %{x}<extra></extra>`,
+  }));
+  traces.push({
+    x: block.bounds, y: block.bic, xaxis: "x2", yaxis: "y2", mode: "lines+markers", showlegend: false,
+    line: { color: "#000", width: 1 }, marker: { size: 4 }, hovertemplate: "BIC %{y} at bound %{x}<extra></extra>",
+  });
+  const line = { color: "#555", width: 1, dash: "dash" };
+  return draw(target, traces, {
+    height: 310, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    xaxis: axis("Bound", { domain: [0, 0.55] }), yaxis: axis("Penalised effect"),
+    xaxis2: axis("Bound", { domain: [0.66, 1], anchor: "y2" }),
+    yaxis2: axis("BIC", { anchor: "x2", exponentformat: "none" }),
+    shapes: [upright(block.chosen, line), upright(block.chosen, line, "x2")],
+  });
+}
+
+// Through the quartiles, as for any normal QQ plot.
+function quartileLine({ expected, observed }) {
+  const nearest = (z) => expected.reduce((best, x, k) => (Math.abs(x - z) < Math.abs(expected[best] - z) ? k : best), 0);
+  const [low, high] = [nearest(-0.674), nearest(0.674)];
+  if (low === high) return { x: [], y: [] };
+  const slope = (observed[high] - observed[low]) / (expected[high] - expected[low]);
+  const x = [expected[0], expected.at(-1)];
+  return { x, y: x.map((z) => observed[low] + slope * (z - expected[low])) };
+}
+
+function drawQuantiles(target, block) {
+  const traces = block.classes.flatMap((each, k) => [["effects", ""], ["residuals", "2"]].flatMap(([side, n]) => {
+    const shared = { xaxis: `x${n}`, yaxis: `y${n}`, name: `class ${k + 1}`, legendgroup: String(k) };
+    const color = groupColour(k + 1);
+    return [
+      { ...shared, ...quartileLine(each[side]), mode: "lines", line: { color, width: 1 }, showlegend: false,
+        hoverinfo: "skip" },
+      { ...shared, x: each[side].expected, y: each[side].observed, mode: "markers", showlegend: !n,
+        marker: { color, size: 5, symbol: SYMBOLS[k % SYMBOLS.length] } },
+    ];
+  }));
+  return draw(target, traces, {
+    height: 300, showlegend: block.classes.length > 1, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    xaxis: axis("Normal quantile", { domain: [0, 0.45] }), yaxis: axis("Group effect"),
+    xaxis2: axis("Normal quantile", { domain: [0.55, 1], anchor: "y2" }), yaxis2: axis("Residual", { anchor: "x2" }),
+  });
+}
+
+function haplotypeCells(table, row) {
+  const text = (...content) => element("td", { class: "text" }, ...content);
+  const alleles = table.snps.map((snp, k) => {
+    const allele = snp.alleles[Number(row.alternate[k])];
+    const kind = row.alternate[k] === "1" ? "allele alternate" : "allele";
+    return element("td", { class: `${kind} mono`, title: `${snp.name}: ${allele}` }, shorten(allele, 6));
+  });
+  const width = Math.max(1, (110 * row.frequency) / table.rows[0].frequency);
+  const cells = [
+    element("td", { class: "text whole mono" }, row.name), ...alleles,
+    element("td", {}, row.frequency < 0.001 ? "<0.1%" : `${(100 * row.frequency).toFixed(1)}%`),
+    text(element("span", { class: "bar", style: `width: ${width}px` })),
+  ];
+  if (table.glm) cells.push(text(row.role));
+  const swatch = element("span", { class: "swatch", style: `background: ${groupColour(row.group)}` });
+  if (table.fuse) cells.push(row.group ? text(swatch, `${row.group}${row.pooled ? " (pooled)" : ""}`) : text("none"));
+  return cells;
+}
+
+function haplotypeFigure(table) {
+  const named = (text) => element("th", { class: "text" }, text);
+  const header = [
+    named("Haplotype"),
+    ...table.snps.map((snp) => element("th", { class: "snp", title: snp.name }, element("span", {}, snp.name))),
+    element("th", {}, "Frequency"), named(""),
+    ...(table.glm ? [named("In the GLM")] : []), ...(table.fuse ? [named("Fused group")] : []),
+  ];
+  let note = "Pale blue is a SNP's first (reference) allele, and orange its second.";
+  if (table.fuse) note += " Haplotypes of one fused group share an effect; groups are numbered from the lowest effect.";
+  if (table.total > table.rows.length) {
+    note += ` Only the ${table.rows.length} commonest of ${whole(table.total)} are shown; the JSON has all.`;
+  }
+  const rows = table.rows.map((row) => haplotypeCells(table, row));
+  const parts = [element("h4", {}, "Haplotypes"), tableOf(header, rows, "haplotypes"), element("figcaption", {}, note)];
+  return element("figure", {}, ...parts);
+}
+
+function drawPanel(target, panel) {
+  const drawers = { table: drawTable, forest: drawForest, path: drawPath, quantiles: drawQuantiles };
+  const section = element("div", { class: "panel", "data-model": panel.model }, element("h4", {}, panel.title));
+  section.append(...panel.warnings.map((text) => element("p", { class: "box warning" }, ...withCode(text))));
+  section.append(element("p", { class: panel.blocks.length ? "" : "quiet" }, ...withCode(panel.text)));
+  target.append(section);
+  return panel.blocks.map((block) => {
+    const plot = element("div", { class: block.type });
+    const caption = element("figcaption", {}, ...withCode(block.note));
+    section.append(element("figure", {}, element("h5", {}, block.title), plot, caption));
+    return drawers[block.type](plot, block);
+  });
+}
+
+function drawFits(target, fits) {
+  for (const plot of target.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  target.replaceChildren(...(fits.haplotypes ? [haplotypeFigure(fits.haplotypes)] : []));
+  return Promise.all(fits.panels.flatMap((panel) => drawPanel(target, panel)));
+}

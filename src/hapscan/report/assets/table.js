@@ -1,0 +1,37 @@
+// Sorting and filtering the table of regions.
+"use strict";
+
+const regionRows = () => [...document.querySelectorAll("#region-table tbody tr")];
+
+function sortRegions(header) {
+  const direction = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  for (const other of header.parentNode.children) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+  const natural = new Intl.Collator("en", { numeric: true });
+  const text = (cell) => cell.textContent.replaceAll(",", "");
+  const compare = (first, second) => {
+    const [a, b] = [first.cells[header.cellIndex], second.cells[header.cellIndex]];
+    return direction * ("key" in a.dataset ? a.dataset.key - b.dataset.key : natural.compare(text(a), text(b)));
+  };
+  byId("region-table").tBodies[0].append(...regionRows().sort(compare));
+}
+
+function filterRegions(trait) {
+  const plain = (text) => text.toLowerCase().replaceAll(",", "").replaceAll("–", "-");
+  const wanted = plain(byId("filter").value).split(/\s+/);
+  const rows = regionRows();
+  const inScope = (row) => byId("all-traits").checked || Number(row.dataset.trait) === trait;
+  for (const row of rows) {
+    const text = plain([...[...row.cells].map((cell) => cell.textContent), row.dataset.also].join(" "));
+    const weak = byId("only-significant").checked && row.dataset.significant === "0";
+    row.hidden = weak || !inScope(row) || !wanted.every((word) => text.includes(word));
+  }
+  byId("no-regions").hidden = rows.some((row) => !row.hidden);
+  byId("no-regions").textContent = rows.some(inScope) ? "No region matches the filter." : "No region is listed for this trait.";
+}
+
+function markRegion(trait, rank) {
+  for (const row of regionRows()) {
+    row.classList.toggle("chosen", Number(row.dataset.trait) === trait && Number(row.dataset.rank) === rank);
+  }
+}

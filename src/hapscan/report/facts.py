@@ -1,0 +1,80 @@
+"""What the report is told about a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hapscan.config import Config
+from hapscan.report.genome import GenomePlots
+from hapscan.report.locus import Locus
+
+
+@dataclass(frozen=True)
+class RegionFacts:
+    row: dict[str, Any]  # its row of regions.tsv
+    genes: list[str]
+    failed: list[str]  # the models that could not be fitted
+    cautioned: list[str]  # the models that gave a warning
+    effect: str  # a sentence on the haplotypes that carry the signal
+
+
+@dataclass(frozen=True)
+class TraitFacts:
+    name: str
+    folder: str
+    family: str
+    labels: tuple[str, str] | None  # of controls and cases
+    n_samples: int
+    n_cases: int | None
+    dropped: dict[str, int]  # samples, by reason
+    covariates: list[str]
+    warnings: list[str]
+    heritability: float | None
+    n_markers: int | None  # behind `kinship: auto`
+    n_snps: int
+    excluded: dict[str, int]  # SNPs, by reason
+    missing_calls: int
+    statuses: dict[str, int]  # windows, by status
+    empty_intervals: int
+    n_tested: int
+    threshold: float
+    best: float | None  # the largest combined -log10 p
+    n_significant: int
+    inflation: dict[str, float | None]  # by test
+    regions: list[RegionFacts]  # best first
+    seconds: dict[str, float]  # by step
+
+    @property
+    def n_windows(self) -> int:
+        return sum(self.statuses.values())
+
+
+@dataclass(frozen=True)
+class RegionDetail:
+    row: dict[str, Any]
+    locus: Locus
+    ld: dict[str, Any]
+    fits: dict[str, dict[str, Any]]  # each model's JSON
+
+
+@dataclass(frozen=True)
+class TraitDetail:
+    """The bulky part of a trait's results, which is held for one trait at a time."""
+
+    genome: GenomePlots
+    regions: list[RegionDetail]
+
+
+@dataclass(frozen=True)
+class Study:
+    config: Config
+    resolved: str  # the text of config.resolved.yaml
+    n_samples: int
+    n_records: int
+    skipped: dict[str, int]
+    calls: dict[str, int]  # half and haploid
+    phased: bool
+    ingest_seconds: float
+    warnings: list[str]
+    notes: list[str]
+    failures: dict[str, str]  # by trait
+    traits: list[TraitFacts]

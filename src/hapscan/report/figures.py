@@ -1,0 +1,192 @@
+"""The Manhattan, QQ and region plots as PNG and PDF files."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hapscan.io.atomic import atomic
+from hapscan.report import words
+from hapscan.report.genome import ALL_SIZES, GenomePlots
+from hapscan.report.locus import Locus
+from hapscan.report.thinning import COLUMNS, cells_of, row_values, rows_below
+
+_STYLE: Any = {
+    "text.parse_math": False,  # users' names may hold $
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # a fixed place spares a second layout of every tick
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.bbox": "standard",
+}
+_BAND_COLOURS, _THRESHOLD_COLOUR = ("#0072B2", "#56B4E9"), "#D55E00"
+_DPI = 200
+_LINEAR_TO, _SQUEEZED_FROM = 10, 40
+_Y_TITLE = "−log₁₀ p"
+
+
+@contextmanager
+def _figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure(figsize=(width, height), dpi=_DPI)
+        yield figure
+        with atomic(stem.with_suffix(".png")) as partial:
+            figure.savefig(partial, dpi=_DPI, pil_kwargs={"compress_level": 2})
+        with atomic(stem.with_suffix(".pdf")) as partial:
+            figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
+
+
+def _short(text: str, most: int = 45) -> str:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def _p_axis(axes: Axes, highest: float) -> None:
+    """Logarithmic above 10 where one peak would otherwise flatten the rest."""
+    if highest <= _SQUEEZED_FROM:
+        axes.set(ylim=(0, highest * 1.1), ylabel=_Y_TITLE)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        return
+    rate = _LINEAR_TO / np.log(highest / _LINEAR_TO)
+    axes.set_yscale(
+        "function",
+        functions=(
+            lambda y: np.minimum(y, _LINEAR_TO) + rate * np.log(np.maximum(y, _LINEAR_TO) / _LINEAR_TO),
+            lambda y: np.minimum(y, _LINEAR_TO) * np.exp(np.maximum(y - _LINEAR_TO, 0) / rate),
+        ),
+    )
+    steps = (1, 2, 5) if highest < 1000 else (1,)
+    ticks = [0, 5, *(step * 10**power for power in range(1, 10) for step in steps if step * 10**power <= highest * 1.5)]
+    axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.set(ylim=(0, highest * 1.5), ylabel=f"{_Y_TITLE} (log scale above {_LINEAR_TO})")
+
+
+def _genome_points(axes: Axes, plots: GenomePlots, test: str) -> None:
+    axis, tracks = plots["axis"], [track for track in plots["tracks"] if track["test"] == test]
+    rows, columns = np.nonzero(cells_of([rows_below(track["grid"], track["cut"]) for track in tracks]))
+    places, values, offsets = (
+        [(columns + 0.5) * axis["length"] / COLUMNS],
+        [row_values(rows)],
+        np.array(axis["offsets"]),
+    )
+    for points in (track["points"] for track in tracks):
+        middles = np.array(points["start"]) + np.array(points.get("span", 0)) / 2
+        places.append(offsets[np.array(points["chromosome"], int)] + middles)
+        values.append(np.array(points["value"]))
+    x, y = np.concatenate(places), np.concatenate(values)
+    ends, starts = (np.array([band[side] for band in axis["bands"]]) for side in ("end", "start"))
+    shade = np.searchsorted((ends[:-1] + starts[1:]) / 2, x) % 2
+    for k, colour in enumerate(_BAND_COLOURS):
+        axes.plot(x[shade == k], y[shade == k], "o", color=colour, markersize=2.4, markeredgewidth=0, rasterized=True)
+    if not len(x):
+        axes.text(0.5, 0.4, "No p-value could be computed", ha="center", transform=axes.transAxes)
+
+
+def _genome_axis(axes: Axes, plots: GenomePlots) -> None:
+    axis = plots["axis"]
+    if (origin := axis["origin"]) is None:
+        ticks = {(band["start"] + band["end"]) / 2: _short(band["label"]) for band in axis["bands"] if band["label"]}
+    else:
+        megabases = MaxNLocator(8).tick_values(-origin / 1e6, (axis["length"] - origin) / 1e6)
+        ticks = {each * 1e6 + origin: f"{each:.9g}" for each in megabases}
+    axes.set_xticks(list(ticks), list(ticks.values()), fontsize=8)
+    axes.set(xlim=(-0.01 * axis["length"], 1.01 * axis["length"]), xlabel=_short(axis["title"], 90))
+
+
+def write_manhattan(stem: Path, trait: str, plots: GenomePlots) -> None:
+    panels = {"combined": f"haplotype windows, combined test ({words.listed(plots['kinds'], 5)})"}
+    panels["additive"] = "single SNPs, additive test"
+    tops = [value for track in plots["tracks"] if track["test"] in panels for value in track["points"]["value"][:1]]
+    with _figure(stem, 10, 5.6) as figure:
+        for bottom, (test, title) in zip((0.57, 0.09), panels.items(), strict=True):
+            axes = figure.add_axes((0.07, bottom, 0.91, 0.37), title=f"{_short(trait)}: {title}")
+            _genome_points(axes, plots, test)
+            axes.axhline(plots["threshold"], color=_THRESHOLD_COLOUR, linestyle="--", linewidth=0.8)
+            _p_axis(axes, max([*tops, plots["threshold"], 1]))
+            if test == "additive":
+                _genome_axis(axes, plots)
+            else:
+                axes.set(xticks=[], xlim=(-0.01 * plots["axis"]["length"], 1.01 * plots["axis"]["length"]))
+        note = f"Dashed: the windows' threshold, p = {words.p_value(plots['threshold'])}"
+        figure.text(0.98, 0.535, note, ha="right", fontsize=8, color="#444444")
+
+
+def write_qq(stem: Path, trait: str, plots: GenomePlots) -> None:
+    curves = {test: by_kind[str(ALL_SIZES)] for test, by_kind in plots["curves"].items()}
+    highest = max([1.0, *(value for curve in curves.values() for value in curve["observed"][:1] + curve["upper"][:1])])
+    panels = {"haplotype windows": plots["tests"], "single SNPs": [t for t in curves if t not in plots["tests"]]}
+    with _figure(stem, 9, 4.4) as figure:
+        for left, (title, tests) in zip((0.08, 0.57), panels.items(), strict=True):
+            axes = figure.add_axes((left, 0.12, 0.4, 0.8), title=f"{_short(trait, 28)}: {title}")
+            band = max((curves[test] for test in tests), key=lambda curve: curve["n"])
+            axes.fill_between(band["expected"], band["lower"], band["upper"], color="#E3E3E3", label="95% band")
+            axes.plot(band["expected"], band["expected"], color="#777777", linewidth=0.8)
+            for test, marker in zip(tests, "os^vD<>", strict=False):
+                curve, name = curves[test], words.label(test)
+                name += ": not tested" if curve["inflation"] is None else f", λ = {curve['inflation']:.2f}"
+                style: dict[str, Any] = {"color": words.COLOURS[test], "markersize": 3, "markeredgewidth": 0}
+                axes.plot(curve["expected"], curve["observed"], marker, label=name, **style)
+            _p_axis(axes, highest)
+            axes.set(xlabel=f"Expected {_Y_TITLE}", ylabel=f"Observed {axes.get_ylabel()}", xlim=(0, None))
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            axes.legend(loc="upper left", markerscale=1.6)
+
+
+def _locus_lines(axes: Axes, place: Locus, tests: list[str], threshold: float) -> None:
+    windows, snps = place["windows"][place["lead_kind"]]["columns"], place["snps"]["columns"]
+    middles = (np.array(windows["position"]) + np.array(windows["span"]) / 2) / 1e6
+    for test in tests:
+        width, mark = 1.5 if test == "combined" else 0.9, "." if len(middles) < 20 else ""
+        axes.plot(middles, np.array(windows[test], float), color=words.COLOURS[test], lw=width, marker=mark, label=test)
+    for test, marker in (("genotypic", "x"), ("additive", "o")):
+        style: dict[str, Any] = {"color": words.COLOURS[test], "markersize": 3, "markeredgewidth": 0.7}
+        axes.plot(
+            np.array(snps["position"]) / 1e6, np.array(snps[test], float), marker, label=words.label(test), **style
+        )
+    axes.axhline(threshold, color=_THRESHOLD_COLOUR, linestyle="--", linewidth=0.8, label="threshold")
+
+
+def _gene_track(axes: Axes, genes: list[dict[str, Any]], n_lanes: int) -> None:
+    for gene in genes:
+        ends = [gene["start"] / 1e6, gene["end"] / 1e6]
+        axes.plot(ends, [-gene["lane"]] * 2, color="#0072B2", linewidth=3, solid_capstyle="butt", marker="|", ms=4)
+        axes.text(gene["middle"] / 1e6, 0.2 - gene["lane"], _short(gene["label"]), ha="center", fontsize=7)
+    axes.set(ylim=(0.6 - n_lanes, 0.8), yticks=[])
+    axes.spines["left"].set_visible(False)
+
+
+def write_region(stem: Path, trait: str, row: dict[str, Any], place: Locus, plots: GenomePlots) -> None:
+    n_lanes = max((gene["lane"] + 1 for gene in place["genes"] or []), default=0)
+    below = 0.27 * n_lanes + 0.1 * bool(n_lanes)
+    height, margin = 3.7 + below, max((place["end"] - place["start"]) * 0.01, 1)
+    limits = (place["start"] - margin) / 1e6, (place["end"] + margin) / 1e6
+    title = f"{_short(trait, 30)}: {words.place(_short(row['chrom'], 20), row['start'], row['end'])}"
+    with _figure(stem, 9, height) as figure:
+        axes = figure.add_axes((0.075, (0.5 + below) / height, 0.735, 2.85 / height), xlim=limits)
+        axes.set_title(f"{title} (windows: {plots['kinds'][place['lead_kind']]})")
+        axes.axvspan(row["lead_start"] / 1e6, row["lead_end"] / 1e6, color="#F8F1B5", label="lead window")
+        _locus_lines(axes, place, plots["tests"], plots["threshold"])
+        axes.set(ylim=(0, None), ylabel=_Y_TITLE)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        if n_lanes:
+            axes.set_xticks([])
+            axes = figure.add_axes((0.075, 0.5 / height, 0.735, (below - 0.1) / height), xlim=limits)
+            _gene_track(axes, place["genes"] or [], n_lanes)
+        axes.xaxis.set_major_locator(MaxNLocator(6))
+        axes.set_xlabel(f"Position on chromosome {_short(row['chrom'])} (Mb)")

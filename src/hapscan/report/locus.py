@@ -1,0 +1,89 @@
+"""The windows, SNPs and genes around one region."""
+
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.report.genome import SNP_TESTS, Scan
+from hapscan.report.thinning import local_best
+
+_FLANK_SNPS, _POINTS = 40, 400
+_GENE_LANES, _PLOT_CHARACTERS = 8, 110
+
+
+class Series(TypedDict):
+    n: int  # before thinning
+    columns: dict[str, list]  # position, a -log10 p for each test, and span or name
+
+
+class Locus(TypedDict):
+    start: int
+    end: int
+    lead_kind: int
+    windows: list[Series]  # by kind
+    snps: Series
+    genes: list[dict[str, Any]] | None  # None without a gene file
+    n_genes: int
+    genes_inside: list[str]
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if value != value else value for value in np.minimum(values.astype(float), 1e9).round(2).tolist()]
+
+
+def _window_series(windows: np.ndarray, tests: list[str]) -> Series:
+    windows = windows[np.argsort(windows["start"] + windows["end"], kind="stable")]
+    kept = windows[local_best(np.array([windows[test] for test in tests]), _POINTS)]
+    columns = {"position": kept["start"].tolist(), "span": (kept["end"] - kept["start"]).tolist()}
+    return Series(n=len(windows), columns=columns | {test: _listed(kept[test]) for test in tests})
+
+
+def locus(scan: Scan, lead: int, start: int, end: int) -> Locus:
+    """From `start` to `end` on the chromosome of window `lead`, with some SNPs to either side."""
+    chromosome = int(scan.windows["chromosome"][lead])
+    first, stop = scan.snp_borders[chromosome : chromosome + 2]
+    positions = scan.snps["position"][first:stop].copy()
+    low = max(int(positions.searchsorted(start)) - _FLANK_SNPS, 0)
+    high = min(int(positions.searchsorted(end, "right")) + _FLANK_SNPS, len(positions))
+    start, end = min(start, int(positions[low])), max(end, int(positions[high - 1]))
+
+    snps = scan.snps[first + low : first + high]
+    rows = local_best(np.array([snps[test] for test in SNP_TESTS]), _POINTS)
+    columns = {"position": snps["position"][rows].tolist(), "name": scan.snp_names(first + low + rows)}
+    columns |= {test: _listed(snps[test][rows]) for test in SNP_TESTS}
+
+    windows = scan.windows[slice(*scan.window_borders[chromosome : chromosome + 2])]
+    windows = windows[np.flatnonzero((windows["start"] >= start) & (windows["end"] <= end))]
+    return Locus(
+        start=start,
+        end=end,
+        lead_kind=int(scan.windows["kind"][lead]),
+        windows=[_window_series(windows[windows["kind"] == kind], scan.tests) for kind in range(len(scan.kinds))],
+        snps=Series(n=len(snps), columns=columns),
+        genes=None,
+        n_genes=0,
+        genes_inside=[],
+    )
+
+
+def with_genes(place: Locus, genes: Sequence[Any], start: int, end: int) -> Locus:
+    """Stack `genes` (of io.genes.Gene) in lanes. Those nearest the region, `start` to `end`, get a place first."""
+    character = max(place["end"] - place["start"], 1) / _PLOT_CHARACTERS
+    lanes: list[list[tuple[float, float]]] = [[] for _ in range(_GENE_LANES)]
+    drawn = []
+    for gene in sorted(genes, key=lambda gene: max(gene.start - end, start - gene.end, 0)):
+        name = gene.name if len(gene.name) <= 30 else gene.name[:29] + "…"
+        label = {"+": f"{name} →", "-": f"← {name}"}.get(gene.strand, name)
+        left, right = max(gene.start, place["start"]), min(gene.end, place["end"])
+        half = (len(label) / 2 + 1) * character
+        middle = min(max((left + right) / 2, place["start"] + half), place["end"] - half)
+        low, high = min(left - character, middle - half), max(right + character, middle + half)
+        for number, lane in enumerate(lanes):
+            if all(high < taken_from or low > taken_to for taken_from, taken_to in lane):
+                lane.append((low, high))
+                drawn.append({"label": label, "start": left, "end": right, "middle": round(middle), "lane": number})
+                break
+    inside = list(dict.fromkeys(gene.name for gene in genes if gene.start <= end and gene.end >= start))
+    return {**place, "genes": drawn, "n_genes": len(genes), "genes_inside": inside}

@@ -1,0 +1,152 @@
+"""A methods text for this run's settings, with the papers that it cites."""
+
+from collections.abc import Iterator
+
+from hapscan import __version__
+from hapscan.config import Config
+from hapscan.report.facts import Study
+from hapscan.report.summary import threshold_rule
+from hapscan.report.words import TEST_MEANINGS, counted, listed
+
+_REFERENCES = {
+    "Au et al. 2011": "Au K, Lin R, Foulkes AS (2011). Mixture modelling as an exploratory framework for "
+    "genotype–trait associations. J R Stat Soc C 60:355–375.",
+    "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "
+    "and powerful approach to multiple testing. J R Stat Soc B 57:289–300.",
+    "Burkett et al. 2006": "Burkett K, Graham J, McNeney B (2006). hapassoc: software for likelihood inference of "
+    "trait associations with SNP haplotypes and other attributes. J Stat Softw 16(2).",
+    "Foulkes et al. 2008": "Foulkes AS, Yucel R, Li X (2008). A likelihood-based approach to mixed modeling with "
+    "ambiguity in cluster identifiers. Biostatistics 9:635–657.",
+    "Liu and Xie 2020": "Liu Y, Xie J (2020). Cauchy combination test: a powerful test with analytic p-value "
+    "calculation under arbitrary dependency structures. J Am Stat Assoc 115:393–402.",
+    "Mbatchou et al. 2021": "Mbatchou J, Barnard L, Backman J, et al. (2021). Computationally efficient whole-genome "
+    "regression for quantitative and binary traits. Nat Genet 53:1097–1103.",
+    "Schaid et al. 2002": "Schaid DJ, Rowland CM, Tines DE, Jacobson RM, Poland GA (2002). Score tests for association "
+    "between traits and haplotypes when linkage phase is ambiguous. Am J Hum Genet 70:425–434.",
+    "Tzeng and Bondell 2010": "Tzeng JY, Bondell HD (2010). A comprehensive approach to haplotype-specific analysis by "
+    "penalized likelihood. Eur J Hum Genet 18:95–103.",
+    "Tzeng and Zhang 2007": "Tzeng JY, Zhang D (2007). Haplotype-based association analysis via variance-components "
+    "score test. Am J Hum Genet 81:927–938.",
+    "Zhao et al. 2020": "Zhao Z, Bi W, Zhou W, VandeHaar P, Fritsche LG, Lee S (2020). UK Biobank whole-exome sequence "
+    "binary phenome analysis with robust region-based rare-variant test. Am J Hum Genet 106:3–12.",
+}
+_MODELS = {
+    "glm": "a haplotype generalised linear model that allows for uncertain phase (Burkett et al. 2006)",
+    "fuse": "a penalised model that fuses haplotypes of like effect (Tzeng and Bondell 2010)",
+    "ecm": "a mixed model of haplotype-pair clusters, for quantitative traits (Foulkes et al. 2008)",
+    "mixture": "a mixture model of genotype-group effects, for quantitative traits (Au et al. 2011)",
+}
+_REGRESSIONS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson", "gamma": "Gamma"}
+_TAILS = {
+    "exact": "numerical inversion of their null distribution, a weighted sum of chi-squares",
+    "gamma": "a two-moment Gamma approximation",
+    "three_moment": "a three-moment chi-square approximation",
+    "simulation": "{:,} simulations of their null distribution",
+}
+
+
+def followup_structure(config: Config) -> str:
+    """How the follow-up models allowed for relatedness and ancestry."""
+    sentences = []
+    if config.kinship:
+        without = ", built without the region's chromosome" * (config.kinship == "auto")
+        sentences.append(
+            "The follow-up models allowed for kinship through the covariate `polygenic_score`: each sample's "
+            f"leave-one-out best linear unbiased prediction from the kinship matrix{without}. This is somewhat "
+            "conservative among close relatives."
+        )
+    elif config.regenie:
+        sentences.append(
+            "The follow-up models allowed for kinship through the covariate `polygenic_score`: REGENIE's "
+            "leave-one-chromosome-out prediction."
+        )
+    if config.pcs:
+        sentences.append(f"The follow-up models had {counted(config.pcs, 'principal component')} as covariates.")
+    unadjusted = "The follow-up models made no allowance for kinship or ancestry beyond the trait's covariates."
+    return " ".join(sentences) or unadjusted
+
+
+def _quality(study: Study) -> Iterator[str]:
+    qc = study.config.qc
+    yield f"Haplotype association was tested with hapscan {__version__}."
+    if qc.max_sample_missing < 1:
+        yield f"Samples with over {100 * qc.max_sample_missing:g}% of calls missing were removed."
+    faults = [f"a minor allele frequency below {qc.min_maf:g}"] * (qc.min_maf > 0)
+    faults += [f"over {100 * qc.max_missing:g}% of calls missing"] * (qc.max_missing < 1)
+    faults += [f"a Hardy–Weinberg p-value below {qc.min_hwe_p:g} (autosomes only)"] * (qc.min_hwe_p > 0)
+    faults += ["a failed FILTER"] * qc.pass_only
+    if faults:
+        yield f"In each trait's samples, biallelic variants were removed for any of {listed(faults)}."
+    if qc.keep_variants or qc.remove_variants or study.config.scan.chromosomes or study.config.scan.intervals:
+        yield "The scan was limited to a chosen part of the variants."
+
+
+def _null_models(study: Study) -> Iterator[str]:
+    config = study.config
+    alike: dict[str, list[str]] = {}
+    for trait in study.traits:
+        own = config.traits[trait.name]
+        text = f"{_REGRESSIONS[trait.family]} regression on {listed(trait.covariates, 120) or 'an intercept alone'}"
+        text += ", after a rank-based inverse normal transformation" * bool(own.transform)
+        text += f", with the offset {own.offset}" * bool(own.offset)
+        alike.setdefault(text, []).append(f"{trait.name} (n = {trait.n_samples:,})")
+    for text, names in alike.items():
+        yield f"The null model for {listed(names, 1000)} was a {text}."
+    if config.pcs:
+        yield f"The covariates include {counted(config.pcs, 'principal component')} of the genotypes."
+    if config.kinship:
+        source = "a supplied kinship matrix"
+        if config.kinship == "auto":
+            source = "a kinship matrix built from the study's SNPs, leaving out the tested chromosome"
+        quantitative = any(trait.family == "gaussian" for trait in study.traits)
+        other = any(trait.family != "gaussian" for trait in study.traits)
+        fitted = " or, for the other traits, ".join(["REML"] * quantitative + ["penalised quasi-likelihood"] * other)
+        yield f"A random polygenic effect with {source} was added, and fitted by {fitted}."
+    if config.regenie:
+        yield "Leave-one-chromosome-out predictions from REGENIE (Mbatchou et al. 2021) were a further covariate."
+
+
+def _scan(study: Study) -> Iterator[str]:
+    scan = study.config.scan
+    kinds = [f"{listed([str(size) for size in scan.window_sizes])} consecutive SNPs"] * bool(scan.window_sizes)
+    kinds += [f"{listed([f'{kb:g}' for kb in scan.window_kb])} kb"] * bool(scan.window_kb)
+    windows = [f"Sliding windows of {' and of '.join(kinds)}, in steps of {counted(scan.step, 'SNP')},"] * bool(kinds)
+    windows += ["given intervals" if kinds else "Given intervals"] * bool(scan.window_bed)
+    sources = {test: "Tzeng and Zhang 2007" if test.startswith("vc_") else "Schaid et al. 2002" for test in scan.tests}
+    tests = [f"{TEST_MEANINGS[test]} ({source})" for test, source in sources.items()]
+    yield f"{' and '.join(windows)} were tested with {listed(tests)}."
+    if scan.tests != ["vc_match"]:
+        known = ", using the phase given in the genotype files" * (study.phased and scan.use_phase)
+        yield f"Haplotype frequencies were estimated in each window by expectation–maximisation{known}."
+    if any(test.startswith("vc_") for test in scan.tests):
+        yield f"P-values of variance-component tests came from {_TAILS[scan.tail].format(scan.simulations)}."
+    if len(scan.tests) > 1:
+        yield "Each window's p-values were joined by the Cauchy combination (Liu and Xie 2020)."
+    dosages = ", on dosages where given" * scan.dosages
+    yield f"Single SNPs were tested by score tests{dosages}, with missing calls replaced by the SNP's mean."
+    if scan.saddlepoint and any(trait.family == "binomial" for trait in study.traits):
+        yield "For binary traits, the tests were calibrated by a saddlepoint approximation (after Zhao et al. 2020)."
+
+
+def _regions(config: Config) -> Iterator[str]:
+    rule = config.regions.threshold
+    basis = f"p = {rule:g}" if isinstance(rule, float) else f"{threshold_rule(config)} over each trait's windows"
+    basis += "; Benjamini and Hochberg 1995" * (rule == "fdr")
+    yield (
+        f"Windows whose combined p-value reached the threshold ({basis}) were merged into a region if within "
+        f"{config.regions.merge_kb:g} kb of each other."
+    )
+    if len(config.traits) > 1:
+        yield "No correction was made for the number of traits."
+    yield "Each listed region's lead window was tested again with the region's best single SNP as a covariate."
+    if config.followup:
+        yield f"Lead windows were described by {listed([_MODELS[model] for model in config.followup])}."
+        yield followup_structure(config)
+        yield "As the same data chose the regions, these models' p-values and effects are optimistic."
+
+
+def methods(study: Study) -> tuple[list[str], list[str]]:
+    """Paragraphs, and the references that they cite."""
+    parts = ([*_quality(study), *_null_models(study)], _scan(study), _regions(study.config))
+    paragraphs = [" ".join(sentences) for sentences in parts]
+    return paragraphs, [text for key, text in _REFERENCES.items() if any(key in each for each in paragraphs)]

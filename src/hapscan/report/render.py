@@ -1,0 +1,47 @@
+"""Filling a template, with everything that the page needs inside it."""
+
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from hapscan import __version__
+from hapscan.io.atomic import write_text
+from hapscan.report import words
+from hapscan.report.payload import packed
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files("hapscan.report") / "assets" / name).read_text("utf-8"))
+
+
+def _plotly() -> str:
+    # Found without importing the Python package, which is slow and not needed.
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("plotly")
+    return packed((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes(), level=3)
+
+
+def _with_code(text: str) -> Markup:
+    """Escaped text, with `settings` set as code."""
+    parts = text.split("`")
+    if len(parts) % 2 == 0:
+        return escape(text)
+    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))
+
+
+def write_page(path: Path, template: str, **fields: Any) -> None:
+    environment = Environment(
+        loader=PackageLoader("hapscan.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"p": words.p_value, "n": "{:,}".format, "code": _with_code, "duration": words.duration}
+    environment.globals |= {"asset": _asset, "words": words, "version": __version__}
+    write_text(path, environment.get_template(template).render(plotly=_plotly(), **fields))

@@ -1,0 +1,188 @@
+"""The report's opening, in plain sentences: what went wrong, and what was found."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hapscan.config import Config
+from hapscan.report.facts import RegionFacts, Study, TraitFacts
+from hapscan.report.words import MODEL_TITLES, counted, label, listed, p_value, place
+from hapscan.scan.codes import STATUSES
+
+FAMILY_WORDS = {"gaussian": "quantitative", "binomial": "binary", "poisson": "count", "gamma": "positive, skewed"}
+_TOLERATED = 0.1
+# The inflation factor of n independent tests has a standard error of 2.33 / sqrt(n). Linked SNPs count for less.
+_LAMBDA_ERROR, _SNPS_PER_TEST = 2.33, 5
+
+
+@dataclass(frozen=True)
+class Caution:
+    text: str
+    traits: list[str]  # empty if it concerns the whole run
+
+
+def single_factors(trait: TraitFacts) -> dict[str, float]:
+    """Without `combined`, whose median is off that of a uniform p-value even under the null."""
+    return {test: value for test, value in trait.inflation.items() if test != "combined" and value is not None}
+
+
+def _margin(trait: TraitFacts) -> float:
+    return max(_TOLERATED, 2 * _LAMBDA_ERROR * (_SNPS_PER_TEST / max(trait.n_snps, 1)) ** 0.5)
+
+
+def _remedies(config: Config) -> str:
+    kinship = "`kinship: auto` for relatives and ancestry, `regenie` for the same at biobank sizes"
+    if config.kinship or config.regenie:
+        used = "kinship" if config.kinship else "regenie"
+        return (
+            f"`{used}` is already in use; of the remedies `kinship`, `regenie` and `pcs`, try adding or raising `pcs`."
+        )
+    return f"Remedies: {kinship}, or {'more ' * bool(config.pcs)}`pcs` for ancestry alone."
+
+
+def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
+    factors, margin = single_factors(trait), _margin(trait)
+    if factors and (value := factors[test := max(factors, key=factors.__getitem__)]) > 1 + margin:
+        yield (
+            f"P-values are inflated: the inflation factor λ reaches {value:.2f} ({label(test)}), where 1 is expected. "
+            "Relatives or population structure can do this and cause false hits; so can a highly polygenic trait, or "
+            f"a scan of little besides a true signal. {_remedies(config)}"
+        )
+    elif factors and (value := factors[test := min(factors, key=factors.__getitem__)]) < 1 - 2 * margin:
+        yield (
+            f"P-values are deflated: the inflation factor λ is {value:.2f} ({label(test)}), where 1 is expected. "
+            "The test is conservative here, and may miss signals."
+        )
+
+
+def _windows(trait: TraitFacts) -> Iterator[str]:
+    if untested := trait.n_windows - trait.n_tested:
+        yield f"{untested:,} of {counted(trait.n_windows, 'window')} could not be tested at all."
+    if faults := [f"{STATUSES.get(s, s)}: {n:,}" for s, n in trait.statuses.items() if s != "ok" and n]:
+        yield f"Some windows lack a test or carry a caution, as their `status` says ({' · '.join(faults)})."
+    if trait.empty_intervals:
+        yield f"{counted(trait.empty_intervals, 'interval')} of `scan.window_bed` gave no window, for want of SNPs."
+
+
+def _follow_ups(trait: TraitFacts, config: Config) -> Iterator[str]:
+    if trait.n_significant > config.regions.max_count:
+        yield (
+            f"{counted(trait.n_significant, 'region')} reached the threshold, but only the best "
+            f"{config.regions.max_count} are listed and followed up. Raise `regions.max_count` to see more."
+        )
+    for model, title in MODEL_TITLES.items():
+        if ranks := [str(region.row["rank"]) for region in trait.regions if model in region.failed]:
+            yield f"{title}: the fit failed in region{'s' * (len(ranks) > 1)} {listed(ranks)}. Each region says why."
+    if ranks := [str(r.row["rank"]) for r in trait.regions if r.cautioned and r.row["significant"]]:
+        yield f"A follow-up model gave a warning in region{'s' * (len(ranks) > 1)} {listed(ranks)}, shown with its fit."
+
+
+def _samples(trait: TraitFacts, study: Study) -> Iterator[str]:
+    if dropped := {reason: count for reason, count in trait.dropped.items() if count}:
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
+        yield f"{counted(sum(dropped.values()), 'sample was', 'samples were')} left out ({reasons})."
+    few = trait.n_cases is not None and min(trait.n_cases, trait.n_samples - trait.n_cases) < 0.1 * trait.n_samples
+    if few and not study.config.scan.saddlepoint:
+        yield "Cases and controls are unbalanced, so small p-values are too small. Set `scan.saddlepoint: true`."
+
+
+def _tail(config: Config) -> Iterator[str]:
+    scan = config.scan
+    if scan.tail == "simulation":
+        yield (
+            f"With `tail: simulation`, no variance-component p-value can be below 1/{scan.simulations + 1:,}, so those "
+            "tests may be unable to reach the threshold. `tail: exact` has no such limit."
+        )
+    elif scan.tail != "exact":
+        yield (
+            f"`tail: {scan.tail}` is an approximation that is liberal far out: the smallest variance-component "
+            "p-values, and the combined ones, can be much too small. Confirm hits with `tail: exact`."
+        )
+
+
+def cautions(study: Study) -> list[Caution]:
+    """The gravest kinds first. Traits with the same warning share one entry."""
+    config = study.config
+    found: dict[str, list[str]] = {}
+    kinds = (
+        lambda trait: _calibration(trait, config),
+        lambda trait: trait.warnings,
+        lambda trait: _samples(trait, study),
+        _windows,
+        lambda trait: _follow_ups(trait, config),
+    )
+    for kind in kinds:
+        for trait in study.traits:
+            for text in dict.fromkeys(kind(trait)):
+                found.setdefault(text, []).append(trait.name)
+    general = [Caution(text, []) for text in (*_tail(config), *study.warnings)]
+    return general + [Caution(text, names) for text, names in found.items()]
+
+
+def threshold_rule(config: Config) -> str:
+    alpha = f"{100 * config.regions.alpha:g}%"
+    rules: dict[str | float, str] = {
+        "bonferroni": f"Bonferroni at {alpha}",
+        "fdr": f"a false discovery rate of {alpha}",
+    }
+    return rules.get(config.regions.threshold, "as configured")
+
+
+def given_best_snp(row: dict) -> str:
+    """Does the haplotype add anything to the best single SNP?"""
+    best = f"The best single SNP there, {row['best_snp']}, has p = {p_value(row['mlog10p_best_snp'])}"
+    if (given := row["mlog10p_given_best_snp"]) is None:
+        return f"{best}; the window could not be tested given that SNP."
+    verdict = "there is little sign that the haplotypes add to it"
+    if given >= 2:
+        verdict = "that SNP alone does not account for the window's result"
+    return f"{best}. Given that SNP, the lead window has p = {p_value(given)}, so {verdict}."
+
+
+def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
+    samples = counted(trait.n_samples, "sample")
+    if trait.n_cases is not None:
+        controls, cases = (f", coded {each}" for each in trait.labels) if trait.labels else ("", "")
+        samples += f" ({counted(trait.n_cases, 'case')}{cases}; "
+        samples += f"{counted(trait.n_samples - trait.n_cases, 'control')}{controls})"
+    adjusted = f"adjusted for {listed(trait.covariates, 12)}" if trait.covariates else "with no covariates"
+    yield f"This {FAMILY_WORDS[trait.family]} trait was analysed in {samples}, {adjusted}."
+    if (own := config.traits[trait.name]).transform:
+        yield "Its values were rank-transformed to normal scores, which are the scale of all effects."
+    if own.condition:
+        yield f"All tests are conditional on {listed(own.condition, 8)}."
+    if trait.heritability is not None:
+        scale = " on the logit scale" * (trait.family == "binomial")
+        yield f"A mixed model allowed for kinship, and puts the heritability at {trait.heritability:.2f}{scale}."
+    elif config.regenie:
+        yield "REGENIE's predictions allowed for kinship."
+    yield (
+        f"{counted(trait.n_snps, 'SNP')} passed QC and {counted(trait.n_tested, 'window was', 'windows were')} tested, "
+        f"against a threshold of p = {p_value(trait.threshold)} ({threshold_rule(config)})."
+    )
+    if factors := list(single_factors(trait).values()):
+        chance = _TOLERATED < max(abs(value - 1) for value in factors) <= _margin(trait)
+        span = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (min(factors), max(factors))))
+        yield f"The single tests' inflation factors are {span}{', within chance for so few SNPs' * chance}."
+
+
+def _best(region: RegionFacts) -> str:
+    row = region.row
+    genes = f" (overlapping {listed(region.genes, 3)})" if region.genes else ""
+    return f"{place(row['chrom'], row['start'], row['end'])}{genes}, with p = {p_value(row['mlog10p_combined'])}"
+
+
+def _findings(trait: TraitFacts) -> Iterator[str]:
+    if not trait.n_significant:
+        yield "No region is significant."
+        if trait.regions:
+            yield f"The best is {_best(trait.regions[0])}, which is not evidence of association."
+        return
+    yield f"{counted(trait.n_significant, 'region is', 'regions are')} significant."
+    for region in trait.regions[:1]:
+        yield f"{'It' if trait.n_significant == 1 else 'The strongest'} is {_best(region)}."
+        yield from filter(None, (region.effect, given_best_snp(region.row)))
+
+
+def trait_paragraphs(trait: TraitFacts, config: Config) -> tuple[list[str], list[str]]:
+    """Sentences on what was found, and on how the trait was analysed."""
+    return list(_findings(trait)), list(_design(trait, config))

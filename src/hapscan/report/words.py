@@ -1,0 +1,82 @@
+"""Numbers, lists and the names of tests, as the report prints them."""
+
+import math
+from collections.abc import Sequence
+
+TEST_LABELS = {
+    "combined": "combined",
+    "additive": "single SNP, additive",
+    "genotypic": "single SNP, genotypic",
+}
+TEST_MEANINGS = {
+    "combined": "the Cauchy combination of the window's tests",
+    "vc_match": "the variance-component test with allele-matching similarity",
+    "vc_identity": "the variance-component test with independent haplotype effects",
+    "haplo_score": "the fixed-effect haplotype score test",
+    "vc_longest": "the variance-component test with longest-match similarity",
+    "vc_car": "the variance-component test with conditional autoregressive similarity",
+    "vc_convolution": "the variance-component test with convolution similarity",
+    "additive": "the score test of one SNP's allele count",
+    "genotypic": "the score test of one SNP's three genotypes",
+}
+# Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
+COLOURS = {
+    "combined": "#000000",
+    "vc_match": "#0072B2",
+    "vc_identity": "#009E73",
+    "haplo_score": "#E69F00",
+    "vc_longest": "#56B4E9",
+    "vc_car": "#CC79A7",
+    "vc_convolution": "#8C6D31",
+    "additive": "#D55E00",
+    "genotypic": "#777777",
+}
+MODEL_TITLES = {
+    "glm": "Haplotype GLM",
+    "fuse": "Fused haplotype groups",
+    "ecm": "Haplotype-pair clusters (ECM)",
+    "mixture": "Mixture of genotype groups",
+}
+
+
+def label(test: str) -> str:
+    return TEST_LABELS.get(test, test)
+
+
+def p_value(mlog10p: float | None) -> str:
+    """Two digits, worked out in logarithms so that nothing underflows."""
+    if mlog10p is None:
+        return "NA"
+    if mlog10p < 3:
+        return f"{10**-mlog10p:#.2g}"
+    exponent = math.ceil(mlog10p)
+    mantissa = round(10 ** (exponent - mlog10p), 1)
+    return f"1.0e-{exponent - 1}" if mantissa >= 10 else f"{mantissa:.1f}e-{exponent}"
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "NA"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".removesuffix(".") if value else "0"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str], most: int = 30) -> str:
+    if len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most:,} more"
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def place(chromosome: str, start: int, end: int) -> str:
+    return f"{chromosome}:{start:,}–{end:,}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "NA"
+    if seconds < 120:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
