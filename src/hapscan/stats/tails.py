@@ -38,11 +38,19 @@ def tail_method(name: str, draws: int = 0) -> Tail:
 
 @kernel
 def _saddle(weights: Floats, q: float) -> tuple[float, float]:
-    """The minimum of C(s) - sq - log s on (0, 1/2) for weights of at most 1, and the curvature there."""
+    """A minimum of C(s) - sq - log |s|, for weights of at most 1, and the curvature there.
+
+    It lies in (0, 1/2), unless q is far below the mean. The integrand would oscillate there, so s is then negative.
+    """
+    mean = half_variance = 0.0
+    for k in range(len(weights)):
+        mean, half_variance = mean + weights[k], half_variance + weights[k] ** 2
     # The root for the largest weight alone lies above the true one, and Newton's method descends from it safely.
     root = math.sqrt((q - 3) ** 2 + 8 * q)
     s = (q - 3 + root) / (4 * q) if q > 3 else 2 / (root + 3 - q)
     low, high, curvature = 0.0, s, 1.0
+    if q < mean - 2 * math.sqrt(half_variance):
+        low, high, s = -(len(weights) / 2 + 1) / q, -1 / q, -1 / q
     for _ in range(200):
         first = second = 0.0
         for k in range(len(weights)):
@@ -83,7 +91,7 @@ def log_exact_tail(eigenvalues: Floats, statistic: float) -> float:
         factor = 1 - 2 * weights[k] * s
         weights[k] *= 2 * w / factor
         product *= factor
-        if product < 1e-200:
+        if not 1e-200 < product < 1e200:
             log_front, product = log_front - math.log(product) / 2, 1.0
     total = 0.0
     for start in range(0, _NODES, _GROUP):
@@ -118,6 +126,9 @@ def log_exact_tail(eigenvalues: Floats, statistic: float) -> float:
             total += term.imag
         if abs(term.real) + abs(term.imag) < 1e-9 * abs(total):
             break
+    if s < 0:
+        # On that side of the pole at 0, the integral is minus the lower tail.
+        return math.log1p(math.exp(log_front) * total / math.sqrt(product))
     return min(log_front + math.log(total / math.sqrt(product)), 0.0)
 
 
