@@ -13,7 +13,8 @@ class RegionFacts:
     row: dict[str, Any]  # its row of regions.tsv
     genes: list[str]
     failed: list[str]  # the models that could not be fitted
-    cautioned: list[str]  # the models that gave a warning
+    firth: bool  # some model used Firth's correction
+    unconverged: list[str]
     effect: str  # a sentence on the haplotypes that carry the signal
 
 
@@ -39,6 +40,7 @@ class TraitFacts:
     threshold: float
     best: float | None  # the largest combined -log10 p
     n_significant: int
+    n_significant_snps: int  # additive tests that reach the windows' threshold
     inflation: dict[str, float | None]  # by test
     regions: list[RegionFacts]  # best first
     seconds: dict[str, float]  # by step

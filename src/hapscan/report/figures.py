@@ -30,11 +30,11 @@ _STYLE: Any = {
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "savefig.bbox": "standard",
 }
 _BAND_COLOURS, _THRESHOLD_COLOUR = ("#0072B2", "#56B4E9"), "#D55E00"
 _DPI = 200
+_STEPS = (1, 2, 5, 10)
 _LINEAR_TO, _SQUEEZED_FROM = 10, 40
 _Y_TITLE = "−log₁₀ p"
 
@@ -60,7 +60,7 @@ def _p_axis(axes: Axes, highest: float) -> None:
     """Logarithmic above 10 where one peak would otherwise flatten the rest."""
     if highest <= _SQUEEZED_FROM:
         axes.set(ylim=(0, highest * 1.1), ylabel=_Y_TITLE)
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_STEPS))
         return
     rate = _LINEAR_TO / np.log(highest / _LINEAR_TO)
     axes.set_yscale(
@@ -102,7 +102,7 @@ def _genome_axis(axes: Axes, plots: GenomePlots) -> None:
     if (origin := axis["origin"]) is None:
         ticks = {(band["start"] + band["end"]) / 2: _short(band["label"]) for band in axis["bands"] if band["label"]}
     else:
-        megabases = MaxNLocator(8).tick_values(-origin / 1e6, (axis["length"] - origin) / 1e6)
+        megabases = MaxNLocator(10, steps=_STEPS).tick_values(-origin / 1e6, (axis["length"] - origin) / 1e6)
         ticks = {each * 1e6 + origin: f"{each:.9g}" for each in megabases}
     axes.set_xticks(list(ticks), list(ticks.values()), fontsize=8)
     axes.set(xlim=(-0.01 * axis["length"], 1.01 * axis["length"]), xlabel=_short(axis["title"], 90))
@@ -123,6 +123,8 @@ def write_manhattan(stem: Path, trait: str, plots: GenomePlots) -> None:
             else:
                 axes.set(xticks=[], xlim=(-0.01 * plots["axis"]["length"], 1.01 * plots["axis"]["length"]))
         note = f"Dashed: the windows' threshold, p = {words.p_value(plots['threshold'])}"
+        if any(track["cut"] is not None for track in plots["tracks"] if track["test"] in panels):
+            note += ". The lower points are thinned to a grid."
         figure.text(0.98, 0.535, note, ha="right", fontsize=8, color="#444444")
 
 
@@ -182,11 +184,11 @@ def write_region(stem: Path, trait: str, row: dict[str, Any], place: Locus, plot
         axes.axvspan(row["lead_start"] / 1e6, row["lead_end"] / 1e6, color="#F8F1B5", label="lead window")
         _locus_lines(axes, place, plots["tests"], plots["threshold"])
         axes.set(ylim=(0, None), ylabel=_Y_TITLE)
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=_STEPS))
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         if n_lanes:
             axes.set_xticks([])
             axes = figure.add_axes((0.075, 0.5 / height, 0.735, (below - 0.1) / height), xlim=limits)
             _gene_track(axes, place["genes"] or [], n_lanes)
-        axes.xaxis.set_major_locator(MaxNLocator(6))
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=_STEPS))
         axes.set_xlabel(f"Position on chromosome {_short(row['chrom'])} (Mb)")

@@ -14,7 +14,7 @@ from hapscan.report.thinning import COLUMNS, occupied, thin
 
 SNP_TESTS = ("additive", "genotypic")
 ALL_SIZES = -1
-_KEPT_WHOLE, _KEPT_BEST, _KEPT_SIGNIFICANT = 3000, 1000, 5000
+_KEPT_WHOLE, _KEPT_BEST, _KEPT_SIGNIFICANT = 1000, 500, 3000
 _LARGEST = 1e9
 
 

@@ -4,21 +4,20 @@ from hapscan.report.panels import Json, has_run
 
 
 def _spelled(name: str, snps: list[Json]) -> list[str] | None:
-    """The alleles behind a name such as hACG, or h010 where alleles are longer than a letter."""
-    letters = name[1:]
-    if not name.startswith("h") or len(letters) != len(snps):
-        return None
-    if all(letter in snp["alleles"] for letter, snp in zip(letters, snps, strict=True)):
-        return list(letters)
-    is_coded = set(letters) <= {"0", "1"}
-    return [snp["alleles"][int(digit)] for digit, snp in zip(letters, snps, strict=True)] if is_coded else None
+    """The alleles behind a name such as hACG, or hA_CT_G with an indel. None for the name of a pair."""
+    has_indel = any(len(allele) > 1 for snp in snps for allele in snp["alleles"])
+    alleles = name[1:].split("_") if has_indel else list(name[1:])
+    fits = len(alleles) == len(snps) and all(a in snp["alleles"] for a, snp in zip(alleles, snps, strict=True))
+    return alleles if fits else None
 
 
 def _role(name: str, glm: Json | None) -> str:
     if glm is None or name not in glm["frequencies"]:
         return ""
-    pooled = "pooled" + ", baseline" * ("pooled" in glm["baseline"])
-    return "baseline" if name in glm["baseline"] else pooled if name in glm["pooled"] else "own term"
+    term = glm["frequencies"][name]["term"]
+    if term == name:
+        return "baseline" if name in glm["baseline"] else "own term"
+    return ("pooled" if term == "pooled" else f"counted with {term}") + " (baseline)" * (term in glm["baseline"])
 
 
 def haplotype_table(fits: dict[str, Json], most: int) -> Json | None:

@@ -68,7 +68,7 @@ def followup_structure(config: Config) -> str:
 
 def _quality(study: Study) -> Iterator[str]:
     qc = study.config.qc
-    yield f"Haplotype association was tested with hapscan {__version__}."
+    yield f"Haplotype association was tested with hapscan {__version__}, on biallelic variants."
     if qc.max_sample_missing < 1:
         yield f"Samples with over {100 * qc.max_sample_missing:g}% of calls missing were removed."
     faults = [f"a minor allele frequency below {qc.min_maf:g}"] * (qc.min_maf > 0)
@@ -76,7 +76,7 @@ def _quality(study: Study) -> Iterator[str]:
     faults += [f"a Hardy–Weinberg p-value below {qc.min_hwe_p:g} (autosomes only)"] * (qc.min_hwe_p > 0)
     faults += ["a failed FILTER"] * qc.pass_only
     if faults:
-        yield f"In each trait's samples, biallelic variants were removed for any of {listed(faults)}."
+        yield f"In each trait's samples, variants were removed if they had {', or '.join(faults)}."
     if qc.keep_variants or qc.remove_variants or study.config.scan.chromosomes or study.config.scan.intervals:
         yield "The scan was limited to a chosen part of the variants."
 
@@ -128,8 +128,8 @@ def _scan(study: Study) -> Iterator[str]:
         yield "For binary traits, the tests were calibrated by a saddlepoint approximation (after Zhao et al. 2020)."
 
 
-def _regions(config: Config) -> Iterator[str]:
-    rule = config.regions.threshold
+def _regions(study: Study) -> Iterator[str]:
+    config, rule = study.config, study.config.regions.threshold
     basis = f"p = {rule:g}" if isinstance(rule, float) else f"{threshold_rule(config)} over each trait's windows"
     basis += "; Benjamini and Hochberg 1995" * (rule == "fdr")
     yield (
@@ -139,14 +139,15 @@ def _regions(config: Config) -> Iterator[str]:
     if len(config.traits) > 1:
         yield "No correction was made for the number of traits."
     yield "Each listed region's lead window was tested again with the region's best single SNP as a covariate."
-    if config.followup:
-        yield f"Lead windows were described by {listed([_MODELS[model] for model in config.followup])}."
+    quantitative = any(trait.family == "gaussian" for trait in study.traits)
+    if models := [_MODELS[model] for model in config.followup if quantitative or model in ("glm", "fuse")]:
+        yield f"Lead windows were described by {listed(models)}."
         yield followup_structure(config)
         yield "As the same data chose the regions, these models' p-values and effects are optimistic."
 
 
 def methods(study: Study) -> tuple[list[str], list[str]]:
     """Paragraphs, and the references that they cite."""
-    parts = ([*_quality(study), *_null_models(study)], _scan(study), _regions(study.config))
+    parts = ([*_quality(study), *_null_models(study)], _scan(study), _regions(study))
     paragraphs = [" ".join(sentences) for sentences in parts]
     return paragraphs, [text for key, text in _REFERENCES.items() if any(key in each for each in paragraphs)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from hapscan.report.words import MODEL_TITLES, counted, listed, number, p_value
+from hapscan.report.words import MODEL_TITLES, counted, interval, listed, number, p_value
 
 Json = dict[str, Any]
 _RATIOS = {"binomial": "Odds ratio", "poisson": "Rate ratio"}
@@ -32,8 +32,7 @@ def _interval(row: Json, is_ratio: bool) -> list[float | None]:
 
 
 def _interval_text(row: Json, is_ratio: bool) -> str:
-    estimate, lower, upper = map(number, _interval(row, is_ratio))
-    return f"{estimate} (reference)" if row.get("baseline") else f"{estimate} ({lower} to {upper})"
+    return f"{int(is_ratio)} (reference)" if row.get("baseline") else interval(*_interval(row, is_ratio))
 
 
 def _table(title: str, header: list[str], rows: list[list[str]], note: str = "") -> Json:
@@ -95,7 +94,7 @@ def _glm(fit: Json, most: int) -> tuple[list[str], list[Json]]:
 
 def _fused_path(fit: Json, most: int) -> Json:
     chosen = [step for step in fit["path"] if step["bound"] == fit["bound"]]
-    steps = sorted({step["bound"]: step for step in _evenly(fit["path"], 2 * most) + chosen}.items())
+    steps = sorted({step["bound"]: step for step in _evenly(fit["path"], 2 * most + 1) + chosen}.items())
     group = {name: k for k, members in enumerate(fit["groups"], 1) for name in members}
     lines = [
         {"name": name, "group": group.get(name, 0), "effects": _rounded([s["effects"][name] for _, s in steps], 3)}
@@ -133,22 +132,25 @@ def _largest(rows: list[Json], most: int) -> list[Json]:
 
 def _ecm(fit: Json, most: int) -> tuple[list[str], list[Json]]:
     sentences = [
-        f"Fitted to {counted(fit['n'], 'sample')} in {counted(len(fit['clusters']), 'cluster')}; the cluster of "
-        f"{fit['n_ambiguous']:,} is uncertain.",
+        f"Fitted to {counted(fit['n'], 'sample')} in {counted(len(fit['clusters']), 'cluster')}; uncertain "
+        f"phase leaves {fit['n_ambiguous']:,} samples between clusters.",
         f"Any cluster effect: p = {p_value(fit['mlog10p'])} (likelihood ratio {number(fit['lrt'])}"
         f"{', by Monte Carlo' * (fit['method'] != 'exact')}).",
         f"The variance is {number(fit['cluster_variance'])} between clusters and {number(fit['residual_variance'])} "
         "within.",
     ]
+    if fit["n_ambiguous"]:
+        sentences.append(f"The trait-blind test has p = {p_value(fit['trait_blind']['mlog10p'])}.")
     if boot := fit["bootstrap"]:
         sentences.append(f"By {boot['replicates']:,} {boot['kind']} replicates, p = {boot['p']:.2g}.")
     if imputed := fit["imputation"]:
         sentences.append(f"By {imputed['imputations']} imputations, p = {p_value(imputed['mlog10p'])}.")
     if slope := fit["slope"]:
         sentences.append(f"A random slope of {slope['covariate']} has p = {p_value(slope['mlog10p'])}.")
-    rows = [row | {"remark": f", n = {row['size']:,.0f}"} for row in _largest(fit["clusters"], most)]
+    clusters = _largest([row for row in fit["clusters"] if row["size"] > 0.5], most)
+    rows = [row | {"remark": f", n = {row['size']:,.0f}"} for row in clusters]
     note = "Effects are shrunk towards zero, and n is a cluster's expected size."
-    note += _left_out(len(fit["clusters"]), most, "clusters, the largest,")
+    note += _left_out(len(fit["clusters"]), len(rows), "clusters, the largest,")
     return sentences, [_forest("Cluster effects", rows, "Effect, with 95% prediction interval", note)]
 
 
@@ -201,7 +203,7 @@ def _mixture(fit: Json, most: int) -> tuple[list[str], list[Json]]:
         sentences.append(f"The trait was Box–Cox transformed with power {number(fit['box_cox_power'])}.")
     remark = ", n = {size:,}" + ", class {class}, uncertainty {uncertainty:.2f}" * several
     rows = [row | {"remark": remark.format_map(row)} for row in _largest(fit["group_effects"], most)]
-    note = "A group is the samples with one genotype at every SNP."
+    note = "A group is the samples that have the same genotypes at all SNPs."
     note += _left_out(fit["groups"], most, "groups, the largest,")
     forest = _forest("Group effects", rows, "Effect, with 95% prediction interval", note)
     return sentences, [*(_class_tables(fit) if several else []), forest, _class_quantiles(fit, most)]
@@ -234,7 +236,8 @@ def model_panel(model: str, fit: Json | None, most: int) -> Json:
 
 def strongest_effect(glm: Json | None) -> str:
     """A sentence on the haplotype with the smallest p-value in the GLM, or nothing."""
-    if glm is None or not has_run(glm):
+    # Under a formula of the user's, a haplotype's coefficient need not be its whole effect.
+    if glm is None or not has_run(glm) or not glm["formula"].endswith("~ ."):
         return ""
     rows = {name: glm["coefficients"][name] for name in glm["haplotype_coefficients"] if name in glm["frequencies"]}
     name = max(rows, key=lambda name: rows[name]["mlog10p"] or 0, default=None)

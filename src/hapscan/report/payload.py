@@ -26,8 +26,8 @@ class Detail:
 
 
 DETAILS = (
-    Detail(5000, 400, 25, 1000),
-    Detail(1000, 200, 25, 1000),
+    Detail(1000, 400, 25, 1000),
+    Detail(500, 200, 25, 1000),
     Detail(300, 120, 15, 1000),
     Detail(150, 60, 10, 1000),
     Detail(100, 60, 10, 20),
@@ -37,7 +37,7 @@ DETAILS = (
 )
 
 
-def packed(content: bytes, level: int = 6) -> str:
+def packed(content: bytes, level: int = 5) -> str:
     """Base 64 holds nothing that HTML could read as markup."""
     return base64.b64encode(gzip.compress(content, level, mtime=0)).decode()
 

@@ -1,12 +1,13 @@
 """Filling a template, with everything that the page needs inside it."""
 
+import re
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from hapscan import __version__
 from hapscan.io.atomic import write_text
@@ -23,14 +24,12 @@ def _plotly() -> str:
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("plotly")
-    return packed((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes(), level=3)
+    return packed((Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes(), level=1)
 
 
 def _with_code(text: str) -> Markup:
     """Escaped text, with `settings` set as code."""
-    parts = text.split("`")
-    if len(parts) % 2 == 0:
-        return escape(text)
+    parts = re.split(r"`([\w .:-]+)`", text)
     return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))
 
 

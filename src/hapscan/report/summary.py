@@ -55,12 +55,18 @@ def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
 
 
 def _windows(trait: TraitFacts) -> Iterator[str]:
-    if untested := trait.n_windows - trait.n_tested:
-        yield f"{untested:,} of {counted(trait.n_windows, 'window')} could not be tested at all."
-    if faults := [f"{STATUSES.get(s, s)}: {n:,}" for s, n in trait.statuses.items() if s != "ok" and n]:
-        yield f"Some windows lack a test or carry a caution, as their `status` says ({' · '.join(faults)})."
+    faults = [f"In {n:,}, {STATUSES.get(status, status)}." for status, n in trait.statuses.items() if status != "ok"]
+    untested, total = trait.n_windows - trait.n_tested, counted(trait.n_windows, "window")
+    if untested:
+        yield " ".join([f"{untested:,} of {total} could not be tested at all.", *faults])
+    elif faults:
+        yield " ".join([f"Of {total}, some lack a test or carry a caution.", *faults])
     if trait.empty_intervals:
         yield f"{counted(trait.empty_intervals, 'interval')} of `scan.window_bed` gave no window, for want of SNPs."
+
+
+def _ranks(regions: list[RegionFacts]) -> str:
+    return f"region{'s' * (len(regions) > 1)} {listed([str(region.row['rank']) for region in regions])}"
 
 
 def _follow_ups(trait: TraitFacts, config: Config) -> Iterator[str]:
@@ -70,10 +76,12 @@ def _follow_ups(trait: TraitFacts, config: Config) -> Iterator[str]:
             f"{config.regions.max_count} are listed and followed up. Raise `regions.max_count` to see more."
         )
     for model, title in MODEL_TITLES.items():
-        if ranks := [str(region.row["rank"]) for region in trait.regions if model in region.failed]:
-            yield f"{title}: the fit failed in region{'s' * (len(ranks) > 1)} {listed(ranks)}. Each region says why."
-    if ranks := [str(r.row["rank"]) for r in trait.regions if r.cautioned and r.row["significant"]]:
-        yield f"A follow-up model gave a warning in region{'s' * (len(ranks) > 1)} {listed(ranks)}, shown with its fit."
+        if failed := [region for region in trait.regions if model in region.failed]:
+            yield f"{title}: the fit failed in {_ranks(failed)}. Each region says why."
+        if unconverged := [region for region in trait.regions if model in region.unconverged]:
+            yield f"{title}: the fit did not converge in {_ranks(unconverged)}."
+    if corrected := [region for region in trait.regions if region.firth and region.row["significant"]]:
+        yield f"Firth's correction was applied in {_ranks(corrected)}, so intervals of rare haplotypes are rough."
 
 
 def _samples(trait: TraitFacts, study: Study) -> Iterator[str]:
@@ -172,10 +180,15 @@ def _best(region: RegionFacts) -> str:
 
 
 def _findings(trait: TraitFacts) -> Iterator[str]:
+    if not trait.n_tested:
+        yield "No window could be tested."
+        return
     if not trait.n_significant:
         yield "No region is significant."
         if trait.regions:
-            yield f"The best is {_best(trait.regions[0])}, which is not evidence of association."
+            yield f"The best is {_best(trait.regions[0])}, which does not reach the threshold."
+        if trait.n_significant_snps:
+            yield f"However, {counted(trait.n_significant_snps, 'single SNP reaches', 'single SNPs reach')} the threshold."
         return
     yield f"{counted(trait.n_significant, 'region is', 'regions are')} significant."
     for region in trait.regions[:1]:

@@ -60,6 +60,14 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".removesuffix(".") if value else "0"
 
 
+def interval(estimate: float | None, lower: float | None, upper: float | None) -> str:
+    """All three to the decimal place that gives the interval's width about two digits."""
+    if estimate is None or lower is None or upper is None or not 1e-5 < upper - lower < 1e6 or 0 < 5 * lower < upper:
+        return f"{number(estimate)} ({number(lower)} to {number(upper)})"
+    decimals = max(math.ceil(1.5 - math.log10(upper - lower)), 0)
+    return f"{estimate:z,.{decimals}f} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})".replace("-", "−")
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
@@ -71,7 +79,8 @@ def listed(items: Sequence[str], most: int = 30) -> str:
 
 
 def place(chromosome: str, start: int, end: int) -> str:
-    return f"{chromosome}:{start:,}–{end:,}"
+    prefix = "chr" * (chromosome.isdecimal() or chromosome in ("X", "Y"))
+    return f"{prefix}{chromosome}:{start:,}–{end:,}"
 
 
 def duration(seconds: float | None) -> str:

@@ -28,7 +28,8 @@ def _region_facts(region: RegionDetail) -> RegionFacts:
         row=region.row,
         genes=region.locus["genes_inside"],
         failed=[model for model, fit in region.fits.items() if fit.get("status") == "failed"],
-        cautioned=[model for model, fit in region.fits.items() if fit.get("warnings")],
+        firth=any(fit.get("firth") for fit in region.fits.values()),
+        unconverged=[model for model, fit in region.fits.items() if fit.get("converged") is False],
         effect=strongest_effect(region.fits.get("glm")),
     )
 
@@ -37,8 +38,8 @@ def _trait_facts(plan: Plan, trait: TraitPlan) -> TraitFacts:
     null, stamps = plan.null(trait), _stamps(plan, trait)
     tables, chosen = stamps["tables"], stamps["regions"]
     curves = {test: by_kind[str(ALL_SIZES)] for test, by_kind in stamps["figures"]["genome"]["curves"].items()}
-    tracks = [track for track in stamps["figures"]["genome"]["tracks"] if track["test"] == "combined"]
-    peaks = [value for track in tracks for value in track["points"]["value"][:1]]
+    tracks = stamps["figures"]["genome"]["tracks"]
+    peaks = [value for track in tracks if track["test"] == "combined" for value in track["points"]["value"][:1]]
     seconds = {"null model": null["seconds"], "scan": tables["scan_seconds"]}
     return TraitFacts(
         name=trait.name,
@@ -61,6 +62,7 @@ def _trait_facts(plan: Plan, trait: TraitPlan) -> TraitFacts:
         threshold=chosen["threshold"],
         best=chosen["regions"][0]["row"]["mlog10p_combined"] if chosen["regions"] else max(peaks, default=None),
         n_significant=chosen["n_significant"],
+        n_significant_snps=sum(track["n_significant"] for track in tracks if track["test"] == "additive"),
         inflation={test: curve["inflation"] for test, curve in curves.items()},
         regions=[_region_facts(region) for region in _regions(plan, stamps)],
         seconds=seconds | {stage: stamp["seconds"] for stage, stamp in stamps.items()},

@@ -42,25 +42,25 @@ function pointTraces(data, tracks, scale, yaxis) {
   const traces = BAND_COLOURS.map((color) => ({
     x: [], y: [], hovertext: [], customdata: [], yaxis, mode: "markers", hoverinfo: "text", marker: { color, size: 5 },
   }));
-  for (const { points, kind } of tracks) {
-    points.value.forEach((value, k) => {
-      const [start, end] = [points.start[k], points.start[k] + (points.span?.[k] ?? 0)];
-      const chromosome = data.axis.chromosomes[points.chromosome[k]];
-      const x = data.axis.offsets[points.chromosome[k]] + (start + end) / 2;
-      const name = points.last ? `${points.first[k]} to ${points.last[k]} (${data.kinds[kind]})` : points.first[k];
-      const trace = traces[shadeAt(data.axis.bands, x)];
-      trace.x.push(x);
-      trace.y.push(scale.at(value));
-      trace.hovertext.push([place(chromosome, start, end), name, `p = ${pValue(value)}`].map(literal).join("<br>"));
-      trace.customdata.push({ chromosome, start, end });
-    });
+  const all = tracks.flatMap(({ points, kind }) => points.value.map((value, k) => ({ points, kind, value, k })));
+  // Of points that overlap, the last answers the pointer, so the best comes last.
+  for (const { points, kind, value, k } of all.sort((first, second) => first.value - second.value)) {
+    const [start, end] = [points.start[k], points.start[k] + (points.span?.[k] ?? 0)];
+    const chromosome = data.axis.chromosomes[points.chromosome[k]];
+    const x = data.axis.offsets[points.chromosome[k]] + (start + end) / 2;
+    const name = points.last ? `${points.first[k]} to ${points.last[k]} (${data.kinds[kind]})` : points.first[k];
+    const trace = traces[shadeAt(data.axis.bands, x)];
+    trace.x.push(x);
+    trace.y.push(scale.at(value));
+    trace.hovertext.push([place(chromosome, start, end), name, `p = ${pValue(value)}`].map(literal).join("<br>"));
+    trace.customdata.push({ chromosome, start, end });
   }
   return traces;
 }
 
 // Ranks over the regions' peaks, in the test on show.
 function regionMarks(data, points) {
-  const marks = { x: [], y: [], text: [], customdata: [] };
+  const marks = { x: [], y: [], text: [] };
   for (const { row } of data.regions.slice(0, 30)) {
     let best = null;
     for (const trace of points) {

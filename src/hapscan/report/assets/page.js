@@ -4,7 +4,8 @@
 const byId = (id) => document.getElementById(id);
 const whole = (value) => Math.round(value).toLocaleString("en-US");
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
-const place = (chromosome, start, end) => `${chromosome}:${whole(start)}${end > start ? `–${whole(end)}` : ""}`;
+const place = (chromosome, start, end) =>
+  `${/^(\d+|X|Y)$/.test(chromosome) ? "chr" : ""}${chromosome}:${whole(start)}${end > start ? `–${whole(end)}` : ""}`;
 
 function element(tag, attributes, ...children) {
   const node = document.createElement(tag);
@@ -14,8 +15,7 @@ function element(tag, attributes, ...children) {
 }
 
 function withCode(text) {
-  const parts = text.split("`");
-  return parts.length % 2 ? parts.map((part, k) => (k % 2 ? element("code", {}, part) : part)) : [text];
+  return text.split(/`([\w .:-]+)`/).map((part, k) => (k % 2 ? element("code", {}, part) : part));
 }
 
 function fillSelect(select, options, chosen = select.value) {

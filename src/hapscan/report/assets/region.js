@@ -45,7 +45,8 @@ function bestSnpArrow({ row, locus }) {
   const position = positionsOf(locus.snps)[at];
   const side = position > (locus.start + locus.end) / 2 ? -1 : 1;
   return [{
-    x: position / 1e6, y: row.mlog10p_best_snp, text: literal(shorten(row.best_snp, 30)), ax: 70 * side, ay: -22,
+    x: position / 1e6, y: row.mlog10p_best_snp, text: literal(shorten(row.best_snp, 30)), ax: 45 * side, ay: -22,
+    xanchor: side > 0 ? "left" : "right",
     arrowwidth: 1, standoff: 4, bgcolor: "rgba(255,255,255,0.85)",
   }];
 }

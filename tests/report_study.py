@@ -1,0 +1,184 @@
+"""A made-up finished run of any size and shape, on which the figures and report steps can work."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from hapscan.config import MODELS, Config
+from hapscan.io.atomic import write_json, write_text
+from hapscan.io.genotypes.variants import Site, VariantWriter
+from hapscan.io.results import SNP_ROW, window_row
+from hapscan.models.region import Region, Snp
+from hapscan.pipeline import paths
+from hapscan.pipeline.plan import GenotypePlan, Plan, TraitPlan
+from hapscan.steps import figures, report
+from hapscan.steps.plot_data import plot_data
+from hapscan.steps.stage import stage
+
+HOSTILE = "</script><script>window.hacked=1</script><img src=x onerror=\"hacked=1\"> $\\x^$ '%{x}' ../../&amp;"
+SIZES = (3, 4, 5)
+
+
+@dataclass(frozen=True)
+class Shape:
+    n_snps: int = 3000
+    chromosomes: tuple[str, ...] = ("1", "2", "3")
+    traits: tuple[str, ...] = ("height",)
+    n_regions: int = 1
+    peak: float = 12  # -log10 p of the best region
+    inflation: float = 1  # every null -log10 p is multiplied by this
+    untested: bool = False
+    prefix: str = "rs"  # of SNP IDs
+
+
+@cache
+def real_fits(prefix):
+    """All four models on five SNPs, so that the panels meet their true JSON."""
+    rng = np.random.default_rng(1)
+    pool = rng.permutation(32)[:14, None] >> np.arange(5) & 1
+    pairs = rng.choice(14, (400, 2), p=np.arange(14, 0, -1) / 105)
+    age = rng.normal(50, 5, 400)
+    table = pd.DataFrame({"y": 3 * (pairs == 2).any(axis=1) + rng.normal(size=400), "age": age})
+    snps = tuple(Snp(f"{prefix}{k}", ("A", "G"), "1", k + 1) for k in range(5))
+    region, fits = Region(table, pool[pairs].sum(axis=1).T.astype(np.uint8).copy(), snps), {}
+    settings = Config.model_validate(
+        {"genotypes": "g", "phenotypes": "p", "traits": ["y"], "models": {"mixture": {"classes": 2, "starts": 3}}}
+    )
+    for model in MODELS:
+        fit = import_module(f"hapscan.models.{model}.fit").fit
+        fits[model] = fit(region, None, "gaussian", getattr(settings.models, model)).to_json()
+    return fits
+
+
+def _varied(value, factor):
+    """Equal fits would compress better than real ones."""
+    if isinstance(value, dict):
+        return {key: item if key in ("bound", "confidence") else _varied(item, factor) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_varied(item, factor) for item in value]
+    return value * factor if isinstance(value, float) else value
+
+
+def _snps(plan, shape, rng):
+    snps = np.zeros(shape.n_snps, SNP_ROW)
+    weights = np.linspace(4, 1, len(shape.chromosomes)).cumsum()
+    snps["chromosome"] = np.searchsorted(weights / weights[-1], np.arange(shape.n_snps) / shape.n_snps)
+    along = rng.integers(1, 6000, shape.n_snps).cumsum()
+    snps["position"] = along - along[np.searchsorted(snps["chromosome"], snps["chromosome"])] + 10_000
+    snps["variant"] = np.arange(shape.n_snps)
+    names = [f"{shape.prefix}{number}" for number in rng.integers(1, 10**9, shape.n_snps).tolist()]
+    writer, folder = VariantWriter(Path("made-up")), plan.part_folder("part")
+    for row, name in enumerate(names):
+        writer.add(Site(b"1", row + 1, name.encode(), b"A", b"G"), row)
+    folder.mkdir(parents=True)
+    writer.write(folder)
+    return snps, names
+
+
+def _windows(plan, snps):
+    first, kind = np.divmod(np.arange(len(SIZES) * (len(snps) - max(SIZES))), len(SIZES))
+    last = first + np.array(SIZES)[kind] - 1
+    whole = snps["chromosome"][first] == snps["chromosome"][last]
+    first, last, windows = first[whole], last[whole], np.zeros(whole.sum(), window_row(plan.config.scan))
+    windows["chromosome"], windows["start"] = snps["chromosome"][first], snps["position"][first]
+    windows["end"], windows["first"] = snps["position"][last], first
+    windows["n_snps"], windows["kind"] = last - first + 1, kind[whole]
+    return windows
+
+
+def _region(shape, windows, names, snps, lead, rank, threshold, rng):
+    window = windows[lead]
+    first, chrom = int(window["first"]), shape.chromosomes[window["chromosome"]]
+    start, end, significant = int(window["start"]), int(window["end"]), bool(window["combined"] >= threshold)
+    row = {"region": paths.file_name(f"{chrom}_{start}_{end}"), "chrom": chrom, "start": start, "end": end}
+    row |= {"lead_start": start, "lead_end": end, "n_snps": int(window["n_snps"]), "rank": rank}
+    row |= {"first_snp": names[first], "last_snp": names[first + window["n_snps"] - 1], "best_snp": names[first]}
+    row |= {f"mlog10p_{test}": float(window[test]) for test in windows.dtype.names[6:]}
+    row |= {"significant": significant, "n_significant_windows": int(significant)}
+    row |= {"mlog10p_best_snp": float(snps["additive"][first]), "mlog10p_given_best_snp": rng.uniform(0, 4)}
+    near = slice(max(first - 20, 0), first + 20)
+    r2 = np.corrcoef(rng.normal(size=(len(names[near]), 6))) ** 2
+    ld = {"snps": names[near], "positions": snps["position"][near].tolist(), "r2": r2.round(3).tolist()}
+    return {"row": row, "lead": int(lead), "ld": ld}
+
+
+def _fill_p_values(shape, windows, snps, rng):
+    """Null values, with peaks that fall from `shape.peak`. Gives the peaks' windows."""
+    leads = rng.permutation((np.arange(shape.n_regions) + 0.5) * len(windows) // max(shape.n_regions, 1)).astype(int)
+    for table, tests in ((windows, windows.dtype.names[6:]), (snps, ("additive", "genotypic"))):
+        for test in tests:
+            values = rng.exponential(shape.inflation / np.log(10), len(table))
+            for rank, lead in enumerate(leads):
+                middle, height = (lead, 1) if table is windows else (windows["first"][lead], 0.6)
+                near = np.arange(max(middle - 12, 0), min(middle + 12, len(table)))
+                values[near] = shape.peak * height * 0.97**rank * 0.8 ** np.abs(near - middle)
+            table[test] = np.nan if shape.untested else values
+    return leads
+
+
+def _write_trait(plan, trait, shape, windows, snps, names, rng):
+    leads = _fill_p_values(shape, windows, snps, rng)
+    threshold = float(np.log10(len(windows) / 0.05))
+    regions = [_region(shape, windows, names, snps, lead, k, threshold, rng) for k, lead in enumerate(leads, 1)]
+    stamps = {
+        "tables": {"chromosomes": shape.chromosomes, "n_snps": len(snps), "excluded": {"low_maf": 7}},
+        "regions": {"threshold": threshold, "n_tested": 0 if shape.untested else len(windows), "regions": regions},
+    }
+    stamps["tables"] |= {"missing_calls": 0, "scan_seconds": 1.0}
+    stamps["tables"]["statuses"] = {"no_variance" if shape.untested else "ok": len(windows)}
+    stamps["regions"]["n_significant"] = sum(region["row"]["significant"] for region in regions)
+    for model in plan.config.followup:
+        fits = {r["row"]["region"]: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for r in regions}
+        stamps[model] = {"fits": fits}
+    for stage, stamp in stamps.items():
+        write_json(plan.path(paths.STAMP, trait=trait.folder, stage=stage), stamp | {"key": "key", "seconds": 1.0})
+    np.save(plan.path(paths.WINDOW_ARRAY, trait=trait.folder), windows)
+    np.save(plan.path(paths.SNP_ARRAY, trait=trait.folder), snps)
+    null = {"n_samples": 400, "n_cases": None, "dropped": {}, "covariates": ["age"], "warnings": [], "seconds": 1.0}
+    null |= {"heritability": 0.4321, "n_markers": 2000} if plan.config.kinship else {}
+    write_json(plan.path(paths.NULL, null=trait.keys["null"]), null)
+
+
+def make_plan(outdir, shape, **settings):
+    given = {"genotypes": "study.vcf", "phenotypes": "traits.tsv", "outdir": str(outdir), "traits": list(shape.traits)}
+    config, traits = Config.model_validate(given | settings), []
+    for k, (name, folder) in enumerate(paths.trait_folders(list(shape.traits)).items()):
+        keys = dict.fromkeys(("tables", "regions", "figures", *MODELS), "key") | {"null": f"null{k}"}
+        unused = {"n_cases": None, "n_columns": 2, "labels": None, "dropped": {}, "warnings": [], "data": ""}
+        traits.append(TraitPlan(name=name, folder=folder, family="gaussian", n_samples=400, keys=keys, **unused))
+    file = GenotypePlan(path="study.vcf", parts=["part"], n_samples=400, n_variants=shape.n_snps)
+    keys = {"chunk_plan": "key", "report": "key"}
+    plan = Plan(config=config, genotypes=[file], n_samples=400, traits=traits, warnings=[], notes=[], keys=keys)
+    write_text(plan.path(paths.PLAN), plan.model_dump_json())
+    write_text(plan.path(paths.RESOLVED_CONFIG), yaml.safe_dump(config.model_dump(), sort_keys=False))
+    layout = {"n_records": shape.n_snps, "skipped": {}, "calls": {}, "phased": False, "ingest_seconds": 1.0}
+    write_json(plan.path(paths.CHUNK_PLAN, key="key"), layout)
+    return plan
+
+
+def scanned_traits(plan, shape):
+    """Write each trait's results in turn, up to the follow-ups."""
+    rng = np.random.default_rng(0)
+    snps, names = _snps(plan, shape, rng)
+    windows = _windows(plan, snps)
+    for trait in plan.traits:
+        _write_trait(plan, trait, shape, windows, snps, names, rng)
+        yield trait
+
+
+def finished_run(outdir, shape, draw=True, **settings):
+    """Without `draw`, the slow PNG and PDF files are left out."""
+    plan = make_plan(outdir, shape, **settings)
+    for trait in scanned_traits(plan, shape):
+        if draw:
+            figures.run(plan, trait.folder, "key")
+        else:
+            with stage(plan, trait.folder, "figures", "key") as (_, summary):
+                summary |= plot_data(plan, trait)
+    report.run(plan)
+    return plan
