@@ -187,7 +187,7 @@ False positives (%) at the 5% level, from {NULL_SETS} sets a row, with {REPLICAT
 
 **Differences.** Our power is lower at small effects even without ambiguity, where the fit is lme4's. The 50:50
 reference is conservative with 21 clusters. The paper's power is near that of a test whose size is a true 5%, which is
-what the bootstrap gives, and its bias is nearer REML's than ML's. Without ambiguity, from
+what the bootstrap gives. ML underestimates the cluster variance, and REML less so. Without ambiguity, from
 {UNAMBIGUOUS_SETS} sets a row:
 
 {unambiguous}
