@@ -135,8 +135,8 @@ def _write_trait(plan, trait, shape, windows, snps, names, rng):
     for model in plan.config.followup:
         fits = {r["row"]["region"]: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for r in regions}
         stamps[model] = {"fits": fits}
-    for stage, stamp in stamps.items():
-        write_json(plan.path(paths.STAMP, trait=trait.folder, stage=stage), stamp | {"key": "key", "seconds": 1.0})
+    for name, stamp in stamps.items():
+        write_json(plan.path(paths.STAMP, trait=trait.folder, stage=name), stamp | {"key": "key", "seconds": 1.0})
     np.save(plan.path(paths.WINDOW_ARRAY, trait=trait.folder), windows)
     np.save(plan.path(paths.SNP_ARRAY, trait=trait.folder), snps)
     null = {"n_samples": 400, "n_cases": None, "dropped": {}, "covariates": ["age"], "warnings": [], "seconds": 1.0}

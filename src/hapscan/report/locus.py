@@ -30,7 +30,7 @@ class Locus(TypedDict):
 
 
 def _listed(values: Floats) -> list[float | None]:
-    return [None if value != value else value for value in np.minimum(values.astype(float), 1e9).round(2).tolist()]
+    return [None if value != value else value for value in np.minimum(values.astype(float), 1e9).round(3).tolist()]
 
 
 def _window_series(windows: np.ndarray, tests: list[str]) -> Series:

@@ -98,10 +98,9 @@ def _null_models(study: Study) -> Iterator[str]:
         source = "a supplied kinship matrix"
         if config.kinship == "auto":
             source = "a kinship matrix built from the study's SNPs, leaving out the tested chromosome"
-        quantitative = any(trait.family == "gaussian" for trait in study.traits)
-        other = any(trait.family != "gaussian" for trait in study.traits)
-        fitted = " or, for the other traits, ".join(["REML"] * quantitative + ["penalised quasi-likelihood"] * other)
-        yield f"A random polygenic effect with {source} was added, and fitted by {fitted}."
+        ways = {"REML" if trait.family == "gaussian" else "penalised quasi-likelihood" for trait in study.traits}
+        fitted = " for linear models and otherwise by ".join(sorted(ways))
+        yield f"A random polygenic effect was added, with {source}. It was fitted by {fitted}."
     if config.regenie:
         yield "Leave-one-chromosome-out predictions from REGENIE (Mbatchou et al. 2021) were a further covariate."
 

@@ -66,7 +66,7 @@ def _opening(fit: Json) -> list[str]:
     left_out = f"; {fit['n_dropped']:,} were left out" * bool(fit["n_dropped"])
     sentences = [f"Fitted to {counted(fit['n'], 'sample')}, {fit['n_ambiguous']:,} of uncertain phase{left_out}."]
     if not fit["formula"].endswith("~ ."):
-        sentences.append(f"Formula: {fit['formula']}.")
+        sentences.append(f"The formula is “{fit['formula']}”.")
     sentences += ["Firth's correction was applied."] * fit["firth"]
     return sentences + ([_ratio_test("Any haplotype effect", fit["global_test"])] if fit["global_test"] else [])
 
@@ -132,8 +132,8 @@ def _largest(rows: list[Json], most: int) -> list[Json]:
 
 def _ecm(fit: Json, most: int) -> tuple[list[str], list[Json]]:
     sentences = [
-        f"Fitted to {counted(fit['n'], 'sample')} in {counted(len(fit['clusters']), 'cluster')}; uncertain "
-        f"phase leaves {fit['n_ambiguous']:,} samples between clusters.",
+        f"Fitted to {counted(fit['n'], 'sample')} in {counted(len(fit['clusters']), 'cluster')}; "
+        f"{counted(fit['n_ambiguous'], 'sample')} could belong to more than one.",
         f"Any cluster effect: p = {p_value(fit['mlog10p'])} (likelihood ratio {number(fit['lrt'])}"
         f"{', by Monte Carlo' * (fit['method'] != 'exact')}).",
         f"The variance is {number(fit['cluster_variance'])} between clusters and {number(fit['residual_variance'])} "
@@ -204,6 +204,7 @@ def _mixture(fit: Json, most: int) -> tuple[list[str], list[Json]]:
     remark = ", n = {size:,}" + ", class {class}, uncertainty {uncertainty:.2f}" * several
     rows = [row | {"remark": remark.format_map(row)} for row in _largest(fit["group_effects"], most)]
     note = "A group is the samples that have the same genotypes at all SNPs."
+    note += " The intervals take the classes' means as known, so they can be very narrow." * several
     note += _left_out(fit["groups"], most, "groups, the largest,")
     forest = _forest("Group effects", rows, "Effect, with 95% prediction interval", note)
     return sentences, [*(_class_tables(fit) if several else []), forest, _class_quantiles(fit, most)]

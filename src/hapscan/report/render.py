@@ -28,9 +28,10 @@ def _plotly() -> str:
 
 
 def _with_code(text: str) -> Markup:
-    """Escaped text, with `settings` set as code."""
-    parts = re.split(r"`([\w .:-]+)`", text)
-    return Markup().join(Markup("<code>{}</code>").format(part) if k % 2 else part for k, part in enumerate(parts))
+    """Escaped text, with `settings` set as code, and p-values kept from breaking at their hyphen."""
+    parts = re.split(r"`([\w .:-]+)`|(\d\.\de-\d+)", text)
+    forms = ("{}", "<code>{}</code>", '<span class="unbroken">{}</span>')
+    return Markup().join(Markup(forms[k % 3]).format(part) for k, part in enumerate(parts) if part)
 
 
 def write_page(path: Path, template: str, **fields: Any) -> None:

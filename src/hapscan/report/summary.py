@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hapscan.config import Config
 from hapscan.report.facts import RegionFacts, Study, TraitFacts
-from hapscan.report.words import MODEL_TITLES, counted, label, listed, p_value, place
+from hapscan.report.words import MODEL_TITLES, counted, heritability, label, listed, p_value, place
 from hapscan.scan.codes import STATUSES
 
 FAMILY_WORDS = {"gaussian": "quantitative", "binomial": "binary", "poisson": "count", "gamma": "positive, skewed"}
@@ -159,8 +159,8 @@ def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
     if own.condition:
         yield f"All tests are conditional on {listed(own.condition, 8)}."
     if trait.heritability is not None:
-        scale = " on the logit scale" * (trait.family == "binomial")
-        yield f"A mixed model allowed for kinship, and puts the heritability at {trait.heritability:.2f}{scale}."
+        share = heritability(trait.heritability, trait.family)
+        yield f"A mixed model allowed for kinship, and puts the heritability at {share}."
     elif config.regenie:
         yield "REGENIE's predictions allowed for kinship."
     yield (
@@ -188,7 +188,8 @@ def _findings(trait: TraitFacts) -> Iterator[str]:
         if trait.regions:
             yield f"The best is {_best(trait.regions[0])}, which does not reach the threshold."
         if trait.n_significant_snps:
-            yield f"However, {counted(trait.n_significant_snps, 'single SNP reaches', 'single SNPs reach')} the threshold."
+            snps = counted(trait.n_significant_snps, "single SNP reaches", "single SNPs reach")
+            yield f"However, {snps} the threshold."
         return
     yield f"{counted(trait.n_significant, 'region is', 'regions are')} significant."
     for region in trait.regions[:1]:

@@ -62,10 +62,18 @@ def number(value: float | None) -> str:
 
 def interval(estimate: float | None, lower: float | None, upper: float | None) -> str:
     """All three to the decimal place that gives the interval's width about two digits."""
-    if estimate is None or lower is None or upper is None or not 1e-5 < upper - lower < 1e6 or 0 < 5 * lower < upper:
-        return f"{number(estimate)} ({number(lower)} to {number(upper)})"
+    plain = f"{number(estimate)} ({number(lower)} to {number(upper)})"
+    if estimate is None or lower is None or upper is None:
+        return plain
+    if not max(1e-5, 1e-3 * abs(estimate)) < upper - lower < 1e6 or 0 < 5 * lower < upper:
+        return plain
     decimals = max(math.ceil(1.5 - math.log10(upper - lower)), 0)
-    return f"{estimate:z,.{decimals}f} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})".replace("-", "−")
+    return f"{estimate:z,.{decimals}f} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})"
+
+
+def heritability(value: float | None, family: str) -> str:
+    scale = {"gaussian": "", "binomial": " on the logit scale"}.get(family, " on the link's scale")
+    return "NA" if value is None else f"{value:.2f}{scale}"
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -14,8 +14,10 @@ function element(tag, attributes, ...children) {
   return node;
 }
 
+// Sets `settings` as code, and keeps p-values from breaking at their hyphen.
 function withCode(text) {
-  return text.split(/`([\w .:-]+)`/).map((part, k) => (k % 2 ? element("code", {}, part) : part));
+  const forms = [String, (part) => element("code", {}, part), (part) => element("span", { class: "unbroken" }, part)];
+  return text.split(/`([\w .:-]+)`|(\d\.\de-\d+)/).map((part, k) => (part ? forms[k % 3](part) : ""));
 }
 
 function fillSelect(select, options, chosen = select.value) {

@@ -122,7 +122,8 @@ function regionText(data, { row, given }) {
     ? `Significant in ${whole(count)} window${count === 1 ? "" : "s"}.`
     : "Not significant: listed only as one of the best.";
   const lead = `The lead window, ${row.first_snp} to ${row.last_snp} (${row.n_snps} SNP${row.n_snps === 1 ? "" : "s"})`;
-  return [element("b", {}, verdict), ` ${lead}, has combined p = ${pValue(row.mlog10p_combined)} (${tests}). ${given}`];
+  const rest = ` ${lead}, has combined p = ${pValue(row.mlog10p_combined)} (${tests}). ${given}`;
+  return [element("b", {}, verdict), ...withCode(rest)];
 }
 
 function drawRegion(trait, data, region) {
