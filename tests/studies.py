@@ -108,10 +108,10 @@ def write_as(path, text):
         with pysam.BGZFile(str(path), "wb") as file:
             file.write(text.encode())
     elif path.suffix == ".bcf":
-        with pysam.VariantFile(str(write_as(path.with_suffix(".txt"), text))) as source:
-            with pysam.VariantFile(str(path), "wb", header=source.header) as target:
-                for record in source:
-                    target.write(record)
+        source = pysam.VariantFile(str(write_as(path.with_suffix(".txt"), text)))
+        with source, pysam.VariantFile(str(path), "wb", header=source.header) as target:
+            for record in source:
+                target.write(record)
     else:
         path.write_bytes(gzip.compress(text.encode()) if path.suffix == ".gzip" else text.encode())
     return path
@@ -119,11 +119,17 @@ def write_as(path, text):
 
 def make_study(seed=0, n_samples=150, chromosomes=(("1", 24), ("2", 16)), **options):
     rng = np.random.default_rng(seed)
-    rows = [(name, 1000 * (k + 1), f"rs{name}_{k}", "A", "G", "PASS") for name, size in chromosomes for k in range(size)]
+    rows = [
+        (name, 1000 * (k + 1), f"rs{name}_{k}", "A", "G", "PASS") for name, size in chromosomes for k in range(size)
+    ]
     calls = linked_calls(rng, len(rows), n_samples, **options)
     age = rng.normal(50, 8, n_samples).round(1)
     predictor = 0.03 * (age - 50) + 0.9 * (calls[min(10, len(rows) - 1)] == 0)
-    table = {"IID": [f"{k:04d}" for k in range(n_samples)], "age": age, "site": rng.choice(["Köln", "Oslo", "Rome"], n_samples)}
+    table = {
+        "IID": [f"{k:04d}" for k in range(n_samples)],
+        "age": age,
+        "site": rng.choice(["Köln", "Oslo", "Rome"], n_samples),
+    }
     families = {"level": "gaussian", "ill": "binomial", "visits": "poisson", "wait": "gamma"}
     table |= {name: draw_trait(rng, family, predictor).round(4) for name, family in families.items()}
     table = pd.DataFrame(table).astype({"ill": int, "visits": int})
@@ -154,6 +160,8 @@ def run_steps(config, until="tables"):
             step("regions", trait.folder, trait.keys["regions"])
             for model in plan.config.followup:
                 step("followup", trait.folder, model, trait.keys[model])
+    outdir.lock(plan.outdir).close()
+    outdir.lock.cache_clear()
     return plan
 
 

@@ -117,6 +117,17 @@ def test_unplaced_plink_variants_are_skipped_and_counted(expected, tmp_path):
     assert chunk_plan(plan)["skipped"] == {"unplaced": 3}
 
 
+def test_a_bim_in_map_order_is_put_in_order_of_position(expected, tmp_path):
+    bed = STUDY.take([0, 3, 2, 1, *range(4, 40)]).write_plink(tmp_path / "a.bed")
+    rows = [line.split() for line in bed.with_suffix(".bim").read_text().splitlines()]
+    bed.with_suffix(".bim").write_text(
+        "".join(" ".join([*r[:2], str(k / 10), *r[3:]]) + "\n" for k, r in enumerate(rows))
+    )
+    plan = run_steps(STUDY.config(tmp_path, genotypes=bed))
+    assert_same(read(plan), read(expected))
+    assert "sorted by genetic map, with 2 variants" in chunk_plan(plan)["warnings"][0]
+
+
 def test_long_chromosomes_repeated_positions_indels_and_missing_ids(expected, tmp_path):
     variants = STUDY.variants.assign(chrom="chr" + STUDY.variants.chrom, id=".", alt="GTT")
     variants["pos"] = 2**32 + variants.pos // 2000
@@ -270,6 +281,8 @@ def test_the_specifications_files_are_read_or_refused_with_a_reason(reference, t
             refusals[path.name] = str(error)
             continue
         records = sum(not line.startswith("#") for line in path.read_text().splitlines() if line)
-        assert sum(found["skipped"].values()) + sum(run["stop"] - run["start"] for run in found["chromosomes"]) == records
+        assert (
+            sum(found["skipped"].values()) + sum(run["stop"] - run["start"] for run in found["chromosomes"]) == records
+        )
     assert all("no samples" in reason or "not sorted" in reason for reason in refusals.values()), refusals
     assert len(refusals) < 6

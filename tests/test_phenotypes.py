@@ -120,7 +120,10 @@ def test_constant_and_collinear_covariates_are_dropped_by_name(expected, tmp_pat
 
 
 def test_inverse_normal_transform_and_offset(tmp_path):
-    traits = {"wait": {"family": "gaussian", "transform": "inverse_normal"}, "visits": {"family": "poisson", "offset": "t"}}
+    traits = {
+        "wait": {"family": "gaussian", "transform": "inverse_normal"},
+        "visits": {"family": "poisson", "offset": "t"},
+    }
     exposure = np.log(TABLE.age.to_numpy())
     plan = run_steps(config(tmp_path, text(TABLE.assign(t=exposure)), traits=traits))
     scores = stats.norm.ppf((stats.rankdata(TABLE.wait) - 3 / 8) / (150 + 1 / 4))
@@ -154,6 +157,7 @@ FAULTS = {
     "free text": (text(TABLE.assign(site="n" + TABLE.IID)), "column 'site': 149 categories"),
     "binary": (b"\x00\x01\x02\xff" * 9, "not .* text"),
     "empty": ("", "no rows"),
+    "two encodings": (text().encode() + b"x\t1\tK\xf6ln\t1\t1\t1\t1\n", "line 152: not UTF-8"),
 }
 
 
@@ -168,6 +172,11 @@ def test_an_ambiguous_table_is_refused_with_its_cause(fault, tmp_path):
 def test_minus_nine_can_be_declared(setting, n, tmp_path):
     content = text(TABLE.assign(age=np.resize([-9, -8.5, 3], 150)))
     assert make_plan(Config.checked(config(tmp_path, content, minus_nine=setting), "config")).traits[1].n_samples == n
+
+
+def test_categories_that_differ_only_in_capitals_get_a_warning(tmp_path):
+    plan = make_plan(Config.checked(config(tmp_path, changed("site", 0, "OSLO")), "config"))
+    assert "'OSLO', 'Oslo' as separate categories" in plan.traits[0].warnings[0]
 
 
 def test_a_poor_overlap_shows_both_sides(tmp_path):

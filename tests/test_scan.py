@@ -32,7 +32,9 @@ def null(y, x, family="gaussian"):
 
 def scan(calls, models, windows, tests=DEFAULT, calibrated=False, dosages=None):
     starts, sizes = np.array(windows).T.copy()
-    return Scanner(models, [calibrated] * len(models), tests, tail_method("exact")).scan(calls.copy(), starts, sizes, dosages)
+    return Scanner(models, [calibrated] * len(models), tests, tail_method("exact")).scan(
+        calls.copy(), starts, sizes, dosages
+    )
 
 
 def status(result):
@@ -68,7 +70,10 @@ def test_single_snps_equal_the_score_tests(family, size):
 @pytest.mark.parametrize("size", [20, 21, 500])
 def test_long_windows_of_vc_match(size):
     calls, x, y = setting(3, "binomial", n_snps=size + 3)
-    g, result = plain.filled(plain.allele_counts(calls)), scan(calls, [null(y, x, "binomial")], [(3, size)], ["vc_match"])
+    g, result = (
+        plain.filled(plain.allele_counts(calls)),
+        scan(calls, [null(y, x, "binomial")], [(3, size)], ["vc_match"]),
+    )
     expected = plain.vc_score(g[:, 3:] @ g[:, 3:].T, *plain.null_glm(y, x, "binomial")[:2])
     assert result.windows[0, :, 0] == approx([expected, expected], abs=1e-6)
 

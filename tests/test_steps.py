@@ -57,7 +57,9 @@ def test_tables_hold_the_literal_statistics(base):
     for trait, family in (("level", "gaussian"), ("visits", "poisson"), ("wait", "gamma")):
         residuals, p, _ = plain.null_glm(STUDY.table[trait].to_numpy(float), design(STUDY.table), family)
         row = read(base, trait=trait).query("first_snp == 'rs1_3' and n_snps == 4").filter(like="mlog10p")
-        assert row.iloc[0].to_list() == approx(plain.window_tests(STUDY.calls[[3, 4, 8, 9]], residuals, p, DEFAULT), abs=3e-4)
+        assert row.iloc[0].to_list() == approx(
+            plain.window_tests(STUDY.calls[[3, 4, 8, 9]], residuals, p, DEFAULT), abs=3e-4
+        )
     counts, snps = plain.allele_counts(STUDY.calls[PASSING.index]), read(base, "snps.tsv.gz")
     slopes = [np.linalg.lstsq(np.c_[g, design(STUDY.table)], STUDY.table.level)[0][0] for g in plain.filled(counts).T]
     assert snps.beta.to_list() == approx(slopes, rel=1e-5)
@@ -82,7 +84,9 @@ def test_sample_order_and_swapped_alleles_change_nothing(base, tmp_path):
     for trait in ALL_TRAITS:
         assert_same(read(plan, trait=trait), read(base, trait=trait))
         ours, theirs = (read(run, "snps.tsv.gz", trait) for run in (plan, base))
-        assert (ours.beta * np.where(swapped[PASSING.index], -1, 1)).to_list() == approx(theirs.beta.to_list(), rel=2e-5)
+        assert (ours.beta * np.where(swapped[PASSING.index], -1, 1)).to_list() == approx(
+            theirs.beta.to_list(), rel=2e-5
+        )
         assert_same(ours.filter(like="log_10"), theirs.filter(like="log_10"))
 
 
@@ -96,7 +100,9 @@ def test_steps_lengths_and_bed_windows(chunk_snps, base, tmp_path):
     stepped = every.query("n_snps == 4").groupby("chrom").nth(slice(None, None, 3)).reset_index(drop=True)
     assert_same(windows.query("window == '4 SNPs'").drop(columns="window").reset_index(drop=True), stepped)
     anchors = PASSING.groupby("chrom").nth(slice(None, None, 3))
-    sizes = [len(PASSING.query(f"chrom == '{a.chrom}' and {a.pos} <= pos < {a.pos + 3000}")) for a in anchors.itertuples()]
+    sizes = [
+        len(PASSING.query(f"chrom == '{a.chrom}' and {a.pos} <= pos < {a.pos + 3000}")) for a in anchors.itertuples()
+    ]
     assert windows.query("window == '3 kb'").n_snps.to_list() == sizes
     genes = windows[~windows.window.isin(["4 SNPs", "3 kb"])]
     assert genes[["window", "start", "end", "n_snps", "status"]].to_numpy().tolist() == [
@@ -113,7 +119,7 @@ def test_a_scan_limited_to_intervals_never_bridges_them(base, tmp_path):
     inside = read(base).query("chrom == '2' and (end <= 6000 or (start >= 8000 and end <= 12000))")
     assert_same(read(plan), inside.reset_index(drop=True))
     assert chunk_plan(plan)["skipped"] == {"not_selected": 61}
-    with pytest.raises(HapscanError, match="no variant on 7. They have 1, 2, scaffold_9"):
+    with pytest.raises(HapscanError, match=r"no variant on 7\. They have 1, 2, scaffold_9"):
         run_steps(STUDY.config(tmp_path, scan={"chromosomes": [7]}))
 
 
@@ -148,7 +154,9 @@ def test_variant_qc_is_on_each_traits_own_samples(tmp_path):
 
 def test_conditioning_equals_a_covariate_and_so_does_the_test_given_the_best_snp(base, tmp_path):
     region = read(base, "regions.tsv").query("rank == 1").iloc[0]
-    snps = read(base, "snps.tsv.gz").query(f"chromosome == '{region.chrom}' and {region.start} <= base_pair_location <= {region.end}")
+    snps = read(base, "snps.tsv.gz").query(
+        f"chromosome == '{region.chrom}' and {region.start} <= base_pair_location <= {region.end}"
+    )
     best = snps.loc[snps.neg_log_10_p_value.idxmax()]
     assert region.best_snp == best.rsid
     study = STUDY.take()
@@ -174,7 +182,11 @@ def test_regions_merge_and_are_topped_up():
     chromosomes, starts = np.array([0, 0, 0, 0, 0, 1, 1, 1]), np.array([10, 20, 130, 400, 420, 10, 30, 900])
     columns = (chromosomes, starts, starts + 30, np.array([8, 9, 7.5, 7, 6.9, 12, np.nan, 2]))
     regions = significant_regions(*columns, 7, gap=80)
-    assert [tuple(vars(region).values()) for region in regions] == [(1, 10, 40, 5, 1), (0, 10, 160, 1, 3), (0, 400, 430, 3, 1)]
+    assert [tuple(vars(region).values()) for region in regions] == [
+        (1, 10, 40, 5, 1),
+        (0, 10, 160, 1, 3),
+        (0, 400, 430, 3, 1),
+    ]
     assert [tuple(vars(region).values()) for region in topped_up(regions, *columns, 9, 80)[3:]] == [(1, 900, 930, 7, 0)]
 
 
@@ -206,10 +218,12 @@ def test_users_text_stays_inside_the_output_folder(tmp_path):
     plan = run_steps(study.config(tmp_path, traits=names), until="regions")
     assert len(list(plan.outdir.glob("*/windows.tsv.gz"))) == len(list(tmp_path.rglob("windows.tsv.gz"))) == 7
     assert "/" not in read(plan, "regions.tsv", "größe (cm)").region[0]
-    assert gzip.open(plan.outdir / "größe (cm)" / "windows.tsv.gz").read().count(b"\n../<b>\t") == 27
+    assert gzip.decompress((plan.outdir / "größe (cm)" / "windows.tsv.gz").read_bytes()).count(b"\n../<b>\t") == 27
 
 
-@pytest.mark.parametrize("order", [["1", "2", "10", "X", "Y", "MT", "scaffold2", "scaffold10"], "I II IV V IX X MT".split()])
+@pytest.mark.parametrize(
+    "order", [["1", "2", "10", "X", "Y", "MT", "scaffold2", "scaffold10"], ["I", "II", "IV", "V", "IX", "X", "MT"]]
+)
 def test_genome_order(order):
     assert genome_order({chromosome_key(f"Chr{name}") for name in order}) == order
 
@@ -220,7 +234,9 @@ def test_rows_read_back_as_written(values, whole):
     columns = [texts(["é"]).take(np.zeros(len(values), int)), (WHOLE, np.full(len(values), whole))]
     lines = bytes(format_rows([*columns, (FIXED, numbers), (SIGNIFICANT, numbers)])).decode().splitlines()
     for line, value in zip(lines, values, strict=True):
-        name, count, fixed, significant = json.loads('["' + line.replace("\t", '",', 1).replace("\t", ",").replace("NA", "NaN") + "]")
+        name, count, fixed, significant = json.loads(
+            '["' + line.replace("\t", '",', 1).replace("\t", ",").replace("NA", "NaN") + "]"
+        )
         assert (name, count) == ("é", whole)
         assert fixed == approx(value, abs=5.1e-7, rel=5.1e-6 if abs(value) > 1e12 else 1e-15, nan_ok=True)
         assert significant == approx(value, rel=5.1e-6, abs=1e-299, nan_ok=True)

@@ -97,8 +97,12 @@ def test_regenie_predictions_are_a_covariate_for_their_own_chromosome(tmp_path):
 def test_principal_components_remove_population_structure(tmp_path):
     rng, study = np.random.default_rng(3), make_study(9, 400, [("1", 600)])
     population = np.arange(400) % 2
-    calls = rng.binomial(2, rng.uniform(0.2, 0.8, (600, 1)) + rng.normal(0, 0.06, (600, 2))[:, population].clip(-0.2, 0.2))
-    study = replace(study, calls=calls.astype(np.int8), table=study.table.assign(level=3 * population + rng.standard_normal(400)))
+    calls = rng.binomial(
+        2, rng.uniform(0.2, 0.8, (600, 1)) + rng.normal(0, 0.06, (600, 2))[:, population].clip(-0.2, 0.2)
+    )
+    study = replace(
+        study, calls=calls.astype(np.int8), table=study.table.assign(level=3 * population + rng.standard_normal(400))
+    )
     medians = []
     for pcs in (0, 2):
         plan = run_steps(study.config(tmp_path, traits=["level"], pcs=pcs, scan={"tests": "vc_match"}))

@@ -1,6 +1,7 @@
 """The configuration, with its defaults. config/README.md describes each key."""
 
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -83,8 +84,8 @@ class QcConfig(Settings):
 class ScanConfig(Settings):
     chromosomes: Annotated[list[str] | None, BeforeValidator(lambda given: _listed(given) or None)] = None
     intervals: File | Names | None = None
-    window_sizes: Annotated[list[Annotated[int, Field(ge=1)]], _AS_LIST, _ASCENDING] = [3, 4, 5]
-    window_kb: Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], _AS_LIST, _ASCENDING] = []
+    window_sizes: Annotated[list[Annotated[int, Field(ge=1)]], _AS_LIST, _ASCENDING] = Field([3, 4, 5])
+    window_kb: Annotated[list[Annotated[float, Field(gt=0, le=1e6)]], _AS_LIST, _ASCENDING] = Field([])
     window_bed: File | None = None
     step: int = Field(1, ge=1, le=10**9)
     tests: Names = Field(["vc_match", "vc_identity", "haplo_score"], min_length=1)
@@ -94,6 +95,11 @@ class ScanConfig(Settings):
     use_phase: bool = True
     dosages: bool = False
     chunk_snps: int | None = Field(None, ge=1)
+
+    @field_validator("intervals", mode="before")
+    @classmethod
+    def _one_interval(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) and re.search(r":[\d,]+-[\d,]+$", given) else given
 
     @field_validator("tests")
     @classmethod
@@ -166,7 +172,7 @@ class Config(Settings):
     qc: QcConfig = QcConfig.model_validate({})
     scan: ScanConfig = ScanConfig.model_validate({})
     regions: RegionsConfig = RegionsConfig.model_validate({})
-    followup: Names = list(MODELS)
+    followup: Names = Field(list(MODELS))
     models: ModelsConfig = ModelsConfig.model_validate({})
     genes: File | None = None
 

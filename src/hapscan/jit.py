@@ -13,7 +13,7 @@ import numba
 from llvmlite import binding
 from numba.core import event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 
 def _roots() -> Iterator[Path]:
@@ -74,14 +74,14 @@ def _cache_root() -> Path | None:
     return None
 
 
-def kernel(function: Function) -> Function:
-    root = _cache_root()
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _key(Path(function.__code__.co_filename).parent)) if root else ""
+def kernel(function: Callable[..., Result]) -> Callable[..., Result]:
+    root, settings = _cache_root(), vars(numba.config)
+    # Reordering sums lets loops use vector instructions. The other fast-math flags would drop NaN checks.
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # numba reads this setting as it decorates. It is put back for the sake of the user's own functions.
+    previous = settings["CACHE_DIR"]
+    settings["CACHE_DIR"] = str(root / _key(Path(function.__code__.co_filename).parent)) if root else ""
     try:
-        # Reordering sums lets loops use vector instructions. The other fast-math flags would drop NaN checks.
-        return numba.njit(
-            function, cache=root is not None, error_model="numpy", fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True
-        )
+        return numba.njit(function, cache=root is not None, **options)
     finally:
-        numba.config.CACHE_DIR = previous
+        settings["CACHE_DIR"] = previous

@@ -10,13 +10,13 @@ rule regions:
     output:
         paths.OUTPUTS["regions"],
         stamp=paths.stamp("regions"),
-    params:
-        key=key("regions"),
     log:
         "logs/regions/{trait}.log",
     threads: lambda wildcards: regions_need(wildcards).threads
     resources:
         **budget(regions_need),
+    params:
+        key=key("regions"),
     shell:
         "{STEP} regions {wildcards.trait:q} {params.key} 2> {log:q}"
 
@@ -27,11 +27,11 @@ rule followup:
         regions=[paths.stamp("regions"), paths.REGION_INPUTS],
     output:
         stamp=paths.stamp("{model}"),
-    params:
-        key=key(None),
     log:
         "logs/followup/{trait}/{model}.log",
     resources:
         **budget(lambda wildcards: resources.followup(PLAN, PLAN.trait(wildcards.trait))),
+    params:
+        key=key(None),
     shell:
         "{STEP} followup {wildcards.trait:q} {wildcards.model} {params.key} 2> {log:q}"

@@ -23,12 +23,12 @@ rule sample_qc:
 
 
 checkpoint plan_chunks:
-    localrule: True
     input:
         store=store_parts(PLAN.parts),
     output:
         chunks=paths.CHUNK_PLAN,
     log:
         "logs/plan_chunks/{key}.log",
+    localrule: True
     shell:
         "{STEP} plan_chunks 2> {log:q}"

@@ -3,14 +3,19 @@ rule figures:
         results=[paths.stamp(stage) for stage in ("regions", *PLAN.config.followup)],
     output:
         plots=[report(figure, category="Plots", subcategory="{trait}") for figure in paths.FIGURES],
-        regions=directory(paths.REGION_FOLDERS),
+        regions=report(
+            directory(paths.REGION_FOLDERS),
+            patterns=["{region}/region.png"],
+            category="Regions",
+            subcategory="{trait}",
+        ),
         stamp=paths.stamp("figures"),
-    params:
-        key=key("figures"),
     log:
         "logs/figures/{trait}.log",
     resources:
         **budget(lambda wildcards: resources.figures(PLAN)),
+    params:
+        key=key("figures"),
     shell:
         "{STEP} figures {wildcards.trait:q} {params.key} 2> {log:q}"
 

@@ -46,11 +46,11 @@ rule tables:
     output:
         paths.OUTPUTS["tables"],
         stamp=paths.stamp("tables"),
-    params:
-        key=key("tables"),
     log:
         "logs/tables/{trait}.log",
     resources:
         **budget(lambda wildcards: resources.tables(PLAN)),
+    params:
+        key=key("tables"),
     shell:
         "{STEP} tables {wildcards.trait:q} {params.key} 2> {log:q}"

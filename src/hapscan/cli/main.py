@@ -1,6 +1,7 @@
 """The `hapscan` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +11,8 @@ from hapscan.errors import HapscanError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A cluster's locale may be plain ASCII.
     parser = argparse.ArgumentParser(prog="hapscan", description="Scan a genome for haplotype associations.")
     parser.add_argument("--version", action="version", version=f"hapscan {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

@@ -64,7 +64,9 @@ def _run(arguments: argparse.Namespace) -> int:
 
     plan = _planned(arguments.config)
     print(describe(plan), file=sys.stderr, flush=True)
-    declared = [word for name in ("cores", "profile") if (value := vars(arguments)[name]) for word in (f"--{name}", value)]
+    declared = [
+        word for name in ("cores", "profile") if (value := vars(arguments)[name]) for word in (f"--{name}", value)
+    ]
     return 0 if launch.run(plan, arguments.snakemake_options + declared, arguments.partition, arguments.account) else 1
 
 

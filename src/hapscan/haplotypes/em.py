@@ -67,11 +67,13 @@ def _ambiguous(pairs: Pairs, counts: Floats, n_haplotypes: int) -> _Ambiguous:
 def _step(data: _Ambiguous, copies: Floats, out: Floats) -> None:
     """One EM step, on expected numbers of copies."""
     first, second, pattern, orders, counts, certain, weights, totals = data
-    for p in range(len(totals)):
-        totals[p] = 0.0
+    # A running total in a register is twice as fast as adding to memory, and needs no branch.
+    total, previous = 0.0, np.uint32(0)
     for k in range(len(first)):
-        weights[k] = orders[k] * copies[first[k]] * copies[second[k]] + 1e-300
-        totals[pattern[k]] += weights[k]
+        weights[k] = weight = orders[k] * copies[first[k]] * copies[second[k]] + 1e-300
+        total = total * (pattern[k] == previous) + weight
+        previous = pattern[k]
+        totals[previous] = total
     for p in range(len(totals)):
         totals[p] = counts[p] / totals[p]
     for h in range(len(out)):
@@ -181,7 +183,7 @@ def estimate_haplotypes(patterns: Calls, counts: Floats, floor: float) -> Haplot
             earlier[code] = copies[h]
         for k in range(pairs.offsets[-1]):
             pairs.first[k], pairs.second[k] = codes[pairs.first[k]], codes[pairs.second[k]]
-        start, stop = stop, stop + 1
+        start, stop = np.int64(stop), stop + 1
     kept = renumber(pairs, len(codes))
     frequencies = np.empty(len(kept))
     total = 0.0

@@ -46,7 +46,7 @@ def extended_pairs(pairs: Pairs, patterns: Calls, start: int, stop: int) -> Pair
         for snp in range(start, stop):
             call = patterns[p, snp]
             doublings += (call != HOM_REF and call != HOM_ALT) + (call == MISSING or call >= HALF_REF)
-        capacity += (np.int64(pairs.offsets[p + 1]) - np.int64(pairs.offsets[p])) << doublings
+        capacity += int(np.int64(pairs.offsets[p + 1] - pairs.offsets[p])) << doublings
     offsets = np.zeros(n_patterns + 1, np.uint32)
     first, second = np.empty(capacity + 1, np.uint32), np.empty(capacity + 1, np.uint32)
     end = 0

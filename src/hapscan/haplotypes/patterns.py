@@ -23,8 +23,7 @@ class Patterns(NamedTuple):
     sums: Floats  # (patterns, features)
 
 
-@intrinsic
-def add_row(_: Any, target: Any, i: Any, source: Any, j: Any, scale: Any) -> Any:
+def _add_row(_: Any, target: Any, i: Any, source: Any, j: Any, scale: Any) -> Any:
     """target[i] += scale * source[j], in vector instructions. LLVM does not vectorise so short a loop by itself."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -45,6 +44,9 @@ def add_row(_: Any, target: Any, i: Any, source: Any, j: Any, scale: Any) -> Any
 
     rows = types.float64[:, ::1]
     return types.void(rows, types.intp, rows, types.intp, types.float64), generate
+
+
+add_row: Any = intrinsic(_add_row)
 
 
 @kernel
@@ -104,9 +106,9 @@ def sort_labels(keys: Ints, labels: Ints) -> None:
             starts[(given[p] >> shift & 63) + 1] += 1
         for digit in range(64):
             starts[digit + 1] += starts[digit]
-        for p in order:
-            digit = given[p] >> shift & 63
-            ranks[starts[digit]] = p
+        for index in order:
+            digit = given[index] >> shift & 63
+            ranks[starts[digit]] = index
             starts[digit] += 1
         order, ranks = ranks, order
     for rank in range(len(keys)):

@@ -8,7 +8,9 @@ from hapscan.errors import InputError
 from hapscan.io.text import read_text
 
 _NOT_AUTOSOMES = ("X", "Y", "XY", "Z", "W", "MT")
-_ROMAN = [tens + units for tens in ("", "X", "XX") for units in ",I,II,III,IV,V,VI,VII,VIII,IX".split(",")]
+_ROMAN = [
+    tens + units for tens in ("", "X", "XX") for units in ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"]
+]
 
 
 def chromosome_key(name: str) -> str:

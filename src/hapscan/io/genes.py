@@ -1,8 +1,7 @@
 """Genes from a GFF3, GTF or BED file, gzipped or not. The format is told from the lines, not the name."""
 
-import gzip
+import io
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,6 +11,7 @@ from urllib.parse import unquote
 
 from hapscan.errors import InputError
 from hapscan.io.chromosomes import Interval, chromosome_key
+from hapscan.io.text import opened
 
 _CHECKED_LINES = 200
 _LONGEST_LINE = 1 << 20
@@ -38,21 +38,13 @@ class Annotation:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    try:
-        with path.open("rb") as raw:
-            opener = gzip.open if raw.read(2) == b"\x1f\x8b" else open
-        with opener(path, "rt", encoding="utf-8-sig", errors="replace") as file:
-            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-                if line.startswith("##FASTA"):
-                    return
-                if not line.isspace() and not line.startswith(("#", "track ", "track\t", "browser ")):
-                    yield number, line.rstrip()
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Paths are relative to the working directory.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the compressed data is cut short or damaged. Copy the file again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+    with opened(path) as stream:
+        file = io.TextIOWrapper(stream, "utf-8-sig", "replace")
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+            if line.startswith("##FASTA"):
+                return
+            if not line.isspace() and not line.startswith(("#", "track ", "track\t", "browser ")):
+                yield number, line.rstrip()
 
 
 def _records(path: Path) -> Iterator[tuple[str, int, int, list[str], bool]]:

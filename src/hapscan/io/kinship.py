@@ -1,6 +1,5 @@
 """Relationship matrices from PLINK (.rel, .rel.bin) and GCTA (.grm.bin)."""
 
-import gzip
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.errors import InputError
 from hapscan.io.samples import Samples, read_sample_list
+from hapscan.io.text import opened
 
 MAX_KINSHIP_SAMPLES = 20_000
 
@@ -39,7 +39,7 @@ def _binary_rows(path: Path, n: int) -> Iterator[Floats]:
 
 def _text_rows(path: Path, n: int) -> Iterator[Floats]:
     count = 0
-    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+    with opened(path) as file:
         for count, line in enumerate(filter(bytes.strip, file), 1):
             try:
                 row = np.array(line.split(), float)

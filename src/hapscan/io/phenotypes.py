@@ -38,7 +38,9 @@ class TraitData:
 
     def subset(self, keep: np.ndarray, reason: str) -> "TraitData":
         dropped = self.dropped | ({reason: int((~keep).sum())} if not keep.all() else {})
-        return replace(self, samples=self.samples[keep], table=self.table[keep], offset=self.offset[keep], dropped=dropped)
+        return replace(
+            self, samples=self.samples[keep], table=self.table[keep], offset=self.offset[keep], dropped=dropped
+        )
 
     def digest(self) -> str:
         values = pd.util.hash_pandas_object(self.table).to_numpy()
@@ -63,7 +65,7 @@ def read_phenotype_table(path: Path) -> Table:
 def id_columns(columns: Sequence[str], has_row_names: bool, chosen: str | None) -> list[str]:
     """The IID column and, if there is one, the FID column. Empty where row names are the IDs."""
     by_name = {re.sub(r"[^a-z]", "", column.lower()): column for column in reversed(columns)}
-    if chosen in columns:
+    if chosen and chosen in columns:
         return [chosen]
     if "iid" in by_name and "fid" in by_name:
         return [by_name["iid"], by_name["fid"]]
@@ -130,7 +132,9 @@ class Phenotypes:
         return values.reset_index(drop=True)
 
     def _cases(self, name: str, place: str, case: str | None) -> tuple[pd.Series, tuple[str, str] | None]:
-        labels = self._column(name, "category", True).dropna().astype(str).str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+        labels = (
+            self._column(name, "category", True).dropna().astype(str).str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+        )
         levels = sorted(set(labels))
         if len(levels) > 2:
             raise InputError(

@@ -1,6 +1,5 @@
 """REGENIE's step 1 predictions, each of which leaves out one chromosome (Mbatchou et al. 2021)."""
 
-import gzip
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.errors import InputError, suggestion
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.samples import Samples, match, overlap_note
-from hapscan.io.text import read_text
+from hapscan.io.text import opened, read_text
 
 
 def prediction_file(listing: Path, trait: str) -> Path:
@@ -26,8 +25,8 @@ def prediction_file(listing: Path, trait: str) -> Path:
 
 
 def _lines(path: Path) -> Iterator[list[str]]:
-    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
-        yield from (line.split() for line in file if line.strip())
+    with opened(path) as file:
+        yield from (line.decode(errors="replace").split() for line in file if line.strip())
 
 
 def prediction_columns(path: Path, samples: Samples) -> Ints:

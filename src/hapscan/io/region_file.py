@@ -56,8 +56,12 @@ def read_region(table: str | Path | pd.DataFrame, genotypes: str | Path, region:
             raise InputError(
                 f"{paths[0]}: {len(snps):,} usable SNPs in {region}. Choose a region with 1 to {MAX_HAPLOTYPE_SNPS}."
             )
-        skipped = {"failed_filter": int(inside.sum()) - len(snps)} | (about["skipped"] if not is_plink(paths[0]) else {})
+        skipped = {"failed_filter": int(inside.sum()) - len(snps)} | (
+            about["skipped"] if not is_plink(paths[0]) else {}
+        )
         if reasons := [f"{count} {reason.replace('_', ' ')}" for reason, count in skipped.items() if count]:
             notes.append(f"Variants in the region were skipped: {examples(reasons, 9)}.")
         frame = frame.iloc[rows[columns]].set_axis(samples.subset(columns).names())
-        return Region(frame, genome.calls(snps, use_phase), region_snps(genome, snps, runs[0]["name"]), notes=tuple(notes))
+        return Region(
+            frame, genome.calls(snps, use_phase), region_snps(genome, snps, runs[0]["name"]), notes=tuple(notes)
+        )

@@ -16,7 +16,14 @@ SNP_COLUMNS = [
 ]
 # `chromosome` is an index into the stage's list of names. `part` and `variant` say where the SNP is stored.
 SNP_ROW = np.dtype(
-    [("chromosome", "i4"), ("position", "i8"), ("part", "i4"), ("variant", "i4"), ("additive", "f4"), ("genotypic", "f4")]
+    [
+        ("chromosome", "i4"),
+        ("position", "i8"),
+        ("part", "i4"),
+        ("variant", "i4"),
+        ("additive", "f4"),
+        ("genotypic", "f4"),
+    ]
 )
 
 
@@ -51,4 +58,6 @@ def write_indexed(path: Path, header: list[str], pieces: Iterable[Path], end_col
                 with piece.open("rb") as source:
                     copyfileobj(source, file)
             file.write(bgzf.END_MARKER)
-        pysam.tabix_index(str(table), seq_col=0, start_col=1, end_col=end_column, line_skip=1, index=str(index), csi=True)
+        pysam.tabix_index(
+            str(table), seq_col=0, start_col=1, end_col=end_column, line_skip=1, index=str(index), csi=True
+        )

@@ -81,7 +81,9 @@ def read_sample_list(path: Path, distinct: bool = True) -> Samples:
     """One IID, or an FID and an IID, on each line."""
     lines = [line.strip() for line in unicodedata.normalize("NFC", read_text(path)).split("\n")]
     lines = list(dict.fromkeys(lines)) if distinct else lines
-    rows = [[cell.strip(' "') for cell in re.split("[\t,;]" if re.search("[\t,;]", line) else " +", line)] for line in lines]
+    rows = [
+        [cell.strip(' "') for cell in re.split("[\t,;]" if re.search("[\t,;]", line) else " +", line)] for line in lines
+    ]
     rows = [row for row in rows if row[0]]
     header = [cell.lstrip("#").upper() for cell in rows[0]] if rows else []
     rows = [row for row in rows["IID" in header :] if not row[0].startswith("#")]

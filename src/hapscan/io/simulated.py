@@ -51,7 +51,8 @@ def write_study(folder: Path, n_samples: int, n_snps: int, seed: int) -> Path:
     _require_room(folder, n_samples, n_snps, seed)
     write_json(folder / _MARK, {})
     rng, names = np.random.default_rng(seed), [f"S{k:06d}" for k in range(1, n_samples + 1)]
-    candidates, vcfs = [], [folder.absolute() / f"chr{chromosome}.vcf.gz" for chromosome in (1, 2, 3)]
+    candidates: list[tuple[float, list[int], np.ndarray]] = []
+    vcfs = [folder.absolute() / f"chr{chromosome}.vcf.gz" for chromosome in (1, 2, 3)]
     for chromosome, path in enumerate(vcfs, 1):
         header = f"##fileformat=VCFv4.2\n##contig=<ID={chromosome}>\n"
         header += '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">\n'
@@ -66,7 +67,9 @@ def write_study(folder: Path, n_samples: int, n_snps: int, seed: int) -> Path:
             file.write(bgzf.END_MARKER)
     _, positions, copies = min(candidates, key=lambda candidate: candidate[0])
     traits = {"IID": names} | simulate_traits(copies, rng)
-    write_text(folder / "traits.tsv", "".join("\t".join(row) + "\n" for row in [traits, *zip(*traits.values(), strict=True)]))
+    write_text(
+        folder / "traits.tsv", "".join("\t".join(row) + "\n" for row in [traits, *zip(*traits.values(), strict=True)])
+    )
     write_json(folder / _MARK, {"seed": seed, "planted": {"chrom": "2", "start": positions[0], "end": positions[-1]}})
     config = config_template()
     here = {"genotypes": list(map(str, vcfs)), "phenotypes": str(folder.absolute() / "traits.tsv")}

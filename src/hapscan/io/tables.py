@@ -177,7 +177,9 @@ def read_table(path: str | Path) -> Table:
             separator = _separator(text)
             rows = list(_filled(_split(text, separator)))
         except csv.Error:
-            raise InputError(f"{path}: a quotation mark is never closed, or a cell is huge. Check the quotes.") from None
+            raise InputError(
+                f"{path}: a quotation mark is never closed, or a cell is huge. Check the quotes."
+            ) from None
     if len(rows) < 2:
         raise InputError(f"{path}: no rows below a header. The table needs a header line and one line per sample.")
     start = _header_index(rows)

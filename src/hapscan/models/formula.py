@@ -12,6 +12,7 @@ from hapscan.models.expression import Expression, Values
 from hapscan.models.region import Region
 from hapscan.models.terms import column_values, design_columns, parse_formula
 from hapscan.stats.families import FAMILIES, Family
+from hapscan.stats.rank import independent_columns
 
 _CASE_LABELS = {"case", "cases", "affected", "yes", "y", "true", "t", "positive", "disease", "diseased", "patient"}
 _CONTROL_LABELS = {"control", "controls", "ctrl", "unaffected", "no", "n", "false", "negative", "healthy", "normal"}
@@ -131,22 +132,6 @@ def response_values(trait: Expression, variables: Mapping[str, Values], family: 
     if values.min() == values.max():
         raise FitError(f"The trait '{trait.label}' has the same value in all {len(values)} usable samples.")
     return values, notes
-
-
-def independent_columns(matrix: Floats, tolerance: float = 1e-9) -> list[int]:
-    """The columns that are not linear combinations of earlier ones."""
-    if matrix.size == 0:
-        return []
-    reduced = np.asarray(np.linalg.qr(matrix, mode="r"))
-    basis = np.empty((len(reduced), 0))
-    kept = []
-    for place, column in enumerate(reduced.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)
-        if np.linalg.norm(rest) > tolerance * np.linalg.norm(column):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-            kept.append(place)
-    return kept
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:

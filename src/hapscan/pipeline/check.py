@@ -46,7 +46,7 @@ def _check_side_files(config: Config, problems: Problems) -> None:
 
 
 def _genotype_files(config: Config, problems: Problems) -> dict[Path, Overview]:
-    files = {}
+    files: dict[Path, Overview] = {}
     for pattern in config.genotypes:
         with problems.caught():
             for path in find_genotype_files([os.path.expanduser(pattern)]):
@@ -95,7 +95,9 @@ def _open_phenotypes(config: Config, files: dict[Path, Overview], notes: list[st
         if files:
             return inputs.open_phenotypes(config, _study_samples(config, files, notes, problems))
     # With no samples to match, the table can still show which columns it lacks.
-    return inputs.open_phenotypes(config, table_samples(read_phenotype_table(Path(config.phenotypes)), config.id_column))
+    return inputs.open_phenotypes(
+        config, table_samples(read_phenotype_table(Path(config.phenotypes)), config.id_column)
+    )
 
 
 def make_plan(config: Config) -> Plan:

@@ -1,5 +1,6 @@
 """The study's samples and traits, as both `check` and the null models read them."""
 
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from hapscan.io.kinship import MAX_KINSHIP_SAMPLES, kinship_samples
 from hapscan.io.phenotypes import Phenotypes, TraitData
 from hapscan.io.regenie import prediction_columns, prediction_file
 from hapscan.io.samples import Samples, match, overlap_note, read_sample_list
-from hapscan.stats.null import independent_columns
+from hapscan.stats.rank import independent_covariates
 
 
 def chosen_samples(samples: Samples, qc: QcConfig, notes: list[str]) -> Samples:
@@ -25,7 +26,9 @@ def chosen_samples(samples: Samples, qc: QcConfig, notes: list[str]) -> Samples:
             if keeps and (note := overlap_note(samples, listed, rows)):
                 notes.append(note)
             left_out = chosen & ((rows >= 0) != keeps)
-            notes.append(f"{path}: lists {len(listed):,} samples, and leaves out {left_out.sum():,} of those genotyped.")
+            notes.append(
+                f"{path}: lists {len(listed):,} samples, and leaves out {left_out.sum():,} of those genotyped."
+            )
             chosen &= ~left_out
     if not chosen.any():
         raise InputError(f"{samples.source}: no sample is left after `keep_samples` and `remove_samples`.")
@@ -69,6 +72,12 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
     return data
 
 
+def _lookalikes(name: str, levels: list[str]) -> list[str]:
+    keys = [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
+    alike = [f"'{level}'" for level, key in zip(levels, keys, strict=True) if keys.count(key) > 1]
+    return [f"The covariate '{name}' has {examples(alike)} as separate categories. Is one a slip?"] * bool(alike)
+
+
 def null_design(covariates: pd.DataFrame) -> tuple[Floats, list[str], list[str]]:
     """The design with its intercept, the covariates that are in it, and a warning for each one dropped."""
     columns, owners, names, warnings = [np.ones(len(covariates))], [""], ["intercept"], []
@@ -76,13 +85,15 @@ def null_design(covariates: pd.DataFrame) -> tuple[Floats, list[str], list[str]]
         if values.nunique() < 2:
             warnings.append(f"The covariate '{name}' is constant in these samples, and was dropped.")
         elif isinstance(values.dtype, pd.CategoricalDtype):
-            for level in values.cat.remove_unused_categories().cat.categories[1:]:
+            levels = list(values.cat.remove_unused_categories().cat.categories)
+            warnings += _lookalikes(name, levels)
+            for level in levels[1:]:
                 columns, owners = [*columns, (values == level).to_numpy(float)], [*owners, name]
                 names.append(f"{name}[{level}]")
         else:
             columns, owners, names = [*columns, values.to_numpy(float)], [*owners, name], [*names, name]
     design = np.column_stack(columns)
-    kept = independent_columns(design)
+    kept = independent_covariates(design)
     for dropped in sorted(set(range(len(names))) - set(kept)):
         warnings.append(f"The covariate '{names[dropped]}' is collinear with those before it, and was dropped.")
     if len(design) < len(kept) + 5:

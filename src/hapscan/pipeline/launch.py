@@ -90,7 +90,9 @@ def _has_accounting() -> bool:
 def _snakemake_arguments(plan: Plan, options: Sequence[str], slurm: dict[str, str | None]) -> tuple[Any, Any]:
     from snakemake.cli import parse_args
 
-    words = [word for option in options for word in (option.split("=", 1) if option.startswith("--profile=") else [option])]
+    words = [
+        word for option in options for word in (option.split("=", 1) if option.startswith("--profile=") else [option])
+    ]
     for k in range(1, len(words)):
         if words[k - 1 : k + 1] == ["--profile", "slurm"]:
             words[k] = str(workflow_folder() / "profiles" / "slurm")
@@ -98,7 +100,9 @@ def _snakemake_arguments(plan: Plan, options: Sequence[str], slurm: dict[str, st
     own = ["--snakefile", str(workflow_folder() / "Snakefile"), "--nolock", "--rerun-incomplete", "--keep-going"]
     parser, arguments = parse_args([*own, *words])
     if arguments.config or arguments.configfile or arguments.directory:
-        raise InputError("`hapscan run` takes no --config, --configfile or --directory. Edit the configuration instead.")
+        raise InputError(
+            "`hapscan run` takes no --config, --configfile or --directory. Edit the configuration instead."
+        )
     arguments.directory = plan.outdir
     arguments.report = arguments.report and Path(arguments.report).absolute()
     for k, target in enumerate(arguments.targets or []):
@@ -132,7 +136,9 @@ def run(plan: Plan, options: Sequence[str], partition: str | None = None, accoun
     slurm = {"partition": partition, "account": account}
     chosen = [f"slurm_{name}={str(value)!r}" for name, value in slurm.items() if value]
     try:
-        parser, arguments = _snakemake_arguments(plan, [*options, *["--default-resources"] * bool(chosen), *chosen], slurm)
+        parser, arguments = _snakemake_arguments(
+            plan, [*options, *["--default-resources"] * bool(chosen), *chosen], slurm
+        )
     except HapscanError:
         raise
     except Exception as error:  # Snakemake's errors have no common base.

@@ -121,8 +121,8 @@ def chosen_runs(plan: Plan, genome: list[Run]) -> list[Run]:
 
 def count_chunks(plan: Plan, n_variants: int) -> int:
     """For one file's variants. A job should far outlast its start-up, yet leave work for a second core."""
-    if size := plan.config.scan.chunk_snps:
-        return math.ceil(n_variants / size)
+    if chosen := plan.config.scan.chunk_snps:
+        return math.ceil(n_variants / chosen)
     n = plan.n_samples
     size = max(1e12 / min(n, 20_000) ** 2, 1000) if plan.config.kinship else 1e10 / (n + 40_000)
     pairs = math.ceil(n_variants / min(size, 200_000) / 2)

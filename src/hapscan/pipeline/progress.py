@@ -62,7 +62,9 @@ class Progress(logging.Filter):
             self._finished = _STAGES.get(rule, rule) + (f": {named}" if named else "")
         elif event == "progress":
             self._say(f"[{fields['done']}/{fields['total']} jobs] {self._finished}")
-        is_news = record.levelno >= logging.WARNING and event != "job_error" and not str(record.msg).startswith(_ROUTINE)
+        is_news = (
+            record.levelno >= logging.WARNING and event != "job_error" and not str(record.msg).startswith(_ROUTINE)
+        )
         return not self.brief or is_news or str(record.msg).startswith("Nothing to be done")
 
     def _say(self, line: str) -> None:

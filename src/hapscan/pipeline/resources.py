@@ -39,7 +39,9 @@ def _mixed(plan: Plan, trait: TraitPlan, factorings: float) -> Need:
     if not plan.config.kinship:
         return Need(0)
     n = trait.n_samples
-    return Need(factorings * (3 if trait.family == "binomial" else 1) * n**3 / _FLOPS, 22e-6 * n**2, 4 if n > 3000 else 1)
+    return Need(
+        factorings * (3 if trait.family == "binomial" else 1) * n**3 / _FLOPS, 22e-6 * n**2, 4 if n > 3000 else 1
+    )
 
 
 def ingest(plan: Plan, part: str) -> Need:
@@ -87,7 +89,11 @@ def tables(plan: Plan) -> Need:
 def regions(plan: Plan, trait: TraitPlan) -> Need:
     mixed = _mixed(plan, trait, 3 * plan.config.regions.max_count)
     own = trait.n_samples * (trait.n_columns * 1e-4 + 3e-3)
-    return Need(5 + _windows(plan) * 2e-6 + own / 5 + mixed.seconds, tables(plan).megabytes + own + mixed.megabytes, mixed.threads)
+    return Need(
+        5 + _windows(plan) * 2e-6 + own / 5 + mixed.seconds,
+        tables(plan).megabytes + own + mixed.megabytes,
+        mixed.threads,
+    )
 
 
 def followup(plan: Plan, trait: TraitPlan) -> Need:

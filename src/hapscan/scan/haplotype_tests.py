@@ -133,7 +133,7 @@ def _variance_component(
     window: Window, covariance: Floats, test: int, nulls: Nulls, group: int, tail: Tail, out: Floats
 ) -> int:
     if test == codes.VC_IDENTITY:
-        root = np.empty((0, 0))
+        root: Floats = np.empty((0, 0))
         eigenvalues = positive_eigenvalues(covariance)
     else:
         root = similarity_root(window.haplotypes, len(window.calls), test - codes.VC_LONGEST)

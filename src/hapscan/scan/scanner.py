@@ -39,8 +39,11 @@ def _count_minor_alleles(calls: Calls, means: Floats, signs: Floats) -> None:
         if alts > refs:
             for i in range(len(row)):
                 row[i] ^= (row[i] >= REF_ALT) * (REF_ALT ^ ALT_REF) | (row[i] | HOM_ALT == HOM_ALT) * HOM_ALT
-        called = max(len(row) - missing, 1)
-        means[snp, 0], means[snp, 1] = (len(row) - missing - abs(refs - alts)) / called, min(refs, alts) / called
+        called = max(len(row) - int(missing), 1)
+        means[snp, 0], means[snp, 1] = (
+            (len(row) - missing - abs(refs - alts)) / called,
+            min(int(refs), int(alts)) / called,
+        )
 
 
 def _reaches(n_snps: int, starts: Ints, sizes: Ints, cover: bool) -> Ints:
@@ -49,6 +52,11 @@ def _reaches(n_snps: int, starts: Ints, sizes: Ints, cover: bool) -> Ints:
     ends = own + cover
     np.maximum.at(ends, starts, starts + sizes)
     return (np.maximum.accumulate(ends) if cover else ends) - own
+
+
+def _starts_per_span(n_samples: int) -> int:
+    """A longer span needs fewer passes over the samples, but has more patterns for each window to go through."""
+    return min(max(round(0.9 * n_samples**0.25), 6), 16)
 
 
 class Scanner:
@@ -83,7 +91,18 @@ class Scanner:
         if self.relatives:
             sweep_relatives(calls, *windows, self.relatives, self.tests, self.tail, out, raised)
         else:
-            sweep(calls, means, reaches, *windows, self.tests, self.tail, band, out, raised)
+            sweep(
+                calls,
+                means,
+                reaches,
+                _starts_per_span(calls.shape[1]),
+                *windows,
+                self.tests,
+                self.tail,
+                band,
+                out,
+                raised,
+            )
         results[phased], statuses[phased] = out, raised
 
         if by_pattern:
@@ -94,7 +113,10 @@ class Scanner:
             band = dense_band(counts, homs, lags, self.nulls, self.relatives)
         else:
             dosages -= np.nanmean(dosages, axis=1, keepdims=True)
-            band, signs = dense_band(np.nan_to_num(dosages, copy=False), None, lags, self.nulls, self.relatives), signs**2
+            band, signs = (
+                dense_band(np.nan_to_num(dosages, copy=False), None, lags, self.nulls, self.relatives),
+                signs**2,
+            )
         snps = self._single_snps(band, calls, dosages, means, signs)
 
         out, raised = np.full((len(matched), n_traits), np.nan), statuses[matched]

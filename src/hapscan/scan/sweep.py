@@ -11,15 +11,13 @@ from hapscan.scan.haplotype_tests import is_testable, phased_window, run_haploty
 from hapscan.scan.nulls import Nulls
 from hapscan.stats.tails import Tail
 
-# A longer span needs fewer passes over the samples, but has more patterns for each window to go through.
-_STARTS_PER_SPAN = 7
-
 
 @kernel
 def sweep(
     calls: Calls,
     means: Floats,
     reaches: Ints,
+    starts_per_span: int,
     starts: Ints,
     sizes: Ints,
     nulls: Nulls,
@@ -41,7 +39,7 @@ def sweep(
         if end == first:
             first += 1
             continue
-        while last < min(first + _STARTS_PER_SPAN, len(calls)) and last + reaches[last] <= first + MAX_SPAN:
+        while last < min(first + starts_per_span, len(calls)) and last + reaches[last] <= first + MAX_SPAN:
             last, end = last + 1, max(end, last + reaches[last])
         samples = Patterns(sample_keys(calls[first:end]), ones, nulls.features)
         span = margin(samples, np.int64(0), end - first, np.bool_(False))

@@ -24,7 +24,7 @@ def significance_threshold(mlog10p: Floats, rule: str | float, alpha: float) -> 
     """The -log10 p that a test must reach under 'bonferroni', 'fdr' (Benjamini and Hochberg 1995) or a p-value."""
     if not isinstance(rule, str):
         return float(-np.log10(rule))
-    bonferroni = float(np.log10(max(np.count_nonzero(~np.isnan(mlog10p)), 1) / alpha))
+    bonferroni = float(np.log10(max(int(np.count_nonzero(~np.isnan(mlog10p))), 1) / alpha))
     if rule == "bonferroni":
         return bonferroni
     best_first = np.sort(mlog10p[mlog10p >= -np.log10(alpha)])[::-1]

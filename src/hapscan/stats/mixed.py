@@ -118,7 +118,9 @@ def _at_estimate(response: Floats, design: Floats, family: Family, kinship: Floa
     try:
         return _settled(response, conditioned(design), family, kinship, fit.ratio, fit.predictor)
     except linalg.LinAlgError:
-        raise FitError("the kinship matrix is not positive semi-definite. Rebuild it, or use `kinship: auto`.") from None
+        raise FitError(
+            "the kinship matrix is not positive semi-definite. Rebuild it, or use `kinship: auto`."
+        ) from None
 
 
 def fit_mixed_null(response: Floats, design: Floats, family: Family, kinship: Floats, fit: Polygenic) -> NullModel:

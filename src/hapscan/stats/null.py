@@ -8,6 +8,7 @@ from scipy import linalg
 from hapscan.arrays import Floats
 from hapscan.errors import FitError
 from hapscan.stats.families import Family
+from hapscan.stats.rank import centred
 
 
 @dataclass(frozen=True)
@@ -46,25 +47,9 @@ def orthonormal(design: Floats) -> Floats:
     return basis * np.sign(np.diag(triangle))
 
 
-def independent_columns(design: Floats) -> list[int]:
-    """The columns that are not a combination of earlier ones. Column 0 is the intercept."""
-    centred = design - design.mean(axis=0)
-    basis = np.empty((design.shape[1], len(design)))
-    kept = [0]
-    for j in range(1, design.shape[1]):
-        column = centred[:, j]
-        for _ in range(2):
-            column = column - basis[1 : len(kept)] @ column @ basis[1 : len(kept)]
-        norm = np.linalg.norm(column)
-        if norm > 1e-6 * np.linalg.norm(centred[:, j]) and norm > 1e-13 * np.linalg.norm(design[:, j]):
-            basis[len(kept)] = column / norm
-            kept.append(j)
-    return kept
-
-
 def conditioned(design: Floats) -> Floats:
     """The same span, well conditioned, with the intercept still first."""
-    return orthonormal(np.column_stack([design[:, 0], design[:, 1:] - design[:, 1:].mean(axis=0)]))
+    return orthonormal(centred(design))
 
 
 def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) -> GlmFit:

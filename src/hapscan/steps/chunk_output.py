@@ -22,8 +22,8 @@ def _variant_texts(genome: Genome, snps: np.ndarray) -> tuple[Texts, Texts, Text
     for part, variants in genome.pieces(snps):
         rows = part.variants.table[variants]
         offsets = np.array([rows[field] for field in ("id", "ref", "alt", "end")])
-        contents.append(part.variants.text[offsets[0, 0] : offsets[3, -1]])
-        tables.append(offsets - offsets[0, 0] + length)
+        contents.append(part.variants.text[offsets.min() : offsets.max()])
+        tables.append(offsets - offsets.min() + length)
         length += len(contents[-1])
     content, table = np.concatenate(contents), np.concatenate(tables, axis=1)
     return Texts(content, *table[0:2]), Texts(content, *table[1:3]), Texts(content, *table[2:4])
@@ -56,12 +56,20 @@ class ChunkOutput:
         chromosome, mine = texts([piece.chromosome]), np.arange(own.stop - own.start)
 
         rows = np.empty(len(first), results.window_row(self.scan))
-        rows["chromosome"], rows["first"], rows["n_snps"] = len(self.chromosomes) - 1, self.n_snps + first, last - first + 1
+        rows["chromosome"], rows["first"], rows["n_snps"] = (
+            len(self.chromosomes) - 1,
+            self.n_snps + first,
+            last - first + 1,
+        )
         rows["start"], rows["end"] = snps["position"][first], snps["position"][last]
         rows["kind"] = np.minimum(piece.windows.sources[windows], len(self.scan.window_kinds) - 1)
         place = [chromosome.take(first * 0), (WHOLE, rows["start"]), (WHOLE, rows["end"]), names.take(first)]
         place += [names.take(last), (WHOLE, rows["n_snps"]), (WHOLE, np.full(len(first), self.n_samples))]
-        named = [texts(piece.window_names).take(piece.windows.sources[windows])] if results.has_window_names(self.scan) else []
+        named = (
+            [texts(piece.window_names).take(piece.windows.sources[windows])]
+            if results.has_window_names(self.scan)
+            else []
+        )
         for trait, statuses in enumerate(scan.statuses.T):
             for slot, test in enumerate(results.test_names(self.scan)):
                 rows[test] = scan.windows[:, slot, trait]
@@ -78,5 +86,7 @@ class ChunkOutput:
             additive = [(SIGNIFICANT, tests[snp_tests.EFFECT]), (SIGNIFICANT, tests[snp_tests.ERROR])]
             additive += [(SIGNIFICANT, snps["frequency"]), (FIXED, tests[snp_tests.ADDITIVE])]
             genotypic = [(FIXED, tests[snp_tests.GENOTYPIC]), (WHOLE, tests[snp_tests.GENOTYPIC_DF])]
-            self._append(trait, "snps", rows, [*place, *additive, names.take(mine), (WHOLE, snps["called"]), *genotypic])
+            self._append(
+                trait, "snps", rows, [*place, *additive, names.take(mine), (WHOLE, snps["called"]), *genotypic]
+            )
         self.n_snps += len(mine)

@@ -1,5 +1,7 @@
 """Fill one trait's folder with its figures, and each region's with its follow-ups."""
 
+import os
+
 from hapscan.io.atomic import atomic_folder, write_json
 from hapscan.pipeline import paths
 from hapscan.pipeline.plan import Plan
@@ -14,8 +16,11 @@ def run(plan: Plan, folder: str, key: str) -> None:
         atomic_folder(plan.path(paths.REGION_FOLDERS, trait=folder)) as regions,
     ):
         for model in plan.config.followup:
+            # A copy keeps the time of its fit, so that a user can see which models ran again.
+            fitted = plan.path(paths.STAMP, trait=folder, stage=model).stat().st_mtime_ns
             for region, fit in plan.result(trait, model)["fits"].items():
                 write_json(regions / region / f"{model}.json", fit)
+                os.utime(regions / region / f"{model}.json", ns=(fitted, fitted))
         summary |= plot_data(plan, trait)
         write_manhattan(plan.outdir / folder / "manhattan", trait.name, summary["genome"])
         write_qq(plan.outdir / folder / "qq", trait.name, summary["genome"])

@@ -13,7 +13,8 @@ from hapscan.pipeline import paths
 from hapscan.pipeline.plan import Plan, TraitPlan
 from hapscan.stats.families import FAMILIES
 from hapscan.stats.mixed import Polygenic, fit_mixed_null, polygenic_scores
-from hapscan.stats.null import NullModel, fit_null, independent_columns
+from hapscan.stats.null import NullModel, fit_null
+from hapscan.stats.rank import independent_covariates
 from hapscan.stats.structure import add_products
 from hapscan.steps.markers import standardised_blocks
 from hapscan.steps.variant_qc import open_genome
@@ -70,7 +71,7 @@ class FittedTrait:
         added = [given, self.polygenic_covariate(chromosome) if "regenie" in self.about else None]
         if added := [column for column in added if column is not None]:
             design = np.column_stack([design, *added])
-            design = design[:, independent_columns(design)]
+            design = design[:, independent_covariates(design)]
         if "ratio" in self.about:
             return fit_mixed_null(response, design, self.family, self._kinship(chromosome), self._polygenic())
         return fit_null(response, design, self.family, self.arrays["offset"])

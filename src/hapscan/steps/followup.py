@@ -58,7 +58,11 @@ def run(plan: Plan, folder: str, model: str, key: str) -> None:
                 continue
             own = table
             if f"polygenic{rank}" in inputs:
-                own = table.assign(**{"polygenic_score" + "_" * ("polygenic_score" in table): inputs[f"polygenic{rank}"]})
-            snps = tuple(Snp(snp["name"], tuple(snp["alleles"]), snp["chrom"], snp["position"]) for snp in found["snps"])
+                own = table.assign(
+                    **{"polygenic_score" + "_" * ("polygenic_score" in table): inputs[f"polygenic{rank}"]}
+                )
+            snps = tuple(
+                Snp(snp["name"], tuple(snp["alleles"]), snp["chrom"], snp["position"]) for snp in found["snps"]
+            )
             region = Region(own, inputs[f"calls{rank}"], snps, offset if offset.any() else None)
             summary["fits"][name] = _fit(plan, trait, model, region)

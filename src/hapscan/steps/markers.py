@@ -61,7 +61,9 @@ class Markers:
                 group, filled = group + 1, 0
             self.groups[key], filled = group, filled + len(snps)
             thinned = snps[:: math.ceil(total / MAX_MARKERS)]
-            pieces.append(np.rec.fromarrays([thinned["part"], thinned["variant"], np.full(len(thinned), group)], MARKER))
+            pieces.append(
+                np.rec.fromarrays([thinned["part"], thinned["variant"], np.full(len(thinned), group)], MARKER)
+            )
         return np.concatenate(pieces)
 
     def kinship(self) -> Floats:
@@ -71,7 +73,9 @@ class Markers:
                 "Give all in `genotypes` and choose with `scan.chromosomes`, or name a kinship file."
             )
         matrix = np.zeros((self.n_samples, self.n_samples), np.float32)
-        structure.add_products(matrix, standardised_blocks(self.genome, self.chosen, self.n_samples), 1 / len(self.chosen))
+        structure.add_products(
+            matrix, standardised_blocks(self.genome, self.chosen, self.n_samples), 1 / len(self.chosen)
+        )
         return matrix
 
     def principal_components(self, count: int) -> Floats:

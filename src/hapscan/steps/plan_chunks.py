@@ -33,6 +33,12 @@ def run(plan: Plan) -> None:
         "n_records": n_records,
         "skipped": +skipped,
         "calls": calls,
+        "warnings": [
+            f"{part['source']}: sorted by genetic map, with {part['reordered']:,} variants before the one above them "
+            "in base pairs. They were put in order of position."
+            for part in parts
+            if part["reordered"]
+        ],
         "phased": any(part["phased"] for part in parts),
         "ingest_seconds": sum(part["seconds"] for part in parts),
     }

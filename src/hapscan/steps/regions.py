@@ -59,7 +59,7 @@ def _describe(
     inside = np.flatnonzero(on_chromosome & (snps["position"] >= region.start) & (snps["position"] <= region.end))
     best = int(inside[np.nan_to_num(snps["additive"][inside], nan=-1).argmax()])
     first_snp, last_snp, best_snp = genome.strings(np.concatenate([window[[0, -1]], snps[[best]]]))
-    row = {"region": paths.file_name(f"{name}_{region.start}_{region.end}"), "chrom": name}
+    row: dict[str, Any] = {"region": paths.file_name(f"{name}_{region.start}_{region.end}"), "chrom": name}
     row |= {"start": region.start, "end": region.end, "lead_start": int(lead["start"]), "lead_end": int(lead["end"])}
     row |= {"first_snp": first_snp, "last_snp": last_snp, "n_snps": len(window)}
     row |= {f"mlog10p_{test}": _number(lead[test]) for test in test_names(scan)}
@@ -92,7 +92,9 @@ def _table(plan: Plan, regions: list[dict[str, Any]]) -> str:
 def run(plan: Plan, folder: str, key: str) -> None:
     with stage(plan, folder, "regions", key) as (trait, summary):
         settings, names = plan.config.regions, plan.result(trait, "tables")["chromosomes"]
-        windows, snps = (np.load(plan.path(p, trait=folder), mmap_mode="r") for p in (paths.WINDOW_ARRAY, paths.SNP_ARRAY))
+        windows, snps = (
+            np.load(plan.path(p, trait=folder), mmap_mode="r") for p in (paths.WINDOW_ARRAY, paths.SNP_ARRAY)
+        )
         # As printed, so that ties, and with them the regions, do not hang on the last bits.
         mlog10p, gap = windows["combined"].round(6), settings.merge_kb * 1000
         threshold = significance_threshold(mlog10p, settings.threshold, settings.alpha)
@@ -102,7 +104,8 @@ def run(plan: Plan, folder: str, key: str) -> None:
 
         fitted = FittedTrait(plan, trait)
         genome = open_genome(plan, fitted.samples)
-        regions, arrays, polygenic = [], {}, {}
+        regions, polygenic = [], {}
+        arrays: dict[str, Any] = {}
         for rank, region in enumerate(chosen, 1):
             name, lead = names[region.chromosome], windows[region.lead]
             regions.append(_describe(region, rank, name, lead, snps, fitted, genome))

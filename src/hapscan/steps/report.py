@@ -81,7 +81,7 @@ def write_report(plan: Plan, failures: dict[str, str]) -> None:
         calls=layout["calls"],
         phased=layout["phased"],
         ingest_seconds=layout["ingest_seconds"],
-        warnings=plan.warnings,
+        warnings=plan.warnings + layout["warnings"],
         notes=plan.notes,
         failures=failures,
         traits=[_trait_facts(plan, trait) for trait in plan.traits if trait.name not in failures],

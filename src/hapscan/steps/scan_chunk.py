@@ -38,18 +38,24 @@ def _scan_piece(piece: Piece, scanner: Scanner, genome: Genome, scan: ScanConfig
         windows = slice(*np.searchsorted(starts, [own.start, own.stop + (own.stop == piece.n_own)]))
         ends = starts[windows] + np.where(sizes[windows] <= scan.most_snps(), sizes[windows], 1)
         if len(snps := piece.snps[own.start : ends.max(initial=own.stop)]):
-            output.add(piece, own, windows, scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan))
+            output.add(
+                piece, own, windows, scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan)
+            )
 
 
 def _scan(plan: Plan, traits: list[TraitPlan], chunk: dict[str, Any], folder: Path) -> dict[str, Any]:
     scan, fitted = plan.config.scan, [FittedTrait(plan, trait) for trait in traits]
     samples, names = fitted[0].samples, [trait.keys["null"] for trait in traits]
     genome = open_genome(plan, samples, chunk["parts"])
-    qc, output = VariantQc(genome, len(samples), plan.config.qc, scan.dosages), ChunkOutput(folder, names, scan, genome, len(samples))
+    qc, output = (
+        VariantQc(genome, len(samples), plan.config.qc, scan.dosages),
+        ChunkOutput(folder, names, scan, genome, len(samples)),
+    )
     bed = defaultdict(list)
     for interval in read_bed(Path(scan.window_bed)) if scan.window_bed else []:
         bed[interval.chromosome].append(interval)
-    tail, scanners = tail_method(scan.tail, scan.simulations), {}
+    tail = tail_method(scan.tail, scan.simulations)
+    scanners: dict[tuple, Scanner] = {}
     exclusions, imputed = np.zeros(len(REASONS), np.int64), 0
     for described in chunk["pieces"]:
         piece = lay_out_piece(described, chunk["parts"], qc, scan, bed[chromosome_key(described["chromosome"])])
@@ -66,7 +72,10 @@ def _scan(plan: Plan, traits: list[TraitPlan], chunk: dict[str, Any], folder: Pa
         "parts": chunk["parts"],
         "variants": dict(zip(REASONS, exclusions.tolist(), strict=True)),
         "missing_calls": imputed,
-        "statuses": {name: dict(zip(STATUSES, row, strict=True)) for name, row in zip(names, output.statuses.tolist(), strict=True)},
+        "statuses": {
+            name: dict(zip(STATUSES, row, strict=True))
+            for name, row in zip(names, output.statuses.tolist(), strict=True)
+        },
     }
 
 

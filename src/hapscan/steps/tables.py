@@ -56,7 +56,15 @@ def run(plan: Plan, folder: str, key: str) -> None:
                 "Loosen `qc`, or choose other windows."
             )
         for pattern, array, table, dtype, count, header, end_column in (
-            (paths.WINDOWS, paths.WINDOW_ARRAY, "windows", results.window_row(scan), statuses.total(), results.window_columns(scan), 2),
+            (
+                paths.WINDOWS,
+                paths.WINDOW_ARRAY,
+                "windows",
+                results.window_row(scan),
+                statuses.total(),
+                results.window_columns(scan),
+                2,
+            ),
             (paths.SNPS, paths.SNP_ARRAY, "snps", results.SNP_ROW, n_snps, results.SNP_COLUMNS, 1),
         ):
             pieces = [stem.with_suffix(f".{table}.gz") for stem in chunks]

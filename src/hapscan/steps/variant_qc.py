@@ -16,14 +16,26 @@ from hapscan.pipeline.plan import Plan
 from hapscan.stats.hardy_weinberg import hardy_weinberg_p
 
 # A variant is counted under the first that applies. 0 is a pass.
-REASONS = ("passed", "failed_filter", "not_in_keep_list", "in_remove_list", "missing_calls", "low_maf", "hardy_weinberg")
+REASONS = (
+    "passed",
+    "failed_filter",
+    "not_in_keep_list",
+    "in_remove_list",
+    "missing_calls",
+    "low_maf",
+    "hardy_weinberg",
+)
 CHECKED = np.dtype([*PLACE.descr, ("position", "i8"), ("reason", "u1"), ("called", "f8"), ("frequency", "f8")])
 
 
 def open_genome(plan: Plan, samples: Samples, parts: Sequence[str] | None = None) -> Genome:
     def columns(folder: Path) -> Ints:
         listed = Samples(**read_json(folder / "samples.json"))
-        return np.arange(len(samples)) if listed.iids == samples.iids and listed.fids == samples.fids else match(samples, listed)
+        return (
+            np.arange(len(samples))
+            if listed.iids == samples.iids and listed.fids == samples.fids
+            else match(samples, listed)
+        )
 
     return Genome([plan.part_folder(part) for part in parts or plan.parts], columns)
 

@@ -52,7 +52,9 @@ def overview(path: Path) -> Overview:
         else:
             header = vcf_records.read_header(path)
             n_variants = vcf_records.estimate_records(header)
-            found = Overview(header.samples, n_variants, vcf_records.count_parts(header, n_variants), header.has_dosages)
+            found = Overview(
+                header.samples, n_variants, vcf_records.count_parts(header, n_variants), header.has_dosages
+            )
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
     if len(found.samples) > MAX_SAMPLES:

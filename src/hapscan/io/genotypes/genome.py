@@ -38,7 +38,9 @@ class Genome:
         return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
     def table(self, snps: np.ndarray) -> np.ndarray:
-        return self._joined(snps, lambda part, variants: part.variants.table[variants]) if len(snps) else np.empty(0, ROW)
+        return (
+            self._joined(snps, lambda part, variants: part.variants.table[variants]) if len(snps) else np.empty(0, ROW)
+        )
 
     def strings(self, snps: np.ndarray, field: str = "id") -> list[str]:
         return [text for part, variants in self.pieces(snps) for text in part.variants.strings(variants, field)]

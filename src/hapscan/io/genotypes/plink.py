@@ -1,5 +1,6 @@
 """PLINK's .bed and .pgen file sets. Their genotypes are read in place; only the variant table is stored."""
 
+import codecs
 import io
 import os
 from array import array
@@ -80,21 +81,22 @@ def count_variants(path: Path, n_samples: int) -> int:
 
 
 def _sites(path: Path) -> Iterator[Site]:
+    # Of Site's fields after the chromosome. -1 stands for an absent column.
     columns: list[int] = []
     with path.open("rb") as raw:
         lines = io.BufferedReader(zstandard.open(raw)) if path.suffix == ".zst" else raw
         for number, line in enumerate(lines, 1):
-            cells = line.split()
-            if not cells or line.startswith(b"##"):
+            cells = line.removeprefix(codecs.BOM_UTF8).split()
+            if not cells or cells[0].startswith(b"##"):
                 continue
             try:
-                if line.startswith(b"#"):
-                    names = (b"POS", b"ID", b"REF", b"ALT", *{b"FILTER"} & set(cells))
-                    columns = [cells.index(name) for name in names]
+                if cells[0].startswith(b"#"):
+                    columns = [cells.index(name) for name in (b"POS", b"ID", b"REF", b"ALT")]
+                    columns += [cells.index(name) if name in cells else -1 for name in (b"FILTER", b"CM")]
                     continue
                 # A .bim has its reference allele last, and may lack the map distance.
-                columns = columns or ([2, 1, 4, 3] if len(cells) == 5 else [3, 1, 5, 4])
-                position, *texts = [cells[k] for k in columns]
+                columns = columns or ([2, 1, 4, 3, -1, -1] if len(cells) == 5 else [3, 1, 5, 4, -1, 2])
+                position, *texts = [cells[k] if k >= 0 else b"." for k in columns]
                 yield Site(cells[0], int(position), *texts)
             except (IndexError, ValueError):
                 raise InputError(

@@ -108,8 +108,13 @@ class Part:
         return self._reordered(calls)
 
     def dosages(self, variants: Ints) -> Floats:
-        dosages, track = np.empty((len(variants), len(self.samples))), "dosages" if self.about.get("dosages") else "calls"
-        self._read(track, variants, dosages, lambda reader, rows, out: list(map(reader.read_dosages, rows.tolist(), out)))
+        dosages, track = (
+            np.empty((len(variants), len(self.samples))),
+            "dosages" if self.about.get("dosages") else "calls",
+        )
+        self._read(
+            track, variants, dosages, lambda reader, rows, out: list(map(reader.read_dosages, rows.tolist(), out))
+        )
         dosages[dosages < 0] = np.nan
         return self._reordered(dosages)
 

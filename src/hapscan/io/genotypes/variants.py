@@ -25,6 +25,7 @@ class Site(NamedTuple):
     ref: bytes
     alt: bytes
     filter: bytes = b"."
+    centimorgans: bytes = b"0"
 
     def __str__(self) -> str:
         return f"{self.chromosome.decode(errors='replace')[:60]}:{self.position}"
@@ -45,11 +46,19 @@ def unsorted(path: Path | str, place: str, previous: str) -> InputError:
     )
 
 
+def _is_further_on_the_map(site: Site, previous: Site) -> bool:
+    try:
+        return float(site.centimorgans) > float(previous.centimorgans)
+    except ValueError:
+        return False
+
+
 class VariantWriter:
     def __init__(self, source: Path) -> None:
         self.source = source
         self.skipped: Counter[str] = Counter()
         self.count = 0
+        self.reordered = 0
         self._rows = array("q")
         self._text = bytearray()
         self._starts: dict[str, tuple[str, int]] = {}
@@ -62,24 +71,32 @@ class VariantWriter:
                 raise unsorted(self.source, str(site), str(self._last))
             self._starts[chromosome_key(name)] = (name, self.count)
         elif site.position < self._last.position:
-            raise unsorted(self.source, str(site), str(self._last))
+            # A PLINK file may be sorted by its genetic map, which here and there disagrees with the assembly.
+            if not _is_further_on_the_map(site, self._last):
+                raise unsorted(self.source, str(site), str(self._last))
+            self.reordered += 1
         name_of = site.id if site.id != b"." else b"%b:%d:%b:%b" % (site.chromosome, site.position, site.ref, site.alt)
         start = len(self._text)
         self._text += name_of + site.ref + site.alt
         ref, end = start + len(name_of), len(self._text)
-        self._rows.extend((row, site.position, site.filter not in (b".", b"PASS"), start, ref, ref + len(site.ref), end))
+        self._rows.extend(
+            (row, site.position, site.filter not in (b".", b"PASS"), start, ref, ref + len(site.ref), end)
+        )
         self._last, self.count = site, self.count + 1
 
     def write(self, folder: Path) -> dict[str, Any]:
         rows = np.frombuffer(self._rows, ROW)
-        np.save(folder / "variants.npy", rows)
-        np.save(folder / "text.npy", np.frombuffer(self._text, np.uint8))
-        stops = [start for _, start in self._starts.values()][1:] + [self.count]
+        stops = [*(start for _, start in self._starts.values()), self.count][1:]
         chromosomes = [
             {"name": name, "start": start, "stop": stop}
             for (name, start), stop in zip(self._starts.values(), stops, strict=False)
         ]
-        return {"source": str(self.source), "chromosomes": chromosomes, "skipped": self.skipped}
+        for (_, start), stop in zip(self._starts.values(), stops if self.reordered else [], strict=False):
+            rows[start:stop].sort(order=["position", "row"])
+        np.save(folder / "variants.npy", rows)
+        np.save(folder / "text.npy", np.frombuffer(self._text, np.uint8))
+        counts = {"skipped": self.skipped, "reordered": self.reordered}
+        return {"source": str(self.source), "chromosomes": chromosomes} | counts
 
 
 class Variants:
@@ -99,4 +116,6 @@ class Variants:
     def strings(self, indices: Ints, field: str = "id") -> list[str]:
         rows, text = self.table[indices], self.text.data
         after = {"id": "ref", "ref": "alt", "alt": "end"}[field]
-        return [str(text[a:b], "utf-8", "replace") for a, b in zip(rows[field].tolist(), rows[after].tolist(), strict=True)]
+        return [
+            str(text[a:b], "utf-8", "replace") for a, b in zip(rows[field].tolist(), rows[after].tolist(), strict=True)
+        ]

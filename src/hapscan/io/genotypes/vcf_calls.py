@@ -1,4 +1,4 @@
-"""Decoding records into calls. cyvcf2 is the general reader; a kernel takes the plain text lines that most files have."""
+"""Decoding records into calls. cyvcf2 is the general reader; a kernel takes plain lines of text."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -96,7 +96,9 @@ def _phase_sets(record: Any) -> Ints:
         return np.maximum(labels, 0)[inverse.ravel()]
     # Any label that is not a number is hashed. A call without one is in the chromosome's unnamed set, 0.
     texts = [str(label) for label in labels]
-    numbers = [0 if t in ("", ".") else int(t) if t.isdecimal() and len(t) < 10 else zlib.crc32(t.encode()) for t in texts]
+    numbers = [
+        0 if t in ("", ".") else int(t) if t.isdecimal() and len(t) < 10 else zlib.crc32(t.encode()) for t in texts
+    ]
     return np.array(numbers)[inverse.ravel()]
 
 

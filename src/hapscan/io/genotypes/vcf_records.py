@@ -10,6 +10,7 @@ from pathlib import Path
 from hapscan.errors import InputError
 from hapscan.io import bgzf
 from hapscan.io.samples import Samples
+from hapscan.io.text import decode
 
 _MAX_HEADER = 1 << 28
 _CALLS_PER_PART = 1e9
@@ -57,9 +58,9 @@ def read_header(path: Path) -> Header:
             break
     header = bytes(content[: length or None])
     if not header.removeprefix(b"\xef\xbb\xbf").startswith((b"##fileformat=VCF", b"BCF\x02")):
-        raise InputError(f"{path}: does not start with ##fileformat=VCF. Give a VCF, a BCF, a .bed or a .pgen file.")
+        raise InputError(f"{path}: does not start with ##fileformat=VCF. Give a VCF in UTF-8, BCF, .bed or .pgen.")
     last = header.rstrip(b"\0\r\n\t ").rpartition(b"\n")[2]
-    names = unicodedata.normalize("NFC", last.decode("utf-8", "replace")).split("\t")
+    names = unicodedata.normalize("NFC", decode(last, path)[0]).split("\t")
     if names[0] != "#CHROM":
         raise InputError(f"{path}: the header does not end in a tab-separated #CHROM line. Export the file again.")
     if len(names) < 10:
@@ -136,4 +137,6 @@ def _bcf_records(header: Header, start: int, stop: float) -> Iterator[bytes]:
 def records(header: Header, part: int = 0, n_parts: int = 1) -> Iterator[bytes]:
     length = header.path.stat().st_size - header.end
     start, stop = (header.end + 1 + length * k // n_parts for k in (part, part + 1))
-    return (_bcf_records if header.is_bcf else _lines)(header, start * (part > 0), stop if part + 1 < n_parts else math.inf)
+    return (_bcf_records if header.is_bcf else _lines)(
+        header, start * (part > 0), stop if part + 1 < n_parts else math.inf
+    )

@@ -35,7 +35,7 @@ class _BoundedStep:
     def __init__(self, weights: Floats) -> None:
         self.solver = FusedSolver(weights)
         self.limit = 0.0
-        self.effects = np.zeros(len(weights))
+        self.effects: Floats = np.zeros(len(weights))
 
     def __call__(self, coefficients: Floats, score: Floats, information: Floats) -> Floats:
         split = len(coefficients) - len(self.effects) + 1

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hapscan.arrays import Floats, Ints
-from hapscan.models.formula import independent_columns
 from hapscan.models.glm.pairs import SamplePairs
+from hapscan.stats.rank import independent_columns
 
 _CHUNK = 20_000
 

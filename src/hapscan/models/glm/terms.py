@@ -14,6 +14,7 @@ from hapscan.models.glm.options import GlmOptions
 from hapscan.models.glm.pairs import SamplePairs
 from hapscan.models.region import Region
 from hapscan.models.terms import ParsedFormula, Term, column_values, design_columns
+from hapscan.stats.rank import independent_columns
 
 POOLED = "pooled"
 MAX_CELLS = 60_000_000
@@ -106,7 +107,7 @@ class DesignMaker:
         _refuse_large(size * len(own))
 
         covariates = column_values([columns[k] for k in shared], by_sample, self.pairs.n_samples)
-        independent = formula.independent_columns(covariates)
+        independent = independent_columns(covariates)
         table = column_values([columns[k] for k in own], by_kind, size)
         kind = np.arange(size) if interacts else self.pairs.pair
         design = Design.build(self.pairs, covariates[:, independent], table, kind)

@@ -1,0 +1,16 @@
+"""`python -m benchmarks [NAME...]` builds the workloads and prints a table for each benchmark."""
+
+import shutil
+import subprocess
+import sys
+
+NAMES = ["scan", "scale", "glm_fuse", "ecm_mixture", "report_size"]
+PACKAGES = "plink2 plink r-cran-haplo.stats libopenblas0-pthread time"
+
+if absent := [program for program in ("plink2", "plink1", "Rscript", "time", "taskset") if not shutil.which(program)]:
+    sys.exit(f"Not found: {', '.join(absent)}. On Debian: apt-get install {PACKAGES}")
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"No benchmark is named {name}. Choose from: {', '.join(NAMES)}.")
+    print(f"\n## {name}\n", flush=True)
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

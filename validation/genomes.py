@@ -1,0 +1,34 @@
+"""What the scan's validations share: simulated genomes, and a scan of them through the real kernels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hapscan.scan.scanner import Scanner
+from hapscan.simulate import coalescent_snps
+from hapscan.stats.tails import tail_method
+
+TESTS = ["vc_match", "vc_identity", "haplo_score"]
+COLUMNS = [*TESTS, "combined"]
+
+
+def coalescent_haplotypes(n_samples: int, n_snps: int, rng: np.random.Generator, thinning: float) -> np.ndarray:
+    return np.concatenate([stretch.haplotypes for stretch in coalescent_snps(n_samples, n_snps, rng, thinning)])
+
+
+def unphased(haplotypes: np.ndarray, rng: np.random.Generator, missing: float = 0.002) -> np.ndarray:
+    calls = haplotypes[..., 0] + haplotypes[..., 1]
+    calls.reshape(-1)[rng.integers(calls.size, size=rng.binomial(calls.size, missing))] = 3
+    return calls
+
+
+def default_scan(
+    calls: np.ndarray, models: Sequence, calibrated: bool, tests: Sequence[str] = TESTS, tail: str = "exact"
+):
+    """Windows of 3, 4 and 5 SNPs at every SNP."""
+    starts, sizes = np.repeat(np.arange(len(calls) - 4), 3), np.tile([3, 4, 5], len(calls) - 4)
+    return Scanner(models, [calibrated] * len(models), tests, tail_method(tail)).scan(calls.copy(), starts, sizes)
+
+
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
