@@ -14,9 +14,10 @@ from pytest import approx
 from studies import GENOTYPES, assert_same, chunk_plan, make_study, read, run_steps, write_as
 
 from hapscan.errors import HapscanError
-from hapscan.io.genotypes import vcf_records
+from hapscan.io.genotypes import vcf, vcf_records
 from hapscan.io.genotypes.genome import Genome, places
 from hapscan.io.genotypes.store import ingest
+from hapscan.io.region_file import read_region
 
 STUDY = make_study()
 
@@ -209,6 +210,16 @@ def test_dosages_are_used_on_request(fields, tmp_path):
 
 
 BIG = make_study(3, 400, [("1", 150), ("2", 150)])
+
+
+@pytest.mark.parametrize("name", ["a.vcf", "a.vcf.gz", "a.bcf", "a.bed"])
+@pytest.mark.parametrize(("region", "first"), [("1:1-9000", 0), ("chr1:142000-999999", 141), ("2:40000-48000", 189)])
+def test_one_region_of_a_file(name, region, first, tmp_path, monkeypatch):
+    monkeypatch.setattr(vcf, "_PROBE_BYTES", 3000)
+    path = BIG.write_plink(tmp_path / name) if name == "a.bed" else BIG.write_vcf(tmp_path / name)
+    found = read_region(BIG.table[:0:-1], path, region)
+    assert (found.calls == BIG.calls[first : first + 9, 1:]).all()
+    assert found.table.level.to_list() == BIG.table.level[1:].to_list()
 
 
 def cut(path, size):

@@ -187,3 +187,16 @@ def test_saddlepoint_brings_a_rare_haplotype_to_its_exact_p_value(cases):
     for value in (*result.windows.ravel(), *result.snps[:, 2:4].ravel()):
         assert low < value < high
     assert -np.log10(2 * stats.norm.sf(result.snps[0, 0, 0] / result.snps[0, 1, 0])) == approx(result.snps[0, 2, 0])
+
+
+def test_saddlepoint_among_relatives_stays_within_what_two_carriers_can_show():
+    _, x, liability, kinship = sibships(13, "gaussian")
+    y = 1.0 * (liability > np.quantile(liability, 0.88))
+    fit = fit_polygenic(y, x[:, :1], FAMILIES["binomial"], kinship)
+    model = fit_mixed_null(y, x[:, :1], FAMILIES["binomial"], kinship, fit)
+    # Two cases with the lowest risk, whose score is at the edge of its range.
+    carriers = np.argsort(model.residuals)[-2:]
+    calls = np.isin(np.arange(N), carriers).astype(np.int8)[None]
+    exact = -np.log10(np.prod(model.fitted[carriers]))
+    assert scan(calls, [model], [(0, 1)]).snps[0, 2, 0] > exact + 2
+    assert scan(calls, [model], [(0, 1)], calibrated=True).snps[0, 2, 0] == approx(exact, abs=0.7)

@@ -111,7 +111,9 @@ def test_plain_snakemake_gives_the_same_results_and_its_own_report(tmp_path):
     config = STUDY.config(tmp_path, scan={"chunk_snps": 25})
     (tmp_path / "my.yaml").write_text(yaml.safe_dump(config))
     snakemake = [sys.executable, "-m", "snakemake", "-s", CLONE / "Snakefile", "--configfile", "my.yaml"]
-    subprocess.run([*snakemake, "--cores", "1"], cwd=tmp_path, check=True)
+    subprocess.run([*snakemake, "--cores", "1", "--directory", "elsewhere"], cwd=tmp_path, check=True)
+    again = subprocess.run([*snakemake, "--cores", "1"], cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert "Nothing to be done" in again.stderr
     assert_as_fresh(config, tmp_path / "fresh")
     assert "Nothing to be done" in run_workflow(config, tmp_path / "my.yaml").stderr
     resolved = yaml.safe_load((tmp_path / "out" / "config.resolved.yaml").read_text())

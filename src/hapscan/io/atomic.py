@@ -29,7 +29,10 @@ def atomic_folder(folder: Path) -> Iterator[Path]:
     partial = folder.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}")
     partial.mkdir(parents=True)
     try:
+        # If a later run clears this folder away, a job left over from a killed one must not publish what remains.
+        (partial / ".whole").touch()
         yield partial
+        (partial / ".whole").unlink()
         shutil.rmtree(folder, ignore_errors=True)
         os.replace(partial, folder)
     finally:

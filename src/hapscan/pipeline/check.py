@@ -126,6 +126,7 @@ def make_plan(config: Config) -> Plan:
         config=config.model_copy(update={"hapscan_version": __version__, "genotypes": [str(path) for path in files]}),
         genotypes=genotypes,
         n_samples=len(phenotypes.samples),
+        n_cells=sum(len(table.rows) * len(table.columns) for table, _ in phenotypes.tables),
         traits=sorted(traits, key=lambda trait: list(config.traits).index(trait.name)),
         warnings=phenotypes.warnings,
         notes=list(dict.fromkeys(notes + phenotypes.notes)),

@@ -43,6 +43,7 @@ class Plan(BaseModel):
     config: Config
     genotypes: list[GenotypePlan]
     n_samples: int
+    n_cells: int  # in the phenotype and covariate tables
     traits: list[TraitPlan]
     warnings: list[str]
     notes: list[str]

@@ -61,7 +61,7 @@ def null(plan: Plan, key: str) -> Need:
         return Need(0)  # It was fitted for an earlier run, and only its batch remains.
     mixed = _mixed(plan, trait, 12)
     reading = needs_genotypes(plan.config, trait.name) * (trait.n_samples * 1e-2 + _variants(plan) * 2e-6)
-    tables = plan.n_samples * 1e-4 * (trait.n_columns + len(plan.traits) + 30) + _variants(plan) * 2e-5
+    tables = (plan.n_cells + plan.n_samples * (trait.n_columns + 20)) * 1e-4 + _variants(plan) * 2e-5
     return Need(5 + reading + mixed.seconds, tables + mixed.megabytes + 500 * bool(reading), mixed.threads)
 
 

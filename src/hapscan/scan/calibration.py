@@ -1,5 +1,7 @@
 """Saddlepoint calibration of one score of a binary trait."""
 
+import math
+
 import numpy as np
 
 from hapscan.arrays import Calls, Floats
@@ -29,12 +31,20 @@ def calibrated_by_sample(z: float, values: Floats, nulls: Nulls, group: int) -> 
     for i in range(len(values)):
         for c in range(start, stop):
             loadings[c] += values[i] * features[i, c]
+    score = variance = 0.0
     for i in range(len(values)):
         fitted = 0.0
         for c in range(start, stop):
             fitted += features[i, c] * loadings[c]
         adjusted[i] = values[i] - fitted / features[i, start]
-    return saddlepoint_z(z, adjusted, nulls.probabilities[group], nulls.tables[group, :0])
+        score += adjusted[i] * features[i, stop] / nulls.residual_scales[group]
+        variance += adjusted[i] ** 2 * nulls.probabilities[group, i] * (1 - nulls.probabilities[group, i])
+    # Among relatives z has a smaller variance, and could lie past all that independent samples can reach. So the
+    # shrinkage is found at the score itself. Otherwise the two are the same.
+    own = score / math.sqrt(variance)
+    if not abs(own) > 0.5:
+        return z
+    return z * saddlepoint_z(own, adjusted, nulls.probabilities[group], nulls.tables[group, :0]) / own
 
 
 @kernel

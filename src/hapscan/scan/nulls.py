@@ -18,6 +18,7 @@ class Nulls(NamedTuple):
     columns: Ints  # (groups, 3): where the basis starts, where the residuals start, and where they end
     traits: Ints  # (columns,): the trait whose residuals a column holds
     residual_df: Floats  # (groups,)
+    residual_scales: Floats  # (groups,): a binary trait's residuals are this times (case - probability)
     probabilities: Floats  # (groups, samples) of being a case; (groups, 0) unless some trait is calibrated
     tables: Floats  # (groups, ...) from cumulant_table; zero where a group is not calibrated
 
@@ -43,6 +44,7 @@ def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool]) -> Nul
         columns=np.zeros((len(groups), 3), np.int64),
         traits=np.zeros(width, np.int64),
         residual_df=np.array([models[group[0]].residual_df for group in groups], float),
+        residual_scales=np.array([models[group[0]].effect_scale for group in groups]),
         probabilities=np.zeros((len(groups), n * any(calibrated))),
         tables=np.zeros((len(groups), *TABLE_SHAPE)),
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from hapscan.io.genotypes.vcf_records import Header, read_header, records
 from hapscan.io.genotypes.writer import GenotypeWriter
 
 _BATCH_BYTES = 1 << 24
+_PROBE_BYTES = 1 << 20
 
 
 def _batches(header: Header, raw: Iterable[bytes]) -> Iterator[list[bytes]]:
@@ -84,10 +86,25 @@ def _decoded(
         del general
 
 
+def _records_near(header: Header, only: Interval) -> Iterator[bytes]:
+    """Pass over the stretches of a sorted file whose first records show that they cannot hold the interval."""
+    can_seek = not header.is_bcf and header.compression != "gzip"
+    n_parts = min(header.path.stat().st_size // _PROBE_BYTES + 1, 1000) if can_seek else 1
+    firsts = []
+    for part in range(n_parts if n_parts > 1 else 0):
+        if line := next((line for line in records(header, part, n_parts) if not line.isspace()), None):
+            site = _split(header, line, None)[0]
+            firsts.append((part, chromosome_key(site.chromosome.decode(errors="replace")), site.position))
+    for (part, key, low), (_, next_key, high) in pairwise([*(firsts or [(0, "?", 0)]), (0, "", 0)]):
+        if key != next_key or (key == only.chromosome and low <= only.end and high >= only.start):
+            yield from records(header, part, n_parts)
+
+
 def ingest(path: Path, folder: Path, part: int = 0, n_parts: int = 1, only: Interval | None = None) -> dict[str, Any]:
     header = read_header(path)
     variants, genotypes = VariantWriter(path), GenotypeWriter(folder, len(header.samples), header.has_dosages)
-    for site, decoded in _decoded(header, records(header, part, n_parts), folder / "batch", only):
+    raw = _records_near(header, only) if only else records(header, part, n_parts)
+    for site, decoded in _decoded(header, raw, folder / "batch", only):
         if isinstance(decoded, str):
             variants.skipped[decoded] += 1
         else:

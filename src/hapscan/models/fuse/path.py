@@ -60,7 +60,7 @@ def fused_path(
     step, state = _BoundedStep(scales / gaps), null.state
     for bound in bounds:
         if bound == 0:
-            effects = np.zeros(n_effects)
+            effects: Floats = np.zeros(n_effects)
         elif bound == 1:
             state, effects = full.state, initial
         else:
