@@ -153,10 +153,19 @@ def make_plan(outdir, shape, **settings):
         traits.append(TraitPlan(name=name, folder=folder, family="gaussian", n_samples=400, keys=keys, **unused))
     file = GenotypePlan(path="study.vcf", parts=["part"], n_samples=400, n_variants=shape.n_snps)
     keys = {"chunk_plan": "key", "report": "key"}
-    plan = Plan(config=config, genotypes=[file], n_samples=400, traits=traits, warnings=[], notes=[], keys=keys)
+    plan = Plan(
+        config=config, genotypes=[file], n_samples=400, n_cells=0, traits=traits, warnings=[], notes=[], keys=keys
+    )
     write_text(plan.path(paths.PLAN), plan.model_dump_json())
     write_text(plan.path(paths.RESOLVED_CONFIG), yaml.safe_dump(config.model_dump(), sort_keys=False))
-    layout = {"n_records": shape.n_snps, "skipped": {}, "calls": {}, "phased": False, "ingest_seconds": 1.0}
+    layout = {
+        "n_records": shape.n_snps,
+        "skipped": {},
+        "calls": {},
+        "phased": False,
+        "ingest_seconds": 1.0,
+        "warnings": [],
+    }
     write_json(plan.path(paths.CHUNK_PLAN, key="key"), layout)
     return plan
 

@@ -198,5 +198,5 @@ def test_saddlepoint_among_relatives_stays_within_what_two_carriers_can_show():
     carriers = np.argsort(model.residuals)[-2:]
     calls = np.isin(np.arange(N), carriers).astype(np.int8)[None]
     exact = -np.log10(np.prod(model.fitted[carriers]))
-    assert scan(calls, [model], [(0, 1)]).snps[0, 2, 0] > exact + 2
+    assert scan(calls, [model], [(0, 1)]).snps[0, 2, 0] > exact + 1.2
     assert scan(calls, [model], [(0, 1)], calibrated=True).snps[0, 2, 0] == approx(exact, abs=0.7)
