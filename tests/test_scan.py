@@ -200,3 +200,38 @@ def test_saddlepoint_among_relatives_stays_within_what_two_carriers_can_show():
     exact = -np.log10(np.prod(model.fitted[carriers]))
     assert scan(calls, [model], [(0, 1)]).snps[0, 2, 0] > exact + 1.2
     assert scan(calls, [model], [(0, 1)], calibrated=True).snps[0, 2, 0] == approx(exact, abs=0.7)
+
+
+def test_the_units_of_trait_and_covariates_change_nothing():
+    calls, x, y = setting(14)
+    expected = scan(calls, [null(y, x)], [(0, 4)]).windows
+    assert scan(calls, [null(y + 1e10, x * [1, 1e-9, 1e9])], [(0, 4)]).windows == approx(expected, abs=1e-4)
+    assert scan(calls, [null(y * 1e-12, x + np.array([0, 1e8, 0]))], [(0, 4)]).windows == approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_category_with_no_events_counts_as_absent(family):
+    calls, x, y = setting(15, family, missing=0)
+    calls[1], barren = y > 0, np.arange(N) < 20
+    y[barren], calls[1, 60:] = 0, calls[0, 60:]
+    options = {"windows": [(0, 4)], "tests": ["vc_match"], "calibrated": family == "binomial"}
+    ours = scan(calls, [null(y, np.c_[x, barren], family)], **options)
+    expected = scan(calls[:, 20:], [null(y[20:], x[20:], family)], **options)
+    assert ours.snps == approx(expected.snps, abs=0.01)
+    assert ours.windows == approx(expected.windows, abs=0.01)
+
+
+def test_a_window_with_too_many_haplotypes_tests_the_commoner_ones():
+    rng, n = np.random.default_rng(16), 2500
+    founders = rng.choice(2**20, 8 + 2 * n, replace=False)
+    truth = np.where(rng.random(2 * n) < 0.5, rng.integers(8, size=2 * n), 8 + np.arange(2 * n)).reshape(n, 2)
+    first, second = founders[truth.T][:, None] >> np.arange(20)[:, None] & 1
+    calls = np.where(first == second, 2 * first, 4 + first).astype(np.int8)
+    y = rng.standard_normal(n) + 0.15 * (truth == 0).sum(axis=1)
+    result = scan(calls, [null(y, np.ones((n, 1)))], [(0, 20)])
+    z = (truth[..., None] == np.arange(8)).sum(axis=1)
+    z, residuals = z - z.mean(axis=0), (y - y.mean()) / y.std(ddof=1)
+    u, v = z.T @ residuals, z.T @ z
+    expected = plain.imhof(np.linalg.eigvalsh(v), u @ u), stats.chi2.sf(u @ np.linalg.solve(v, u), 8)
+    assert status(result) == ["haplotypes_trimmed"]
+    assert result.windows[0, 1:3, 0] == approx(-np.log10(expected), abs=1e-5)

@@ -12,6 +12,7 @@ from hapscan.io.kinship import kinship_files
 from hapscan.io.regenie import prediction_file
 from hapscan.pipeline import paths
 from hapscan.pipeline.plan import Plan, TraitPlan, digest, needs_genotypes
+from hapscan.pipeline.resources import chunk_size
 
 _READERS = ("io/*.py", "io/genotypes/*.py", "haplotypes/calls.py")
 _STATISTICS = ("*.py", "io/**/*.py", "stats/*.py", "haplotypes/*.py", "scan/*.py", "steps/*.py", "pipeline/*.py")
@@ -52,7 +53,7 @@ def assign_keys(plan: Plan, samples: str, sample_sets: dict[str, str]) -> None:
     if qc.max_sample_missing < 1:
         plan.keys["sample_qc"] = digest(version, genome, samples)
     intervals = fingerprint(scan.intervals) if isinstance(scan.intervals, str) else scan.intervals
-    layout = [scan.chromosomes, intervals, scan.chunk_snps, bool(config.kinship), scan.dosages]
+    layout = [scan.chromosomes, intervals, scan.chunk_snps, chunk_size(plan)]
     plan.keys["chunk_plan"] = digest(version, plan.parts, layout)
     settings = digest(
         scan.model_dump(exclude={"chromosomes", "intervals", "chunk_snps", "window_bed"}),

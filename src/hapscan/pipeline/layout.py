@@ -17,6 +17,7 @@ from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import Interval, chromosome_key, genome_order, merged, parse_interval, read_bed
 from hapscan.io.genotypes.variants import Variants, unsorted
 from hapscan.pipeline.plan import Plan
+from hapscan.pipeline.resources import count_chunks
 
 MAX_CHUNKS = 20_000
 
@@ -117,16 +118,6 @@ def chosen_runs(plan: Plan, genome: list[Run]) -> list[Run]:
     if not any(runs):
         raise InputError(f"scan.intervals: no variant lies in them. The genotypes have the chromosomes {known}.")
     return list(filter(None, runs))
-
-
-def count_chunks(plan: Plan, n_variants: int) -> int:
-    """For one file's variants. A job should far outlast its start-up, yet leave work for a second core."""
-    if chosen := plan.config.scan.chunk_snps:
-        return math.ceil(n_variants / chosen)
-    n = plan.n_samples
-    size = max(1e12 / min(n, 20_000) ** 2, 1000) if plan.config.kinship else 1e10 / (n + 40_000)
-    pairs = math.ceil(n_variants / min(size, 200_000) / 2)
-    return 2 * pairs if n_variants * len(plan.genotypes) > 10_000 and (pairs > 1 or len(plan.genotypes) == 1) else 1
 
 
 def _stretches(plan: Plan, runs: Iterable[Run]) -> Iterator[list[tuple[Run, int, int]]]:

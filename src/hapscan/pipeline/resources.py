@@ -1,16 +1,18 @@
-"""Each job's threads, memory and time, from the size of the study. Rates are several times those measured."""
+"""Each job's threads, memory and time, from the size of the study. Rates are rough, and err on the slow side."""
 
 import math
 from dataclasses import dataclass
 
-from hapscan.pipeline.layout import count_chunks
+from hapscan.io.kinship import MAX_KINSHIP_SAMPLES
 from hapscan.pipeline.plan import Plan, TraitPlan, needs_genotypes
+from hapscan.scan.codes import MAX_MATCH_SNPS
 
 _BASE_MB = 1000
 # Start-up on a slow shared disk, and waiting for the kernels to compile.
 _BASE_MINUTES = 15
 _TIME_MARGIN = 5
 _FLOPS = 2e10
+_MOST_CHUNK_SNPS = 200_000
 
 
 @dataclass(frozen=True)
@@ -65,21 +67,48 @@ def null(plan: Plan, key: str) -> Need:
     return Need(5 + reading + mixed.seconds, tables + mixed.megabytes + 500 * bool(reading), mixed.threads)
 
 
-def scan(plan: Plan, batch: str, n_snps: float) -> Need:
-    settings, members = plan.config.scan, plan.members(batch)
-    n, columns = members[0].n_samples, sum(trait.n_columns + 1 for trait in members)
-    longest = 500 if settings.window_kb or settings.window_bed else max(settings.window_sizes)
-    sizes = [*settings.window_sizes, *[20] * (len(settings.window_kinds) - len(settings.window_sizes))]
+def _longest_window(plan: Plan) -> int:
+    settings = plan.config.scan
+    return MAX_MATCH_SNPS if settings.window_kb or settings.window_bed else max(settings.window_sizes)
+
+
+def _seconds_per_snp(plan: Plan, n: int, n_traits: int, columns: int) -> float:
+    settings = plan.config.scan
+    sizes = [*settings.window_sizes, *[16] * (len(settings.window_kinds) - len(settings.window_sizes))]
     phased = len(set(settings.tests) - {"vc_match"})
-    per_start = sum(len(members) * (5e-6 + size**3 * 2e-10) + phased * 4e-7 * min(size, 20) ** 3 for size in sizes)
-    per_start += (settings.tail == "simulation") * settings.simulations * sum(sizes) * len(members) * 2e-9
-    per_snp = n * (2e-9 + columns * 1e-10 + longest * 1e-10) + per_start / settings.step
-    mixed = _mixed(plan, members[0], 3)
+    per_start = n_traits * sum(1e-5 + size**3 * 2e-10 for size in sizes)
+    if phased:
+        per_start += phased * sum(6e-6 * 1.55**size * (n / 1e4) ** (size / 25) for size in sizes)
+    if settings.tail == "simulation":
+        per_start += settings.simulations * sum(sizes) * n_traits * 2e-9
     if plan.config.kinship:
-        per_snp += n**2 * (2 + bool(phased) * 4 * sum(sizes) / settings.step) / _FLOPS
+        per_start += bool(phased) * sum(1e-3 + 4 * 1.35**size * n**2 / _FLOPS for size in sizes)
+    per_call = 4e-9 + columns * 3e-10 + _longest_window(plan) * 1e-10 + settings.dosages * 4e-8
+    return n * per_call + bool(plan.config.kinship) * 2 * n**2 / _FLOPS + per_start / settings.step
+
+
+def chunk_size(plan: Plan) -> int:
+    """A job should far outlast its start-up, which with relatives includes factoring their covariance."""
+    if plan.config.scan.chunk_snps:
+        return plan.config.scan.chunk_snps
+    seconds, n = (900, min(plan.n_samples, MAX_KINSHIP_SAMPLES)) if plan.config.kinship else (120, plan.n_samples)
+    return round(max(min(seconds / _seconds_per_snp(plan, n, 1, 12), _MOST_CHUNK_SNPS), 100, _variants(plan) / 2000))
+
+
+def count_chunks(plan: Plan, n_variants: int) -> int:
+    """For one file's variants. A study in one file gets an even number, so that two cores finish together."""
+    count = math.ceil(n_variants / chunk_size(plan))
+    is_worth_sharing = len(plan.genotypes) == 1 and n_variants > 10_000 and not plan.config.scan.chunk_snps
+    return count + count % 2 * is_worth_sharing
+
+
+def scan(plan: Plan, batch: str, n_snps: float) -> Need:
+    settings, members, longest = plan.config.scan, plan.members(batch), _longest_window(plan)
+    n, columns = members[0].n_samples, sum(trait.n_columns + 1 for trait in members)
+    mixed = _mixed(plan, members[0], 3)
     dense = (longest > 20 or settings.dosages) * n * (longest + 100) * 40e-6
     megabytes = n * (columns * 32e-6 + 1e-3) + dense + mixed.megabytes + 64e-6 * settings.simulations
-    return Need(3 + n_snps * per_snp + mixed.seconds, megabytes, mixed.threads)
+    return Need(3 + n_snps * _seconds_per_snp(plan, n, len(members), columns) + mixed.seconds, megabytes, mixed.threads)
 
 
 def tables(plan: Plan) -> Need:

@@ -7,8 +7,8 @@ VC_MATCH, VC_IDENTITY, HAPLO_SCORE, VC_LONGEST, VC_CAR, VC_CONVOLUTION = range(6
 STATUSES = {
     "ok": "every test was made",
     "em_not_converged": "the haplotype EM stopped at its limit; the tests are valid but may have less power",
+    "haplotypes_trimmed": "only the commonest haplotypes got effects of their own; the tests are valid",
     "too_few_haplotypes": "haplo_score found no haplotype, besides the commonest, with 5 copies",
-    "too_many_haplotypes": "more haplotypes than the haplotype tests take",
     "too_many_snps": "more SNPs than a test takes",
     "numerical_failure": "a tail probability could not be computed",
     "no_variance": "no genetic variation is left after the covariates",
@@ -17,8 +17,8 @@ STATUSES = {
 (
     OK,
     EM_NOT_CONVERGED,
+    HAPLOTYPES_TRIMMED,
     TOO_FEW_HAPLOTYPES,
-    TOO_MANY_HAPLOTYPES,
     TOO_MANY_SNPS,
     NUMERICAL_FAILURE,
     NO_VARIANCE,

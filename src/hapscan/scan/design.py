@@ -21,9 +21,9 @@ class Design(NamedTuple):
 
 
 @kernel
-def haplotype_design(fit: Haplotypes, patterns: Patterns) -> Design:
-    """The expected copies of each haplotype."""
-    pairs, size = fit.pairs, len(fit.codes)
+def haplotype_design(fit: Haplotypes, size: int, patterns: Patterns) -> Design:
+    """The expected copies of each of `size` haplotypes."""
+    pairs = fit.pairs
     offsets = np.zeros(len(pairs.offsets), np.uint32)
     columns, values = np.empty(2 * len(fit.posteriors), np.uint32), np.empty(2 * len(fit.posteriors))
     copies, loadings, row = np.zeros(size), np.zeros((size, patterns.sums.shape[1])), np.zeros(size)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.arrays import Bytes, Calls, Floats, Ints
-from hapscan.haplotypes.em import FLOOR, estimate_haplotypes
+from hapscan.haplotypes.em import FLOOR, Haplotypes, estimate_haplotypes
 from hapscan.haplotypes.patterns import Patterns, decoded
 from hapscan.haplotypes.similarity import similarity_root
 from hapscan.jit import kernel
@@ -25,48 +25,65 @@ _COMMON_COPIES = 5 - 1e-3
 class Window(NamedTuple):
     calls: Calls
     patterns: Patterns
-    haplotypes: Ints
+    haplotypes: Ints  # those with a column of their own; the design may have one more, for all the rest
     design: Design
     status: int
 
 
 @kernel
-def phased_window(calls: Calls, patterns: Patterns) -> Window:
-    fit = estimate_haplotypes(decoded(patterns.keys, len(calls)), patterns.counts, FLOOR)
-    status = codes.OK if fit.converged else codes.EM_NOT_CONVERGED
-    if len(fit.codes) == 1:
-        status = codes.ONE_HAPLOTYPE
-    elif len(fit.codes) > codes.MAX_HAPLOTYPES:
-        status = codes.TOO_MANY_HAPLOTYPES
-    return Window(calls, patterns, fit.codes, haplotype_design(fit, patterns), status)
+def _trim(fit: Haplotypes) -> int:
+    """Renumber in place, so that the commonest haplotypes come first and the rest share the next index."""
+    cut, kept = 1e-9, len(fit.codes)
+    while kept > codes.MAX_HAPLOTYPES:
+        cut, kept = cut * 1.1, 0
+        for frequency in fit.frequencies:
+            kept += int(frequency > cut)
+    new, count = np.empty(len(fit.codes), np.uint32), 0
+    for h in range(len(new)):
+        new[h], fit.codes[count] = count if fit.frequencies[h] > cut else kept, fit.codes[h]
+        count += int(fit.frequencies[h] > cut)
+    for k in range(len(fit.posteriors)):
+        fit.pairs.first[k], fit.pairs.second[k] = new[fit.pairs.first[k]], new[fit.pairs.second[k]]
+    return kept
 
 
 @kernel
-def _fixed_effect_columns(copies: Floats) -> tuple[Ints, int]:
-    """Each haplotype's column in haplo_score, or -1, and the number of columns."""
-    column_of = np.empty(len(copies), np.int64)
+def phased_window(calls: Calls, patterns: Patterns) -> Window:
+    fit = estimate_haplotypes(decoded(patterns.keys, len(calls)), patterns.counts, FLOOR)
+    status = codes.ONE_HAPLOTYPE if len(fit.codes) == 1 else codes.OK if fit.converged else codes.EM_NOT_CONVERGED
+    own = columns = len(fit.codes)
+    if own > codes.MAX_HAPLOTYPES:
+        own, status = _trim(fit), codes.HAPLOTYPES_TRIMMED
+        columns = own + 1
+    return Window(calls, patterns, fit.codes[:own], haplotype_design(fit, columns, patterns), status)
+
+
+@kernel
+def _fixed_effect_columns(copies: Floats, n_own: int) -> tuple[Ints, int]:
+    """For each column of the design, its column in haplo_score or -1; and how many haplo_score has."""
+    column_of, is_common = np.empty(len(copies), np.int64), np.empty(len(copies), np.bool_)
     commonest = n_common = 0
     rare = 0.0
-    for h in range(len(copies)):
+    for h in range(n_own):
         commonest = h if copies[h] > copies[commonest] + 1e-9 else commonest
     for h in range(len(copies)):
-        rare += copies[h] if h != commonest and copies[h] < _COMMON_COPIES else 0.0
+        is_common[h] = h != commonest and h < n_own and copies[h] >= _COMMON_COPIES
+        rare += copies[h] if h != commonest and not is_common[h] else 0.0
     pooled = rare >= _COMMON_COPIES
     # Rare columns come first, so that whitening leaves their skew in scores of their own.
     for h in range(len(copies)):
         column_of[h] = 0 if pooled and h != commonest else -1
-        if h != commonest and copies[h] >= _COMMON_COPIES:
+        if is_common[h]:
             column_of[h] = pooled
             for k in range(len(copies)):
-                rarer = copies[k] < copies[h] or (copies[k] == copies[h] and k < h)
-                column_of[h] += rarer and k != commonest and copies[k] >= _COMMON_COPIES
+                column_of[h] += is_common[k] and (copies[k] < copies[h] or (copies[k] == copies[h] and k < h))
             n_common += 1
     return column_of, n_common + pooled
 
 
 @kernel
 def _haplo_score(window: Window, covariance: Floats, nulls: Nulls, group: int, out: Floats) -> int:
-    column_of, size = _fixed_effect_columns(window.design.copies)
+    column_of, size = _fixed_effect_columns(window.design.copies, len(window.haplotypes))
     if size == 0:
         return codes.TOO_FEW_HAPLOTYPES
     merged = np.zeros((size, size))
@@ -110,7 +127,7 @@ def _calibrate_scores(scores: Floats, window: Window, covariance: Floats, nulls:
         variance = covariance[h, h]
         # A score with a thousandth of the statistic cannot move it, however far out it is.
         if variance > NOISE and scores[h] ** 2 > max(FROM_Z**2 * variance, 1e-3 * total):
-            unit = np.zeros(len(scores))
+            unit = np.zeros(len(window.design.copies))
             unit[h] = 1.0
             values, z = pattern_values(window.design, unit), scores[h] / math.sqrt(variance)
             scores[h] *= calibrated(z, variance, values, window.patterns, window.calls, nulls, group) / z
@@ -132,6 +149,11 @@ def _squared_length(scores: Floats, root: Floats) -> float:
 def _variance_component(
     window: Window, covariance: Floats, test: int, nulls: Nulls, group: int, tail: Tail, out: Floats
 ) -> int:
+    own = len(window.haplotypes)
+    if own == 0:
+        return codes.NO_VARIANCE
+    if own < len(covariance):
+        covariance = covariance[:own, :own].copy()
     if test == codes.VC_IDENTITY:
         root: Floats = np.empty((0, 0))
         eigenvalues = positive_eigenvalues(covariance)
@@ -154,7 +176,7 @@ def _variance_component(
 
 @kernel
 def is_testable(window: Window) -> bool:
-    return window.status <= codes.EM_NOT_CONVERGED
+    return window.status != codes.ONE_HAPLOTYPE
 
 
 @kernel

@@ -126,7 +126,7 @@ class Scanner:
             )
         results[matched, is_match.argmax()], statuses[matched] = out, raised
         by_test = np.moveaxis(results[:, :-1], 1, 0)
-        statuses[np.isnan(by_test).any(axis=0) & (statuses <= codes.EM_NOT_CONVERGED)] = codes.NUMERICAL_FAILURE
+        statuses[np.isnan(by_test).any(axis=0) & (statuses <= codes.HAPLOTYPES_TRIMMED)] = codes.NUMERICAL_FAILURE
         results[:, -1] = cauchy_combination(by_test) if len(by_test) > 1 else by_test[0]
         return Scan(results, statuses, snps)
 

@@ -58,6 +58,7 @@ def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) ->
     design = conditioned(design)
     predictor = family.link(np.full(n, response.mean())) + offset - offset.mean()
     level = family.log_density(response, predictor, 1.0).sum()
+    previous = np.inf
     for _ in range(100):
         mean = family.mean(predictor)
         weights = family.variance(mean)
@@ -66,11 +67,13 @@ def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) ->
         pearson = float(np.sum((response - mean) ** 2 / np.maximum(weights, 1e-300)) / (n - k))
         if family.has_dispersion and pearson <= 1e-16 * np.var(response) / weights.mean():
             break
-        if score @ change <= 1e-14 * (pearson if family.has_dispersion else 1):
+        gain = score @ change / (pearson if family.has_dispersion else 1)
+        # Where the mean dwarfs the spread, rounding stops the gain from falling so far.
+        if gain <= 1e-14 or previous <= gain <= 1e-6:
             if family.name == "binomial" and weights.sum() < 1e-3:
                 break
             return GlmFit(predictor, mean, pearson)
-        step = design @ change
+        step, previous = design @ change, gain
         for _ in range(60):
             trial = family.log_density(response, predictor + step, 1.0).sum()
             if trial >= level - 1e-10 * abs(level):
