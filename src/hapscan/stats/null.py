@@ -67,7 +67,7 @@ def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) ->
         pearson = float(np.sum((response - mean) ** 2 / np.maximum(weights, 1e-300)) / (n - k))
         if family.has_dispersion and pearson <= 1e-16 * np.var(response) / weights.mean():
             break
-        gain = score @ change / (pearson if family.has_dispersion else 1)
+        gain = float(score @ change) / (pearson if family.has_dispersion else 1)
         # Where the mean dwarfs the spread, rounding stops the gain from falling so far.
         if gain <= 1e-14 or previous <= gain <= 1e-6:
             if family.name == "binomial" and weights.sum() < 1e-3:
