@@ -12,7 +12,6 @@ import yaml
 from benchmarks.workload import COVARIATES, GAUSSIAN, WORK, Cost, coalescent_calls, genotypes, phenotypes, timed
 
 SAMPLES, FEW, MANY = 10_000, 20_000, 200_000
-REPEATS = 2
 _HAPLO_SCORE = """
 suppressMessages(library(haplo.stats)); d <- read.delim("haplo.tsv"); g <- as.matrix(d[, -(1:11)])
 for (k in seq_len(as.integer(commandArgs(TRUE)[1]))) {
@@ -35,14 +34,17 @@ def plink2(*words) -> Cost:
     return timed(["plink2", "--threads", 1, *words, "--out", "peer"])
 
 
-def per_snp(run: Callable[[int], Cost], few: int = FEW, many: int = MANY) -> float:
+def per_snp(run: Callable[[int], Cost], few: int = FEW, many: int = MANY, repeats: int = 1) -> float:
     """Milliseconds. The difference between two sizes leaves out start-up, the follow-ups and the report's frame."""
-    small, large = (min(run(n_snps).seconds for _ in range(REPEATS)) for n_snps in (few, many))
+    small, large = (min(run(n_snps).seconds for _ in range(repeats)) for n_snps in (few, many))
     return 1000 * (large - small) / (many - few)
 
 
-def _ours(traits: list[str], missing: float = 0.002, **options) -> float:
-    return per_snp(lambda m: hapscan(genotypes(SAMPLES, m, missing).with_suffix(".pgen"), SAMPLES, traits, **options))
+def _ours(traits: list[str], missing: float = 0.002, repeats: int = 1, **options) -> float:
+    def run(n_snps: int) -> Cost:
+        return hapscan(genotypes(SAMPLES, n_snps, missing).with_suffix(".pgen"), SAMPLES, traits, **options)
+
+    return per_snp(run, repeats=repeats)
 
 
 def _glm(trait: str, missing: float = 0.002, many: int = 60_000) -> float:
@@ -85,7 +87,7 @@ def main() -> None:
     print("| hapscan | ms per SNP | Beside | ms per SNP | Ratio |\n| --- | --- | --- | --- | --- |")
     default, linear = _ours(["y0"]), _glm("y0")
     _row("Default, Gaussian", default, "plink2 linear", linear)
-    _row("`tests: [vc_match]`", _ours(["y0"], tests=["vc_match"]), "plink2 linear", linear)
+    _row("`tests: [vc_match]`", _ours(["y0"], repeats=2, tests=["vc_match"]), "plink2 linear", linear)
     _row("Default, 30% cases", _ours(["common"]), "plink2 logistic", _glm("common", many=20_000))
     _row("Default, 1% cases", _ours(["rare"]), "hapscan, `saddlepoint: false`", _ours(["rare"], saddlepoint=False))
     _row("10 Gaussian traits", _ours(GAUSSIAN), "hapscan, one trait", default)
