@@ -164,7 +164,7 @@ class Config(Settings):
     covariate_file: File | None = None
     id_column: str | None = None
     minus_nine: Literal["auto", "missing", "value"] = "auto"
-    outdir: File = Field("results", validate_default=True)
+    outdir: File = "results"
     traits: dict[str, TraitConfig] = Field(min_length=1, max_length=MAX_TRAITS)
     kinship: Annotated[str, AfterValidator(lambda name: name if name == "auto" else _absolute(name))] | None = None
     regenie: File | None = None

@@ -8,7 +8,10 @@ from hapscan.errors import InputError, suggestion
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
+    # Defaults are validated too, so that a setting is the same value whether it is written out or not.
+    model_config = ConfigDict(
+        validate_default=True, frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False
+    )
 
     @model_validator(mode="before")
     @classmethod
