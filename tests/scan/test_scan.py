@@ -12,7 +12,7 @@ from hapscan.scan.codes import STATUSES
 from hapscan.scan.engine.scanner import Scanner
 from hapscan.scan.methods.table import WINDOW_TESTS
 from hapscan.stats.families.distributions import FAMILIES
-from hapscan.stats.mixed import fit_mixed_null, fit_polygenic, polygenic_scores
+from hapscan.stats.mixed import fit_mixed_null, fit_polygenic
 from hapscan.stats.null import fit_null
 from hapscan.stats.tails import tail_method
 
@@ -180,7 +180,7 @@ def test_polygenic_scores_leave_each_sample_out():
     covariance = np.eye(N) + fit.ratios[0] * kinship
     left = y - x @ np.linalg.solve(x.T @ np.linalg.solve(covariance, x), x.T @ np.linalg.solve(covariance, y))
     expected = covariance[0, 1:] @ np.linalg.solve(covariance[1:, 1:], left[1:])
-    assert polygenic_scores(y, x, FAMILIES["gaussian"], kinship, fit)[0] == approx(expected)
+    assert fit_mixed_null(y, x, FAMILIES["gaussian"], kinship, fit).polygenic_scores[0] == approx(expected)
 
 
 @pytest.mark.parametrize("cases", [3, 6])

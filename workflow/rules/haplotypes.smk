@@ -19,6 +19,10 @@ rule phase:
         "{STEP} phase {wildcards.job:q} 2> {log:q}"
 
 
+# Where scan_chunk writes the haplotypes too, this rule is not used.
+ruleorder: scan_chunk > scan_haplotypes
+
+
 rule scan_haplotypes:
     input:
         store=lambda wildcards: store_parts(chunk_of(PLAN, wildcards.chunk)["parts"]),
@@ -28,7 +32,6 @@ rule scan_haplotypes:
         scanned=paths.HAPLOTYPES_SCANNED,
     log:
         paths.LOGS["scan_haplotypes"],
-    threads: lambda wildcards: haplotype_need(wildcards).threads
     resources:
         **budget(haplotype_need),
     shell:

@@ -6,6 +6,11 @@ def scan_need(wildcards):
     return resources.scan(PLAN, wildcards.batch, chunk_of(PLAN, wildcards.chunk)["n_snps"])
 
 
+def phased_for_scan(wildcards):
+    jobs = chunk_of(PLAN, wildcards.chunk)["phase_jobs"]
+    return phased(PLAN, jobs) if PLAN.config.scans_in_one_job else []
+
+
 def chunks_of_trait(wildcards):
     checkpoints.plan_chunks.get(key=PLAN.keys["chunk_plan"])
     return scanned_chunks(PLAN, wildcards.trait)
@@ -43,8 +48,9 @@ rule scan_chunk:
         blocks=block_files(PLAN),
         store=lambda wildcards: store_parts(chunk_of(PLAN, wildcards.chunk)["parts"]),
         null_models=lambda wildcards: [paths.NULL.format(null=null) for null in PLAN.batches[wildcards.batch]],
+        phased=phased_for_scan,
     output:
-        scanned=paths.SCANNED,
+        scan_chunk_outputs(PLAN),
     log:
         paths.LOGS["scan_chunk"],
     threads: lambda wildcards: scan_need(wildcards).threads

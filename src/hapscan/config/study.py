@@ -45,6 +45,11 @@ class Config(Settings):
     def approximates_kinship(self) -> bool:
         return self.kinship is not None and self.scan.kinship_variance == "auto"
 
+    @property
+    def scans_in_one_job(self) -> bool:
+        """Among relatives, windows and haplotypes share a chunk's job, and so each chromosome's n by n factoring."""
+        return self.kinship is not None and self.scan.haplotypes
+
     @field_validator("autosomes", mode="before")
     @classmethod
     def _count_or_auto(cls, given: Any) -> Any:

@@ -14,9 +14,9 @@ HALF_REF, HALF_ALT = 8, 9
 
 MAX_HAPLOTYPE_SNPS = 20
 
-_ALT_COUNT = np.array([0, 1, 2, np.nan, 1, 1, 1, 1, np.nan, np.nan])
+ALT_COUNTS = np.array([0, 1, 2, np.nan, 1, 1, 1, 1, np.nan, np.nan])
 
 
 def allele_counts(calls: Calls) -> Floats:
     """Copies of the alternate allele; NaN where a call is missing or half known."""
-    return _ALT_COUNT[calls]
+    return ALT_COUNTS[calls]

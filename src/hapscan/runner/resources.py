@@ -39,6 +39,7 @@ _TYPICAL_REPLICATED, _TYPICAL_STRETCH_SNPS = 40, 1000
 _SMALL_SECONDS = 240
 # For the libraries and kernels of all the steps at once.
 _BUNDLE_MB = 500
+_KEPT_MODELS_MB = 300
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,8 @@ def scan(plan: Plan, batch: str, n_snps: float) -> Need:
     if longest > _MOST_PATTERN_SNPS or settings.dosages:
         megabytes += n_samples * (longest + 100) * 40e-6  # for dense columns of genotypes
     seconds = 3 + n_snps * _seconds_per_snp(plan, n_samples, len(members), n_columns)
-    return Need(seconds, megabytes) + _factoring(plan, members[0], times=3)
+    need = Need(seconds, megabytes) + _factoring(plan, members[0], times=4)
+    return need + scan_haplotypes(plan, batch, n_snps) if plan.config.scans_in_one_job else need
 
 
 def _phase_seconds_per_snp(plan: Plan) -> float:
@@ -211,10 +213,10 @@ def scan_haplotypes(plan: Plan, batch: str, n_snps: float) -> Need:
     n_columns = sum(trait.n_columns + 1 for trait in members)
     per_call = 3e-8 + n_columns * 2e-9
     if plan.config.kinship:
-        per_call += n_samples * 3e-10
+        per_call += _exact_share(plan) * n_samples * 3e-10
     # The features, and three arrays of sums over up to a node for each sample; then three blocks of phased bits.
     megabytes = n_samples * n_columns * 48e-6 + plan.n_samples * 3e-3
-    return Need(3 + n_snps * n_samples * per_call, megabytes) + _factoring(plan, members[0], times=4)
+    return Need(3 + n_snps * n_samples * per_call, megabytes)
 
 
 def tables(plan: Plan) -> Need:
@@ -228,10 +230,15 @@ def regions(plan: Plan, trait: TraitPlan) -> Need:
     megabytes = trait.n_samples * (trait.n_columns * 1e-4 + 3e-3)
     # Each region is tested several times, and the SNPs around it are held at once.
     conditioning = Need(seconds=megabytes * 2, megabytes=megabytes + min(trait.n_samples * 3e-2, 1000))
-    fits = 3 if TRAIT_FAMILIES[trait.family].is_linear else 10
+    fits = 2 if TRAIT_FAMILIES[trait.family].is_linear else 10
     factoring = _factoring(plan, trait, times=fits * plan.config.regions.max_count)
     # The chromosome's own model is kept beside each refit.
-    return choosing + conditioning + factoring + Need(0, factoring.megabytes / 2)
+    return (
+        choosing
+        + conditioning
+        + factoring
+        + Need(0, factoring.megabytes / 2 + bool(plan.config.kinship) * _KEPT_MODELS_MB)
+    )
 
 
 def region_table(plan: Plan) -> Need:
@@ -285,7 +292,7 @@ def _scan_jobs(plan: Plan, batch: str) -> list[Need]:
     for file in plan.genotypes:
         n_chunks = count_chunks(plan, file.n_variants)
         jobs += [scan(plan, batch, file.n_variants / n_chunks)] * n_chunks
-        if plan.config.scan.haplotypes:
+        if plan.config.scan.haplotypes and not plan.config.scans_in_one_job:
             jobs += [scan_haplotypes(plan, batch, file.n_variants / n_chunks)] * n_chunks
     return jobs
 

@@ -42,14 +42,19 @@ def genotype_tasks(plan: Plan) -> Iterator[Task]:
             yield from _unless_made(plan, "phase", [paths.PHASED], job, key=keys["phase"], job=job)
 
 
+def scan_chunk_outputs(plan: Plan) -> list[str]:
+    haplotypes = paths.HAPLOTYPES_SCANNED.replace("{key}", plan.keys["haplotypes"])
+    return [paths.SCANNED, haplotypes] if plan.config.scans_in_one_job else [paths.SCANNED]
+
+
 def scan_tasks(plan: Plan, batch: str) -> Iterator[Task]:
     for trait in plan.members(batch):
         null = trait.keys["null"]
         yield from _unless_made(plan, "null_model", [paths.NULL], null, null=null)
     for chunk in chunk_plan(plan)["chunks"]:
         fields = {"batch": batch, "chunk": chunk}
-        yield from _unless_made(plan, "scan_chunk", [paths.SCANNED], batch, chunk, **fields)
-        if plan.config.scan.haplotypes:
+        yield from _unless_made(plan, "scan_chunk", scan_chunk_outputs(plan), batch, chunk, **fields)
+        if plan.config.scan.haplotypes and not plan.config.scans_in_one_job:
             fields["key"] = plan.keys["haplotypes"]
             yield from _unless_made(plan, "scan_haplotypes", [paths.HAPLOTYPES_SCANNED], batch, chunk, **fields)
 

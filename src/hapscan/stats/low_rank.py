@@ -20,6 +20,8 @@ from hapscan.stats.null import LowRank, NullModel, Relatives, orthonormal
 _SPARE_VECTORS, _PASSES = 16, 3
 # A column with less than this share of the samples' total weight says little about g.
 _LEAST_VARIANCE = 1e-3
+# For the columns that are worse than any on which the approximation was fitted.
+_SAFETY = 1.1
 
 
 class Eigenpairs(NamedTuple):
@@ -84,7 +86,8 @@ def fit_low_rank(pairs: Eigenpairs, additive: Columns, counts: Columns, dominanc
     ratio = float(np.sum(additive.exact - squares @ pairs.values) / np.sum(additive.unrelated - squares.sum(axis=1)))
     directions = pairs.vectors * np.sqrt(np.maximum(1 - pairs.values / ratio, 0))
     # Rare haplotypes count as much in a test as common ones, so the last word goes to the mean of the ratios.
-    ratio = float(additive.ratios(directions).mean())
+    ratios = additive.ratios(directions)
+    ratio = float(ratios.mean())
     of_counts = float(counts.ratios(directions).mean()) if len(counts.rows) else ratio
     of_dominance = float(dominance.ratios(directions).mean()) if len(dominance.rows) else of_counts
-    return LowRank(directions, ratio, of_dominance / of_counts, of_counts / ratio)
+    return LowRank(directions, ratio, of_dominance / of_counts, of_counts / ratio, float(ratios.min()) / _SAFETY)

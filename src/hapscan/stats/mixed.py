@@ -16,6 +16,8 @@ from hapscan.stats.working_model import Working, settled
 
 _MIN_RATIO, MAX_RATIO = 1e-6, 999.0
 _ONE_SIDED_5_PERCENT = 1.645
+# A step that changes the ratio by a smaller share is taken unchecked, as a check costs n cubed.
+_LAST_STEP = 0.005
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,12 @@ def kinship_spread(kinship: Floats) -> float:
     return spread
 
 
+def _stepped(ratio: float, step: float) -> tuple[float, float]:
+    """Also the step's relative size. The likelihood flattens as the ratio grows, so a rise is taken in logarithms."""
+    change = step / ratio
+    return ratio * np.exp(change) if 0 < change < 1 else ratio + step, abs(change)
+
+
 def fit_polygenic(response: Floats, design: Floats, family: Family, kinship: Floats) -> Polygenic:
     """Estimate the polygenic variance by average-information steps inside a shrinking bracket."""
     predictor = fit_glm(response, design, family, np.zeros(len(response))).predictor
@@ -57,12 +65,18 @@ def fit_polygenic(response: Floats, design: Floats, family: Family, kinship: Flo
         score, information = scores.item(), informations.item()
         low, high = (ratio, high) if score > 0 else (low, ratio)
         if score**2 < 1e-6 * information or (high - low) * spread < 1e-4 * (1 + high * spread):
-            noise = 1.0 if family.has_dispersion else np.pi**2 / 3
-            return Polygenic(np.array([ratio]), ratio * spread / (ratio * spread + noise), predictor)
-        ratio += score / max(information, 1e-300)
+            break
+        ratio, change = _stepped(ratio, score / max(information, 1e-300))
         if not low < ratio < high:
             ratio = np.sqrt(low * high)
-    raise FitError("the polygenic variance did not converge. Check that the kinship matrix is positive semi-definite.")
+        elif change < _LAST_STEP:
+            break
+    else:
+        raise FitError(
+            "the polygenic variance did not converge. Check that the kinship matrix is positive semi-definite."
+        )
+    noise = 1.0 if family.has_dispersion else np.pi**2 / 3
+    return Polygenic(np.array([ratio]), ratio * spread / (ratio * spread + noise), predictor)
 
 
 def _asks_for_more(scores: Floats, information: Floats) -> bool:
@@ -136,7 +150,9 @@ def fit_mixed_null(response: Floats, design: Floats, family: Family, kinship: Fl
     """The null model at the estimated ratios. `kinship` may leave out the tested chromosome."""
     working = _at_estimate(response, design, family, kinship, fit)
     total = float(working.white_design[:, 0] @ working.white_design[:, 0]) * len(response)
+    fixed = conditioned(design) @ np.linalg.lstsq(working.white_design, working.whiten(working.response))[0]
     inverse, basis = working.invert()
+    from_others = working.response - fixed - working.projected / np.einsum("ij,ij->j", inverse, inverse)
     inverse /= np.sqrt(total)
     return NullModel(
         basis=weighted_basis(design, working.weights),
@@ -146,15 +162,8 @@ def fit_mixed_null(response: Floats, design: Floats, family: Family, kinship: Fl
         fitted=family.mean(working.predictor()),
         relatives=Relatives(inverse, basis / np.sqrt(total)),
         family=family.name,
+        polygenic_scores=from_others,
     )
-
-
-def polygenic_scores(response: Floats, design: Floats, family: Family, kinship: Floats, fit: Polygenic) -> Floats:
-    """Each sample's linear predictor as predicted from all the others, so that its own trait is not in it."""
-    working = _at_estimate(response, design, family, kinship, fit)
-    fixed = conditioned(design) @ np.linalg.lstsq(working.white_design, working.whiten(working.response))[0]
-    inverse, _ = working.invert()
-    return working.response - fixed - working.projected / np.einsum("ij,ij->j", inverse, inverse)
 
 
 def with_covariates(model: NullModel, design: Floats, added: Floats) -> NullModel:
@@ -184,4 +193,5 @@ def with_covariates(model: NullModel, design: Floats, added: Floats) -> NullMode
         effect_scale=model.effect_scale * shrinkage,
         residual_df=df,
         relatives=Relatives(whitener, np.column_stack([basis, directions])),
+        polygenic_scores=None,
     )

@@ -27,6 +27,7 @@ class LowRank:
     ratio: float
     dominance: float  # a further factor, for what is left of a SNP's genotypes after its allele count
     snps: float = 1.0  # and one for all of a SNP's columns, as SNPs are commoner than haplotypes
+    least_ratio: float = 0.0  # no column's own ratio is expected below this
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class NullModel:
     relatives: Relatives | None = None
     family: str = "gaussian"  # its name in the table of families
     low_rank: LowRank | None = None
+    # Among relatives, each sample's linear predictor as predicted from all the others, so without its own trait.
+    polygenic_scores: Floats | None = None
 
     @property
     def is_related(self) -> bool:

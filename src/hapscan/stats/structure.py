@@ -6,17 +6,23 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
-from hapscan.arrays import Bools, Floats
+from hapscan.arrays import Bools, Calls, Floats
 
 MAX_R2 = 0.2
 _EXTRA_VECTORS, _PASSES = 20, 12
 _MIRRORED_ROWS = 128
 
 
-def standardised(counts: Floats) -> Floats:
-    """(SNPs, samples) allele counts, centred and scaled by sqrt(2p(1 - p)), with 0 for NaN (Yang et al. 2011)."""
-    means = np.nanmean(counts, axis=1, keepdims=True)
-    return np.nan_to_num((counts - means) / np.sqrt(means * (1 - means / 2))).astype(np.float32)
+def standardised(calls: Calls, counts_of_calls: Floats) -> Floats:
+    """(SNPs, samples) allele counts, centred and scaled by sqrt(2p(1 - p)), with 0 for NaN (Yang et al. 2011).
+
+    `counts_of_calls` gives the allele count for each code of a call.
+    """
+    is_known = ~np.isnan(counts_of_calls)
+    tallies = np.array([np.bincount(row, minlength=len(is_known)) for row in calls])[:, is_known]
+    means = (tallies @ counts_of_calls[is_known] / tallies.sum(axis=1))[:, None]
+    values = np.nan_to_num((counts_of_calls - means) / np.sqrt(means * (1 - means / 2))).astype(np.float32)
+    return np.array([own.take(row) for own, row in zip(values, calls, strict=True)])
 
 
 def mirror_lower_triangle(matrix: Floats) -> None:

@@ -1,18 +1,15 @@
 """Choose one trait's regions, tell their independent signals, and gather what the follow-ups need."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Floats
 from hapscan.io.atomic import atomic
 from hapscan.study import paths, region_choice
-from hapscan.study.chromosome_tests import ChromosomeModels
-from hapscan.study.fitted_trait import FittedTrait
+from hapscan.study.chromosome_tests import KeptModels
 from hapscan.study.independence import Finding, examine
 from hapscan.study.plan import Plan
-from hapscan.study.region_rows import Json, describe
+from hapscan.study.region_rows import describe
 from hapscan.study.stage import stage
 from hapscan.study.trait_scan import TraitScan
 
@@ -27,31 +24,19 @@ def _listed(findings: list[Finding], most: int) -> list[Finding]:
     return [finding for finding in findings if finding.region in independent | explained]
 
 
-def _polygenic_covariates(fitted: FittedTrait, rows: list[Json]) -> dict[str, Floats]:
-    by_left_out: dict[int | None, Floats | None] = {}
-    arrays = {}
-    for row in rows:
-        left_out = fitted.left_out(row["chrom"])
-        if left_out not in by_left_out:
-            by_left_out[left_out] = fitted.polygenic_covariate(row["chrom"])
-        if (covariate := by_left_out[left_out]) is not None:
-            arrays[f"polygenic{row['rank']}"] = covariate
-    return arrays
-
-
 def run(plan: Plan, folder: str, key: str) -> None:
     with stage(plan, folder, "regions", key) as (trait, summary):
         settings, scan = plan.config.regions, TraitScan(plan, trait)
         choice = region_choice.choice_for(scan, settings)
         significant = region_choice.significant(choice)
         # Chromosomes are taken in turn, as each may have its own n by n model.
-        models_on = lru_cache(1)(lambda chromosome: ChromosomeModels(scan.fitted, scan.chromosomes[chromosome]))
+        models = KeptModels(scan.fitted)
 
         examined = significant[: max(_EXAMINED_PER_LISTED * settings.max_count, _FEWEST_EXAMINED)]
         findings = []
         for chromosome in sorted({region.chromosome for region in examined}):
             own = [region for region in examined if region.chromosome == chromosome]
-            findings += examine(choice, models_on(chromosome), own)
+            findings += examine(choice, models.on(scan.chromosomes[chromosome]), own)
         findings.sort(key=lambda finding: examined.index(finding.region))
         listed = _listed(findings, settings.max_count)
         next_best = region_choice.next_best(choice, significant, settings.min_count)
@@ -60,11 +45,10 @@ def run(plan: Plan, folder: str, key: str) -> None:
         arrays: dict[str, Any] = {}
         regions = []
         for rank, finding in sorted(enumerate(listed, 1), key=lambda ranked: -ranked[1].region.chromosome):
-            described, own_arrays = describe(choice, models_on(finding.region.chromosome), finding, rank)
+            name = scan.chromosomes[finding.region.chromosome]
+            described, own_arrays = describe(choice, models.on(name), finding, rank)
             regions.append(described)
             arrays |= {f"{name}{rank}": values for name, values in own_arrays.items()}
-        models_on.cache_clear()
-        arrays |= _polygenic_covariates(scan.fitted, [region["row"] for region in regions])
         with atomic(plan.path(paths.REGION_INPUTS, trait=folder)) as partial:
             np.savez(partial, allow_pickle=False, **arrays)
         summary |= {

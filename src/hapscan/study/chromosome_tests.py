@@ -17,6 +17,7 @@ from hapscan.study.variant_qc import blocks
 from hapscan.study.window_scan import scan_snps, scanner_for
 
 _WINDOWS_AT_ONCE = 16
+_KEPT_BYTES = 3e8
 
 
 class ColumnTests(NamedTuple):
@@ -56,6 +57,11 @@ class ChromosomeModels:
         self.fitted, self.chromosome = fitted, chromosome
         self.null = fitted.null_model(chromosome)
 
+    def polygenic_covariate(self) -> Floats | None:
+        """One column that stands for the rest of the genome, for the models that take no kinship matrix."""
+        prediction = self.fitted.regenie_prediction(self.chromosome)
+        return self.null.polygenic_scores if prediction is None else prediction
+
     def given(self, columns: Sequence[Floats]) -> NullModel | None:
         """With these covariates too. None if that model cannot be fitted."""
         if not len(columns):
@@ -64,3 +70,20 @@ class ChromosomeModels:
             return self.fitted.null_model(self.chromosome, np.column_stack(columns), without_them=self.null)
         except FitError:
             return None
+
+
+class KeptModels:
+    """The latest chromosomes' models, as many as fit in a little memory. Chromosomes with one model share it."""
+
+    def __init__(self, fitted: FittedTrait) -> None:
+        self.fitted = fitted
+        self.room = max(int(_KEPT_BYTES / (8 * len(fitted.samples) ** 2)), 1)
+        self.kept: dict[int | None, ChromosomeModels] = {}
+
+    def on(self, chromosome: str) -> ChromosomeModels:
+        left_out = self.fitted.left_out(chromosome)
+        if left_out not in self.kept:
+            if len(self.kept) == self.room:
+                del self.kept[next(iter(self.kept))]
+            self.kept[left_out] = ChromosomeModels(self.fitted, chromosome)
+        return self.kept[left_out]

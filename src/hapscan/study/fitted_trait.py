@@ -9,10 +9,9 @@ from hapscan.errors import InputError
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.samples import Samples
-from hapscan.stats.families.distributions import Family
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
-from hapscan.stats.mixed import Polygenic, fit_mixed_null, polygenic_scores, with_covariates
+from hapscan.stats.mixed import Polygenic, fit_mixed_null, with_covariates
 from hapscan.stats.null import NullModel
 from hapscan.stats.rank import independent_covariates
 from hapscan.stats.structure import add_products
@@ -60,19 +59,16 @@ class FittedTrait:
             matrix *= len(markers) / (len(markers) - len(own))
         return matrix
 
-    def _mixed_model(self, chromosome: str, design: Floats) -> tuple[Floats, Floats, Family, Floats, Polygenic]:
+    def _mixed_model(self, chromosome: str, design: Floats) -> NullModel:
         arrays = self.arrays
         response, distribution = self.family.load().mixed_form(self.outcome, design)
         fit = Polygenic(arrays["ratios"], self.about["heritability"], arrays["predictor"], arrays.get("kindreds"))
-        return response, design, distribution, self._kinship(chromosome), fit
+        return fit_mixed_null(response, design, distribution, self._kinship(chromosome), fit)
 
-    def polygenic_covariate(self, chromosome: str) -> Floats | None:
-        """One column that stands for the rest of the genome, for the models that take no kinship matrix."""
-        if "regenie" in self.about:
-            return np.array(np.load(self.folder / "regenie.npy", mmap_mode="r")[self.left_out(chromosome)])
-        if "ratios" not in self.arrays:
+    def regenie_prediction(self, chromosome: str) -> Floats | None:
+        if "regenie" not in self.about:
             return None
-        return polygenic_scores(*self._mixed_model(chromosome, self.arrays["design"]))
+        return np.array(np.load(self.folder / "regenie.npy", mmap_mode="r")[self.left_out(chromosome)])
 
     def null_model(
         self, chromosome: str, given: Floats | None = None, without_them: NullModel | None = None
@@ -80,7 +76,7 @@ class FittedTrait:
         """`given` are more covariates, as (samples, covariates). The model `without_them` may spare a new fit."""
         design = self.arrays["design"]
         n_covariates = design.shape[1]
-        added = [given, self.polygenic_covariate(chromosome) if "regenie" in self.about else None]
+        added = [given, self.regenie_prediction(chromosome)]
         if added := [column for column in added if column is not None]:
             design = np.column_stack([design, *added])
             design = design[:, independent_covariates(design)]
@@ -88,5 +84,5 @@ class FittedTrait:
             is_wider = design.shape[1] > n_covariates
             return with_covariates(without_them, design, design[:, n_covariates:]) if is_wider else without_them
         if "ratios" in self.arrays:
-            return fit_mixed_null(*self._mixed_model(chromosome, design))
+            return self._mixed_model(chromosome, design)
         return self.family.load().null_model(self.outcome, design)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, examples
-from hapscan.haplotypes.calls import allele_counts
+from hapscan.haplotypes.calls import ALT_COUNTS, allele_counts
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.genotypes.genome import PLACE, Genome
 from hapscan.stats import structure
@@ -26,7 +26,7 @@ _PLACE_NAME = re.compile(r"(?P<chromosome>.+?):(?P<position>[0-9]{1,15})(:(?P<re
 
 def standardised_blocks(genome: Genome, markers: np.ndarray, n_samples: int) -> Iterator[Floats]:
     for block in blocks(len(markers), n_samples):
-        yield structure.standardised(allele_counts(genome.calls(markers[block])))
+        yield structure.standardised(genome.calls(markers[block]), ALT_COUNTS)
 
 
 def filled_counts(genome: Genome, snps: np.ndarray, dosages: bool) -> Floats:

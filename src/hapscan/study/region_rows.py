@@ -99,7 +99,7 @@ def _lead_haplotype(scan: TraitScan, models: ChromosomeModels, lead: np.void, is
 
 
 def describe(choice: Choice, models: ChromosomeModels, finding: Finding, rank: int) -> tuple[Json, dict[str, Any]]:
-    """Also the arrays by sample: `copies` of the lead haplotype, and the follow-ups' `calls` if they can take them."""
+    """Also the arrays by sample: the lead haplotype's `copies`, and any `calls` and `polygenic` for the follow-ups."""
     scan, region = choice.scan, finding.region
     best, (lead, is_haplotype) = scan.best_snp(region), _lead(choice, finding)
     lead_haplotype = _lead_haplotype(scan, models, lead, is_haplotype)
@@ -108,6 +108,8 @@ def describe(choice: Choice, models: ChromosomeModels, finding: Finding, rank: i
     followed = (followup_inputs.of_haplotype if is_haplotype else followup_inputs.of_window)(scan, lead)
     if followed.calls is not None:
         arrays["calls"] = followed.calls
+    if (polygenic := models.polygenic_covariate()) is not None:
+        arrays["polygenic"] = polygenic
     described = {
         "row": _row(choice, models, finding, rank, best) | {"mlog10p_given_snps": _as_printed(given.mlog10p)},
         "chromosome": region.chromosome,

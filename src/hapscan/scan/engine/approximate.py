@@ -23,8 +23,7 @@ _SHARE_WITHIN, _TOLERATED = 0.95, 0.07
 # With fewer directions than this, more cost little, and so less is tolerated.
 _CHEAP_DIRECTIONS, _TOLERATED_WHILE_CHEAP = 128, 0.045
 # Whatever is past this under the exact V must get it. So all past a lower bar do, in this range.
-_EXACT_FROM, _BARS = 4.0, (2.0, 3.0)
-_SAFETY = 1.1
+_EXACT_FROM, _BARS = 4.0, (2.0, 3.5)
 
 
 class Pilot(NamedTuple):
@@ -100,8 +99,7 @@ def choose_approximation(
     exact, most = tests(model), _affordable(model)[-1][-1]
     for pairs in _candidates(model, ranks):
         low_rank = fit_low_rank(pairs, additive, counts, dominance)
-        worst_excess = low_rank.ratio / additive.ratios(low_rank.directions).min()
-        bar = float(np.clip(_EXACT_FROM / (_SAFETY * worst_excess), *_BARS))
+        bar = float(np.clip(_EXACT_FROM * low_rank.least_ratio / low_rank.ratio, *_BARS))
         approximate = tests(replace(model, relatives=None, low_rank=low_rank))
         stays = np.isfinite(exact[:, -1]) & ~(approximate >= bar).any(axis=1)
         errors = np.abs(approximate - exact)[stays]

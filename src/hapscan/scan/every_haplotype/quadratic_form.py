@@ -1,7 +1,8 @@
-"""z'Pz for a symmetric P and a haplotype's copies z.
+"""z'Pz for a haplotype's copies z, from the upper triangle of a symmetric P.
 
-Haplotypes that are tested in turn often differ by a few carriers. So Pz is kept for the latest ones, and a new Pz is
-the nearest of those plus one row of P for each sample that differs.
+With T that triangle and half the diagonal, z'Pz = 2 z'Tz. Haplotypes that are tested in turn often differ by a few
+carriers. So z'T is kept for the latest ones, and a new z'T is the nearest of those plus one row of T for each sample
+that differs.
 """
 
 from typing import NamedTuple
@@ -65,16 +66,17 @@ def _keep_product(matrix: Floats, column: Bytes, nearest: int, recent: Recent) -
         change = float(column[sample]) - float(recent.copies[nearest, sample])
         recent.copies[kept, sample] = column[sample]
         if change:
-            row = matrix[sample]
-            for other in range(len(row)):
-                product[other] += change * row[other]
+            product[sample] += change * matrix[sample, sample] / 2
+            row, beyond = matrix[sample, sample + 1 :], product[sample + 1 :]
+            for other in range(np.uint64(len(row))):
+                beyond[other] += change * row[other]
     return product
 
 
 @kernel
 def quadratic_form(matrix: Floats, samples: Ints, copies: Floats, recent: Recent) -> float:
     """z holds `copies` for these samples, which are in order, and 0 for the rest."""
-    affordable_rows = _PICKING_COST * len(samples) ** 2 // (2 * len(matrix))
+    affordable_rows = _PICKING_COST * len(samples) ** 2 // len(matrix)
     if affordable_rows < _KEPT:
         return _over_pairs(matrix, samples, copies)
     column = np.zeros(len(matrix), np.uint8)
@@ -85,5 +87,5 @@ def quadratic_form(matrix: Floats, samples: Ints, copies: Floats, recent: Recent
         return _over_pairs(matrix, samples, copies)
     product, total = _keep_product(matrix, column, nearest, recent), 0.0
     for k, sample in enumerate(samples):
-        total += copies[k] * product[sample]
+        total += 2 * copies[k] * product[sample]
     return total

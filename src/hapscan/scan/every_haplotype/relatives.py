@@ -1,4 +1,4 @@
-"""A haplotype's exact variance among relatives, and a floor under it that tells which haplotypes need it."""
+"""A haplotype's variance among relatives: exact, approximate, and a floor that tells which haplotypes need either."""
 
 import math
 from typing import NamedTuple
@@ -10,37 +10,53 @@ from hapscan.arrays import Floats, Ints
 from hapscan.jit import kernel
 from hapscan.scan.every_haplotype.quadratic_form import Recent, none_recent, quadratic_form
 from hapscan.scan.every_haplotype.tree import N_CLASSES
-from hapscan.stats.null import Relatives
-from hapscan.stats.structure import mirror_lower_triangle
+from hapscan.stats.null import LowRank, Relatives
+from hapscan.stats.spectrum import NOISE
 
-# In each class, so many exact variances are found before any haplotype is passed over.
+# In each class, so many variances are found before any haplotype is passed over.
 _PILOT = 50
 # The floor is a share of the smallest ratio met so far, of the exact variance to the tree's. The wider those ratios
 # range, the smaller the share, within these limits.
 _LEAST_MARGIN, _MOST_MARGIN = 0.5, 0.85
+# With up to so many carriers, the exact variance costs little, and the approximate one is at its worst.
+_FEW_CARRIERS = 100
 
 
 class Kinship(NamedTuple):
     """V = Z' precision Z - (Z' basis)(Z' basis)'."""
 
     applies: bool
-    precision: Floats
+    precision: Floats  # its upper triangle
     basis: Floats
     recent: Recent
     n_ratios: Ints  # by class
     least_ratios: Floats  # by class
     greatest_ratios: Floats
+    # Of the windows' approximation. Without one, the ratios are 0.
+    directions: Floats
+    typical_ratio: float
+    least_ratio: float
 
 
-def kinship_of(relatives: Relatives | None) -> Kinship:
+def kinship_of(relatives: Relatives | None, low_rank: LowRank | None) -> Kinship:
     """This takes over the whitener's memory, as a second n by n matrix might not fit."""
     precision, basis = np.empty((2, 2), order="F"), np.empty((2, 2))
     if relatives is not None:
         precision, _ = lapack.dlauum(relatives.whitener, lower=True, overwrite_c=True)
-        mirror_lower_triangle(precision)
         basis = np.ascontiguousarray(relatives.basis)
-    n_ratios, least, greatest = np.zeros(N_CLASSES, np.int64), np.full(N_CLASSES, np.inf), np.zeros(N_CLASSES)
-    return Kinship(relatives is not None, precision.T, basis, none_recent(len(basis)), n_ratios, least, greatest)
+    low_rank = low_rank or LowRank(np.empty((2, 2)), ratio=0.0, dominance=1.0)
+    return Kinship(
+        applies=relatives is not None,
+        precision=precision.T,
+        basis=basis,
+        recent=none_recent(len(basis)),
+        n_ratios=np.zeros(N_CLASSES, np.int64),
+        least_ratios=np.full(N_CLASSES, np.inf),
+        greatest_ratios=np.zeros(N_CLASSES),
+        directions=np.ascontiguousarray(low_rank.directions),
+        typical_ratio=low_rank.ratio,
+        least_ratio=low_rank.least_ratio,
+    )
 
 
 @kernel
@@ -63,13 +79,29 @@ def record_ratio(kinship: Kinship, rank: int, ratio: float) -> None:
 
 
 @kernel
-def variance_among_relatives(kinship: Kinship, samples: Ints, copies: Floats) -> float:
-    """Of the column that holds `copies` for these samples, which are in order, and 0 for the rest."""
-    total = quadratic_form(kinship.precision, samples, copies, kinship.recent)
-    loadings = np.zeros(kinship.basis.shape[1])
+def _squared_loadings(columns: Floats, samples: Ints, copies: Floats) -> float:
+    loadings = np.zeros(columns.shape[1])
     for j, sample in enumerate(samples):
-        for k in range(len(loadings)):
-            loadings[k] += copies[j] * kinship.basis[sample, k]
+        row = columns[np.uint64(sample)]
+        for k in range(np.uint64(len(loadings))):
+            loadings[k] += copies[j] * row[k]
+    total = 0.0
     for loading in loadings:
-        total -= loading**2
+        total += loading**2
     return total
+
+
+@kernel
+def variance_among_relatives(
+    kinship: Kinship, samples: Ints, copies: Floats, unrelated: float, exact_below: float
+) -> float:
+    """Of the column that holds `copies` for these samples, which are in order, and 0 for the rest.
+
+    `unrelated` is its variance among unrelated samples. The result is exact if it could be under `exact_below`.
+    """
+    if kinship.least_ratio > 0 and len(samples) > _FEW_CARRIERS:
+        rest = unrelated - _squared_loadings(kinship.directions, samples, copies)
+        if kinship.least_ratio * rest > exact_below:
+            return kinship.typical_ratio * rest
+    total = quadratic_form(kinship.precision, samples, copies, kinship.recent)
+    return max(total - _squared_loadings(kinship.basis, samples, copies), NOISE)

@@ -15,7 +15,7 @@ from hapscan.scan.every_haplotype.relatives import Kinship, kinship_of
 from hapscan.scan.every_haplotype.score_test import best_haplotype, sampled_test, testable_nodes, unrelated_variances
 from hapscan.scan.every_haplotype.tree import Growth, Limits, Members, Tree, grow, holds, start_growth
 from hapscan.stats.chisquare import LN10, log_normal_tail
-from hapscan.stats.null import NullModel
+from hapscan.stats.null import LowRank, NullModel
 
 # A trait's best haplotype that ends at one SNP. `n_snps` is 0 where none has p < 1e-4.
 BEST = np.dtype(
@@ -161,10 +161,17 @@ def _scan(
 class HaplotypeScanner:
     """Methods take, and overwrite, (SNPs, chromosomes) alleles. Sample i has the chromosomes 2i and 2i + 1."""
 
-    def __init__(self, models: Sequence[NullModel], saddlepoint: bool, limits: Limits, sampled_share: float) -> None:
-        """A mixed model is used up: its whitener is overwritten."""
+    def __init__(
+        self,
+        models: Sequence[NullModel],
+        saddlepoint: bool,
+        limits: Limits,
+        sampled_share: float,
+        low_rank: LowRank | None = None,
+    ) -> None:
+        """A mixed model is used up: its whitener is overwritten. `low_rank` spares it most exact variances."""
         self.nulls = side_by_side(models, [saddlepoint] * len(models))
-        self.kinship = kinship_of(models[0].relatives)
+        self.kinship = kinship_of(models[0].relatives, low_rank)
         self.settings = _Settings(limits, float(sampled_share))
         self.weights = np.ascontiguousarray(self.nulls.features[:, self.nulls.groups["weights"]])
         self.restart()

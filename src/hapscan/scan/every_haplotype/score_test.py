@@ -33,6 +33,15 @@ _COPIES_TRIED, _FEWEST_TRIED = 4000, 4
 _RISES = 1 + (LARGEST_RISE - 1) * np.minimum(np.sqrt(32 / 2.0 ** np.arange(N_CLASSES)), 1)
 # Scores that differ by rounding alone are a tie.
 _TIE = 1e-9
+# Among relatives, the QQ plot's tail is exact from here.
+_SAMPLED_EXACT_Z = 3.0
+
+
+class _Care(NamedTuple):
+    """The sizes of z from which a test is made with more of it."""
+
+    calibrated_from: float
+    exact_from: float  # among relatives
 
 
 class Result(NamedTuple):
@@ -56,34 +65,32 @@ def testable_nodes(tree: Tree, min_copies: int) -> Ints:
 
 @kernel
 def unrelated_variances(tree: Tree, nodes: Ints, group: Group) -> Floats:
-    """V of each node, as if no two samples were related but along any directions; 0 where nothing is left."""
+    """V of each node, as if no two samples were related; 0 where nothing is left."""
     variances = np.empty(len(nodes))
     for k, node in enumerate(nodes):
         # A homozygote adds 4 to Z'WZ, of which its two copies have added 2.
         variance = tree.sums[node, group.weights] + 2 * tree.homozygous[node, group.index]
         for column in range(np.uint64(group.weights), np.uint64(group.first_residual)):
             variance -= tree.sums[node, column] ** 2
-        for column in range(np.uint64(group.end), np.uint64(group.end_of_directions)):
-            variance -= tree.sums[node, column] ** 2
         variances[k] = variance if variance > NOISE else 0.0
     return variances
 
 
 @kernel
-def tested(
-    growth: Growth, node: int, variance: float, nulls: Nulls, trait: int, kinship: Kinship, least_z: float
+def _tested(
+    growth: Growth, node: int, variance: float, nulls: Nulls, trait: int, kinship: Kinship, care: _Care
 ) -> Result:
-    """One haplotype's test, from its variance among unrelated samples. Below `least_z` it is left uncalibrated."""
+    """One haplotype's test, from its variance among unrelated samples."""
     score = growth.tree.sums[node, nulls.traits[trait].column]
     z = score / math.sqrt(variance)
-    if not kinship.applies and abs(z) < least_z:
+    if not kinship.applies and abs(z) < care.calibrated_from:
         return Result(node, -1, z, score, variance)
     samples, copies = carriers_of(growth.tree, growth.members, node)
     if kinship.applies:
-        exact = max(variance_among_relatives(kinship, samples, copies), NOISE)
-        record_ratio(kinship, class_at(growth.tree, node), exact / variance)
-        variance, z = exact, score / math.sqrt(exact)
-    if abs(z) >= max(least_z, FROM_Z):
+        related = variance_among_relatives(kinship, samples, copies, variance, (score / care.exact_from) ** 2)
+        record_ratio(kinship, class_at(growth.tree, node), related / variance)
+        variance, z = related, score / math.sqrt(related)
+    if abs(z) >= max(care.calibrated_from, FROM_Z):
         z = calibrated_sparse(z, samples, copies, nulls, trait)
     return Result(node, samples[0], z, score, variance)
 
@@ -130,7 +137,7 @@ def best_haplotype(
         if squares[k] < least_z**2 * floors[rank] or n_tried[rank] >= max(_FEWEST_TRIED, _COPIES_TRIED >> rank):
             continue
         n_tried[rank] += 1
-        result = tested(growth, node, variances[places[k]], nulls, trait, kinship, least_z)
+        result = _tested(growth, node, variances[places[k]], nulls, trait, kinship, _Care(least_z, least_z))
         if _is_better(result, best, tree):
             best = result
     return best
@@ -139,4 +146,4 @@ def best_haplotype(
 @kernel
 def sampled_test(growth: Growth, node: int, variance: float, nulls: Nulls, trait: int, kinship: Kinship) -> Result:
     """For the QQ plot, which needs z wherever it lies."""
-    return tested(growth, node, variance, nulls, trait, kinship, FROM_Z)
+    return _tested(growth, node, variance, nulls, trait, kinship, _Care(FROM_Z, _SAMPLED_EXACT_Z))
