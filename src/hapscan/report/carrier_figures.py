@@ -20,6 +20,8 @@ _MOST_NAMED_LEVELS = 10
 _WIDEST_NODE, _NARROWEST_NODE = 42, 7
 _FULL_SIZE_FROM = 0.1  # where every haplotype is rare, all nodes are small
 _KEY_ROWS = 20
+# With 50 or more, matplotlib draws a PDF's colour bar as an image, which is slow. Odd, so that 0 is white.
+_SHADES = 49
 
 
 def _label(group: Json, lead: str, separator: str) -> str:
@@ -132,7 +134,7 @@ def write_network(stem: Path, title: str, network: Json) -> None:
             network["y"],
             s=diameters**2,
             c=effects,
-            cmap=colormaps["RdBu_r"].with_extremes(bad="#BBBBBB"),
+            cmap=colormaps["RdBu_r"].resampled(_SHADES).with_extremes(bad="#BBBBBB"),
             norm=Normalize(-network["limit"], network["limit"]),
             plotnonfinite=True,
             edgecolors="black",

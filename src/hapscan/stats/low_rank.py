@@ -17,7 +17,7 @@ from scipy.linalg import blas
 from hapscan.arrays import Floats, Ints
 from hapscan.stats.null import LowRank, NullModel, Relatives, orthonormal
 
-_SPARE_VECTORS, _PASSES = 16, 3
+_SPARE_VECTORS, _PASSES = 16, 2
 # A column with less than this share of the samples' total weight says little about g.
 _LEAST_VARIANCE = 1e-3
 # For the columns that are worse than any on which the approximation was fitted.

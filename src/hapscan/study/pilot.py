@@ -19,6 +19,14 @@ _VARIANTS_SEARCHED = 64
 _TYPICAL_SNPS = 12
 
 
+def _first_passing(qc: VariantQc, snps: np.ndarray, chromosome: str, count: int) -> np.ndarray:
+    for searched in (snps[: 2 * count], snps):
+        passing = searched[qc.check(searched, chromosome)["reason"] == 0]
+        if len(passing) >= count:
+            break
+    return passing[:count]
+
+
 def pilot_for(fitted: FittedTrait, chromosome: str) -> Pilot | None:
     """Evenly over the chromosomes with this one's null model, whatever part of them is scanned. None to stay exact."""
     plan, scan, n_samples = fitted.plan, fitted.plan.config.scan, len(fitted.samples)
@@ -37,7 +45,7 @@ def pilot_for(fitted: FittedTrait, chromosome: str) -> Pilot | None:
         index = int(np.searchsorted(ends, anchor, "right"))
         first = int(anchor - ends[index]) + len(runs[index])
         snps = segment_places(runs[index].between(first, first + size + _VARIANTS_SEARCHED), plan.parts)
-        passing = snps[qc.check(snps, runs[index].chromosome)["reason"] == 0][:size]
+        passing = _first_passing(qc, snps, runs[index].chromosome, size)
         if len(passing):
             windows.append(qc.genome.calls(passing, scan.use_phase and scan.needs_phase))
     if 2 * len(windows) < _WINDOWS:

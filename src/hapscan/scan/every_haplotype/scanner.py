@@ -139,6 +139,20 @@ def _pass_over(growth: Growth, alleles: Bytes, limits: Limits) -> Growth:
 
 
 @kernel
+def _joined(pieces: list[np.ndarray], n_traits: int) -> np.ndarray:
+    n_rows = 0
+    for piece in pieces:
+        n_rows += len(piece)
+    joined, row = np.empty((n_rows, n_traits), SAMPLED), 0
+    for piece in pieces:
+        for own in piece:
+            for trait in range(n_traits):
+                joined[row, trait] = own[trait]
+            row += 1
+    return joined
+
+
+@kernel
 def _scan(
     growth: Growth,
     alleles: Bytes,
@@ -148,14 +162,13 @@ def _scan(
     kinship: Kinship,
     best: np.ndarray,
     counts: np.ndarray,
-) -> tuple[Growth, list[np.ndarray]]:
+) -> tuple[Growth, np.ndarray]:
     sampled = []
     for snp in range(len(alleles)):
         growth = _pass_over(growth, alleles[snp : snp + 1], settings.limits)
         own = _test_snp(growth, positions[snp], settings, nulls, kinship, best[snp], counts)
-        if len(own):
-            sampled.append(own)
-    return growth, sampled
+        sampled.append(own)
+    return growth, _joined(sampled, len(nulls.traits))
 
 
 class HaplotypeScanner:
@@ -190,4 +203,4 @@ class HaplotypeScanner:
         self.growth, sampled = _scan(
             self.growth, alleles, np.array(positions, np.int64), self.settings, self.nulls, self.kinship, best, counts
         )
-        return HaplotypeResults(best, np.concatenate([np.empty((0, n_traits), SAMPLED), *sampled]), counts)
+        return HaplotypeResults(best, sampled, counts)
