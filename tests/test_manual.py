@@ -5,17 +5,19 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from bgen import BgenWriter
+from other_formats import as_hapmap, write_bgen
 from places import CLONE
 from studies import make_study, read, run_steps
 
 from hapscan.cli.main import main
 from hapscan.config.study import Config
+from hapscan.haplotypes.calls import HET, REF_ALT
 from hapscan.report.references import references
 from validation.mice import MICE
 
@@ -73,29 +75,10 @@ def write_examples_files(folder):
     for name in ("cohort", "herd"):
         study.write_plink(folder / f"{name}.bed")
 
-    header = [
-        "rs#",
-        "alleles",
-        "chrom",
-        "pos",
-        "strand",
-        "assembly#",
-        "center",
-        "protLSID",
-        "assayLSID",
-        "panelLSID",
-        "QCcode",
-    ]
-    lines = [[*header, *table.IID]]
-    for v, calls in zip(study.variants.itertuples(), study.calls, strict=True):
-        lines.append([v.id, "A/G", v.chrom, str(v.pos), "+", *["NA"] * 6, *np.array(["A", "A", "G", "N"])[calls]])
-    (folder / "panel.hmp.txt").write_text("".join("\t".join(line) + "\n" for line in lines))
-
-    for chromosome, variants in study.variants.groupby("chrom"):
-        with BgenWriter(folder / f"haplotypes_chr{chromosome}.bgen", n, list(table.IID)) as writer:
-            for v in variants.itertuples():
-                haplotypes = np.array([[1.0, 0, 1, 0], [1, 0, 0, 1], [0, 1, 0, 1], [1, 0, 1, 0]])[study.calls[v.Index]]
-                writer.add_variant(v.id, v.id, v.chrom, v.pos, [v.ref, v.alt], haplotypes, phased=True)
+    (folder / "panel.hmp.txt").write_text(as_hapmap(["A", "A", "G", "N"], study))
+    phased = replace(study, calls=np.where(study.calls == HET, REF_ALT, study.calls))
+    for chromosome in "123":
+        write_bgen(folder / f"haplotypes_chr{chromosome}.bgen", phased.take(study.variants.chrom == chromosome))
     rows = [["FID_IID", *("0_" + table.IID)], *([k, *rng.random(n)] for k in range(1, 24))]
     (folder / "fit.loco").write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
     (folder / "fit_pred.list").write_text("ldl fit.loco\ndiabetes fit.loco\n")

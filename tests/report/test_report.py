@@ -3,18 +3,22 @@
 import base64
 import gzip
 import html
+import io
 import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
 from pytest import approx
 from report_study import HOSTILE, Shape, finished_run, real_fits
 from scipy import stats
 
 from hapscan.io.atomic import read_json, write_json
-from hapscan.report import page, panels
+from hapscan.report import page, panels, png
 from hapscan.report.haplotype_table import haplotype_table
 from hapscan.study import paths
 from hapscan.study.report_facts import write_report
@@ -168,3 +172,23 @@ def test_haplotypes_are_spelled_from_their_names_where_a_model_gives_no_alleles(
 def test_inflation_of_rare_haplotypes_alone_is_warned_of(rare_inflation, tmp_path):
     finished_run(tmp_path, Shape(n_snps=20_000, rare_inflation=rare_inflation), draw=False, followup=[])
     assert ("Rare haplotypes are inflated" in (tmp_path / "report.html").read_text()) == (rare_inflation > 1)
+
+
+@pytest.mark.parametrize(("heritability", "is_polygenic"), [(0.5, True), (0.02, False)])
+def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_trait(
+    heritability, is_polygenic, tmp_path
+):
+    plan = quick_run(tmp_path, Shape(n_snps=3000, inflation=2), kinship="auto", followup=[])
+    amend(plan.path(paths.NULL, null="null0"), heritability=heritability)
+    write_report(plan, {})
+    text = text_of(plan)
+    assert ("More pcs will not remove them" in text.replace("`", "")) == is_polygenic
+    assert ("try adding or raising" in text) != is_polygenic
+
+
+@given(st.integers(0, 10**6), st.integers(1, 40), st.integers(1, 40))
+def test_pillow_reads_back_a_pngs_pixels_and_resolution(seed, height, width):
+    pixels = np.random.default_rng(seed).integers(256, size=(height, width, 4), dtype=np.uint8)
+    image = Image.open(io.BytesIO(png.encoded(pixels, 200)))
+    assert np.array_equal(np.asarray(image), pixels)
+    assert image.info["dpi"] == approx((200, 200), abs=0.01)

@@ -108,6 +108,26 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
     assert steps_run(config, moved / "config.yaml") == Counter(report=1)
 
 
+def test_among_relatives_one_job_scans_a_chunks_windows_and_haplotypes(tmp_path):
+    study = make_study(4, 200, [("1", 80), ("2", 80)])
+    config = study.config(tmp_path, kinship="auto", followup=[], regions={"min_count": 1}, scan={"haplotypes": False})
+    path, after = tmp_path / "config.yaml", after_scan(models=0)
+    assert steps_run(config, path)["scan_chunk"] == 1
+    config["scan"] = {}
+    assert steps_run(config, path, "all") == after + Counter(phase=1, scan_chunk=1)
+    assert steps_run(config, path) == {}
+    config["scan"] = {"min_copies": 30}
+    assert steps_run(config, path) == after + Counter(scan_chunk=1)
+    assert_as_fresh(config, tmp_path / "fresh")
+    assert_same(read(tmp_path / "out", "haplotypes.tsv.gz"), read(tmp_path / "fresh", "haplotypes.tsv.gz"))
+
+
+def test_a_run_can_stop_at_a_rule_past_the_chunk_plan(tmp_path):
+    steps = steps_run(STUDY.config(tmp_path), tmp_path / "config.yaml", "--until", "scan_chunk")
+    assert steps["scan_chunk"] == 1
+    assert not steps.keys() & {"tables", "scan_haplotypes"}
+
+
 def test_plain_snakemake_gives_the_same_results_and_its_own_report(tmp_path):
     config = STUDY.config(tmp_path, scan={"chunk_snps": 25})
     (tmp_path / "my.yaml").write_text(yaml.safe_dump(config))

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from studies import Study, assert_same, mosaic_alleles, read, run_steps
 
+from hapscan.study import paths
 from validation.genomes import children
 
 FAMILIES, SIBLINGS, CHROMOSOMES, SNPS = 100, 4, 4, 250
@@ -27,7 +28,7 @@ STUDY = sibships()
 
 
 def scanned(folder, study=STUDY, **scan):
-    scan |= {"chromosomes": ["1"], "haplotypes": False}
+    scan |= {"chromosomes": ["1"]}
     return run_steps(study.config(folder, traits=["level"], kinship="auto", scan=scan))
 
 
@@ -36,8 +37,12 @@ def approximate(tmp_path_factory):
     return scanned(tmp_path_factory.mktemp("approximate"))
 
 
-def test_small_p_values_are_exact_and_the_rest_are_marked_and_close(approximate, tmp_path):
-    exact = scanned(tmp_path, kinship_variance="exact")
+@pytest.fixture(scope="module")
+def exact(tmp_path_factory):
+    return scanned(tmp_path_factory.mktemp("exact"), kinship_variance="exact")
+
+
+def test_small_p_values_are_exact_and_the_rest_are_marked_and_close(approximate, exact):
     for table, tests in TESTS.items():
         ours, theirs = read(approximate, table), read(exact, table)
         assert "variance" not in theirs
@@ -49,8 +54,18 @@ def test_small_p_values_are_exact_and_the_rest_are_marked_and_close(approximate,
         assert 0 < errors[~is_exact].quantile(0.95).max() < 0.1
 
 
+def test_the_written_haplotypes_are_exact_and_those_of_the_qq_plot_close(approximate, exact):
+    written = read(exact, "haplotypes.tsv.gz")
+    assert (written.copies > 130).any()
+    assert_same(read(approximate, "haplotypes.tsv.gz"), written)
+    ours, theirs = (np.load(plan.path(paths.SAMPLED_ARRAY, trait="level"))["mlog10p"] for plan in (approximate, exact))
+    errors = np.abs(ours - theirs)
+    assert 0 < errors.max() < 0.3
+    assert (theirs > 3).any() and errors[theirs > 3].max() < 1e-5
+
+
 def test_neither_chunks_nor_the_order_of_samples_change_an_approximate_result(approximate, tmp_path):
     order = np.random.default_rng(1).permutation(len(STUDY.table))
     shuffled = scanned(tmp_path, STUDY.take(samples=order), chunk_snps=70)
-    for table in TESTS:
+    for table in (*TESTS, "haplotypes.tsv.gz"):
         assert_same(read(shuffled, table), read(approximate, table), tolerance=1e-4)

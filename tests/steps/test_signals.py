@@ -16,11 +16,11 @@ N = 600
 CAUSE, ECHO, OTHER = 10, 50, 90
 
 
-def study_of(effects, seed=0):
-    """Unlinked SNPs 10 kb apart, but for ECHO, which is mostly a copy of CAUSE."""
+def study_of(effects, seed=0, echo=ECHO, cause=CAUSE):
+    """Unlinked SNPs 10 kb apart, but for `echo`, which is mostly a copy of `cause`."""
     rng = np.random.default_rng(seed)
     alleles = (rng.random((120, 2 * N)) < 0.3).astype(np.uint8)
-    alleles[ECHO] = np.where(rng.random(2 * N) < 0.8, alleles[CAUSE], alleles[ECHO])
+    alleles[echo] = np.where(rng.random(2 * N) < 0.8, alleles[cause], alleles[echo])
     study, counts = make_study(seed, N, [("1", 120)]), alleles[:, 0::2] + alleles[:, 1::2]
     study.variants["pos"] *= 10
     study.table["level"] = (rng.standard_normal(N) + sum(b * counts[snp] for snp, b in effects.items())).round(4)
@@ -64,6 +64,14 @@ def test_a_second_cause_within_a_region_is_a_further_signal(tmp_path):
     assert regions.n_signals.to_list() == [2]
     (further,) = plan.result(plan.traits[0], "regions")["regions"][0]["further_signals"]
     assert further["start"] <= 10_000 * (OTHER + 11) <= further["end"]
+
+
+def test_a_further_signal_that_only_echoes_a_weaker_region_is_dropped(tmp_path):
+    study, _ = study_of({CAUSE: 1.6, OTHER: 1.2}, echo=CAUSE + 7, cause=OTHER)
+    _, regions = regions_of(study, tmp_path)
+    cause, other = holding(regions, CAUSE), holding(regions, OTHER)
+    assert holding(regions, CAUSE + 7).region == cause.region and cause.rank < other.rank
+    assert (cause.n_signals, other.n_signals) == (1, 1)
 
 
 def test_a_lead_adds_to_the_snps_only_if_they_cannot_stand_for_it(tmp_path):

@@ -33,6 +33,7 @@ _BUNDLING = (
     *("-c", "--cores", "-j", "--jobs", "--profile", "--executor", "--retries", "--latency-wait", "--slurm-"),
     *("--default-resources", "--seconds-between-status-checks"),
 )
+_RULES_UP_TO_THE_CHUNK_PLAN = ("ingest", "sample_qc", "blocks", "plan_chunks")
 _progress = Progress()
 
 
@@ -200,10 +201,20 @@ def _local_cores(arguments: Any) -> int:
     return cores if isinstance(cores, int) else os.cpu_count() or 1
 
 
+def _only_looks(arguments: Any) -> bool:
+    return any(getattr(arguments, name, None) for name in _LOOKING)
+
+
 def _execute(plan: Plan, parser: Any, arguments: Any) -> bool:
     """The bundles first, if there are any, and then the rules for whatever those leave."""
     from snakemake.cli import args_to_api
 
+    if set(arguments.until or []) - set(_RULES_UP_TO_THE_CHUNK_PLAN) and not _only_looks(arguments):
+        # Snakemake looks for the jobs of `--until` at once, and those of later rules are known only from that plan.
+        first = copy(arguments)
+        first.until, first.targets = set(), [paths.CHUNK_PLAN.format(key=plan.keys["chunk_plan"])]
+        if not args_to_api(first, parser):
+            return False
     if plan.bundles:
         first = copy(arguments)
         first.targets = [paths.BUNDLE.format(bundle=name) for name in plan.bundles]
@@ -226,7 +237,7 @@ def run(plan: Plan, options: Sequence[str], cluster: Cluster) -> bool:
     except Exception as error:  # Snakemake's errors have no common base.
         print_exception(error)
         return False
-    executes = not any(getattr(arguments, name, None) for name in _LOOKING)
+    executes = not _only_looks(arguments)
     _progress.brief = executes and not (arguments.verbose or arguments.printshellcmds or arguments.quiet)
     _launched[:] = [_Launch(plan, cluster)]
     if executes:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bgen import BgenWriter
+from other_formats import as_hapmap, hapmap_text, write_bgen
 from pytest import approx
 from studies import assert_same, make_study, read, run_steps, write_as
 
@@ -21,35 +22,10 @@ DATA = Path(__file__).parents[2] / "data"
 STUDY = make_study(4, 60)
 PHASED = make_study(4, 60, phased=1.0)
 NAN = np.nan
-# By call: the probabilities of the three genotypes, and those of each allele on each haplotype.
-UNPHASED_ROWS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [NAN] * 3])
-PHASED_ROWS = np.array([[1, 0, 1, 0], [NAN] * 4, [0, 1, 0, 1], [NAN] * 4, [1, 0, 0, 1], [0, 1, 1, 0]])
-HAPMAP_HEADER = "rs# alleles chrom pos strand assembly# center protLSID assayLSID panelLSID QCcode".split()  # noqa: SIM905
-
-
-def write_bgen(path, study, has_ids=True, compression="zlib", chromosome=None):
-    is_phased, names = study.calls.max() > 3, list(study.table.IID)
-    with BgenWriter(path, len(names), names if has_ids else [], compression) as writer:
-        for v, calls in zip(study.variants.itertuples(), study.calls, strict=True):
-            rows = (PHASED_ROWS if is_phased else UNPHASED_ROWS)[calls]
-            name = v.chrom if chromosome is None else chromosome
-            writer.add_variant("own", v.id, name, v.pos, [v.ref, v.alt], rows, phased=bool(is_phased))
-    return path
 
 
 def write_sample_file(path, names):
     path.write_text("ID_1 ID_2 missing sex\n0 0 0 D\n" + "".join(f"F {name} 0 1\n" for name in names))
-
-
-def hapmap_text(rows, names):
-    lines = [[*HAPMAP_HEADER, *names], *([*row[:4], "+", *["NA"] * 6, *row[4:]] for row in rows)]
-    return "".join("\t".join(map(str, line)) + "\n" for line in lines)
-
-
-def as_hapmap(letters, study=STUDY):
-    cells = np.array(letters)[study.calls]
-    rows = [[v.id, "A/G", v.chrom, v.pos, *row] for v, row in zip(study.variants.itertuples(), cells, strict=True)]
-    return hapmap_text(rows, study.table.IID)
 
 
 def stored(path, folder, n_parts=1):
@@ -70,11 +46,11 @@ FORMS = {
     "BGEN 1.2": (STUDY, lambda f: write_bgen(f / "a.bgen", STUDY)),
     "BGEN 1.3, phased": (PHASED, lambda f: write_bgen(f / "a.bgen", PHASED, compression="zstd")),
     "BGEN with a .sample": (STUDY, with_sample_file),
-    "two letters": (STUDY, lambda f: write_as(f / "a.hmp.txt", as_hapmap(["AA", "GA", "GG", "NN"]))),
-    "one letter, gzipped": (STUDY, lambda f: write_as(f / "a.hmp.txt.gz", as_hapmap(["A", "R", "G", "N"]))),
+    "two letters": (STUDY, lambda f: write_as(f / "a.hmp.txt", as_hapmap(["AA", "GA", "GG", "NN"], STUDY))),
+    "one letter, gzipped": (STUDY, lambda f: write_as(f / "a.hmp.txt.gz", as_hapmap(["A", "R", "G", "N"], STUDY))),
     "under any name": (
         STUDY,
-        lambda f: write_as(f / "a.csv", as_hapmap(["A/A", "A/G", "G/G", "--"]).replace("\t", ",")),
+        lambda f: write_as(f / "a.csv", as_hapmap(["A/A", "A/G", "G/G", "--"], STUDY).replace("\t", ",")),
     ),
 }
 
@@ -137,7 +113,7 @@ def test_a_blank_chromosome_comes_from_the_name_and_a_shared_sample_file_is_name
 @pytest.mark.parametrize("name", ["a.bgen", "a.hmp.txt"])
 def test_one_region(name, tmp_path):
     path = tmp_path / name
-    write_bgen(path, STUDY) if name == "a.bgen" else write_as(path, as_hapmap(list("ARGN")))
+    write_bgen(path, STUDY) if name == "a.bgen" else write_as(path, as_hapmap(list("ARGN"), STUDY))
     assert (read_region(STUDY.table, path, "2:2000-5000").calls == STUDY.calls[25:29]).all()
 
 
@@ -178,7 +154,7 @@ def overwritten(path):
     return path
 
 
-TWO_LETTERS = as_hapmap(["AA", "AG", "GG", "NN"])
+TWO_LETTERS = as_hapmap(["AA", "AG", "GG", "NN"], STUDY)
 FAULTS = {
     "BGEN cut": (lambda f: cut(write_bgen(f / "a.bgen", STUDY), 9), "truncated"),
     "BGEN cut by half": (lambda f: cut(write_bgen(f / "a.bgen", STUDY), 2000), "truncated"),
@@ -191,7 +167,10 @@ FAULTS = {
     "a short list": (lambda f: with_list(f, STUDY.table.IID[1:]), "holds 60 samples, but .* lists 59"),
     "a list in another order": (lambda f: with_list(f, STUDY.table.IID[::-1]), "different orders"),
     "no chromosome": (lambda f: write_bgen(f / "a.bgen", STUDY, chromosome=""), "name no chromosome"),
-    "numbers": (lambda f: write_as(f / "a.hmp.txt", as_hapmap(["0", "1", "2", "NA"])), "line 2: 1, 2 is not a call"),
+    "numbers": (
+        lambda f: write_as(f / "a.hmp.txt", as_hapmap(["0", "1", "2", "NA"], STUDY)),
+        "line 2: 1, 2 is not a call",
+    ),
     "thousands": (lambda f: write_as(f / "a.hmp.txt", TWO_LETTERS.replace("000\t", ".000\t")), "position '1.000'"),
     "cut in a line": (lambda f: write_as(f / "a.hmp.txt", TWO_LETTERS[:-10]), "line 41: 68 columns"),
     "cut in a call": (lambda f: write_as(f / "a.hmp.txt", TWO_LETTERS[:-2]), "line 41: the file is truncated"),

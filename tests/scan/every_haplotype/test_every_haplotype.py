@@ -221,8 +221,9 @@ def test_a_run_of_similar_haplotypes_keeps_its_exact_quadratic_forms(seed, share
     rng, n = np.random.default_rng(seed), 150
     root = rng.standard_normal((n, n))
     matrix, recent, column = root @ root.T, none_recent(n), rng.binomial(2, share, n).astype(float)
+    upper = np.triu(matrix)
     for _ in range(80):
         changed = rng.integers(n, size=rng.choice([0, 3, 100]))
         column[changed] = rng.binomial(2, share, len(changed))
         samples = np.flatnonzero(column)
-        assert quadratic_form(matrix, samples, column[samples], recent) == pytest.approx(column @ matrix @ column)
+        assert quadratic_form(upper, samples, column[samples], recent) == pytest.approx(column @ matrix @ column)
