@@ -71,7 +71,8 @@ def _row(genotypes: Path, peer: float) -> str:
         scanning.append(sum(map(_seconds, ("scan/*/*/chunk.json", "haplotypes/*/*/*/chunk.json"))))
     scan, phasing = 1000 * (scanning[1] - scanning[0]) / (MANY - FEW), _phasing_per_snp()
     once = f"{_seconds('null/*/null.json'):.0f} | {scanning[0]:.0f}"
-    return f"{once} | {scan:.2f} | {phasing:.2f} | {(scan + phasing) / peer:.2f} | {max(megabytes) / 1000:.1f}"
+    ratios = f"{scan / peer:.2f} | {(scan + phasing) / peer:.2f}"
+    return f"{once} | {scan:.2f} | {phasing:.2f} | {ratios} | {max(megabytes) / 1000:.1f}"
 
 
 def main() -> None:
@@ -79,8 +80,9 @@ def main() -> None:
     studies = {design: _study(design) for design in ("sibships", "herd")}
     peer = _gemma_per_snp(studies["sibships"])
     print(f"GEMMA takes {peer:.2f} ms a SNP, whatever the pedigree.\n")
-    print("| Study | Null model (s) | A chromosome's set-up (s) | Scans (ms a SNP) | Phasing | Both over GEMMA | GB |")
-    print("| --- " * 7 + "|")
+    once, each = "Null model (s) | A chromosome's set-up (s)", "Scans (ms a SNP) | Phasing"
+    print(f"| Study | {once} | {each} | Scans over GEMMA | Both over GEMMA | GB |")
+    print("| --- " * 8 + "|")
     for design, genotypes in studies.items():
         print(f"| {design} | {_row(genotypes, peer)} |", flush=True)
 

@@ -1,5 +1,8 @@
 """What `hapscan run` asks of Snakemake and of a cluster, and what it prints at the end."""
 
+import subprocess
+import sys
+
 import pytest
 import yaml
 from snakemake import cli
@@ -92,3 +95,12 @@ def test_a_run_with_nothing_to_do_still_ends_with_the_reports_lines(run, tmp_pat
     assert capsys.readouterr().out == f"Warning: few.\nlevel: 2 regions.\nReport: {plan.path(paths.REPORT)}\n"
     run("--dry-run")
     assert capsys.readouterr().out == ""
+
+
+def test_checking_a_study_imports_none_of_the_slowest_libraries(tmp_path):
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(STUDY.config(tmp_path)))
+    command = [sys.executable, "-X", "importtime", "-m", "hapscan", "check", tmp_path / "config.yaml"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    imported = {line.rpartition("|")[2].strip() for line in lines}
+    assert "pandas" in imported
+    assert not imported & {"numba", "formulaic", "matplotlib", "scipy.stats"}

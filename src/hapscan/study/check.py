@@ -14,12 +14,12 @@ from hapscan.io.kinship import check_kinship, kinship_files, names_its_samples
 from hapscan.io.phenotypes import Phenotypes, read_phenotype_table
 from hapscan.io.samples import Samples, match, overlap_note
 from hapscan.io.text import encoding_note, read_text
+from hapscan.io.variant_lists import variant_ids
 from hapscan.study import inputs, paths
 from hapscan.study.layout import scan_intervals
 from hapscan.study.plan import GenotypePlan, Plan, digest
 from hapscan.study.replication.sources import check_sources
 from hapscan.study.traits import trait_data, trait_plan
-from hapscan.study.variant_qc import variant_ids
 from hapscan.version import __version__
 
 

@@ -10,10 +10,10 @@ from hapscan.errors import examples
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import chromosome_key, differs_by_sex
 from hapscan.io.genotypes.variants import Variants
+from hapscan.io.variant_lists import variant_ids
 from hapscan.study import layout, paths
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.sex_chromosomes import HUMAN_CODES, coded_chromosomes, may_have_codes
-from hapscan.study.variant_qc import variant_ids
 
 _LARGE_SHARE = 0.2
 # A scaffold with fewer variants loses most of them by chance.

@@ -11,7 +11,7 @@ from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import is_pseudoautosomal
 from hapscan.io.genotypes.genome import PLACE, Genome, places
 from hapscan.io.samples import Samples, match
-from hapscan.io.text import checked_lines
+from hapscan.io.variant_lists import variant_ids
 from hapscan.stats.hardy_weinberg import hardy_weinberg_p
 from hapscan.study.plan import Plan
 from hapscan.study.sex_chromosomes import coded_chromosomes
@@ -49,15 +49,6 @@ def blocks(count: int, n_samples: int, calls: float = 4e6) -> Iterator[slice]:
     """Slices of variants that are small enough to hold at once."""
     size = int(np.clip(calls / n_samples, 16, 4096))
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
-
-
-def variant_ids(path: str | None) -> set[str] | None:
-    """The first word or cell of each line."""
-    if path is None:
-        return None
-    firsts = {line.split(None, 1)[0] for line in checked_lines(Path(path), []) if line.strip()}
-    # A comma may end the cell, or be part of the ID.
-    return {name.strip('"') for first in firsts for name in (first, first.partition(",")[0].rstrip(";"))}
 
 
 class VariantQc:

@@ -12,7 +12,6 @@ from hapscan.io.genotypes import vcf_records
 from hapscan.io.genotypes.decoded import Decoded
 from hapscan.io.genotypes.format import GenotypeFormat, Overview, Share
 from hapscan.io.genotypes.variants import Site, VariantWriter
-from hapscan.io.genotypes.vcf_calls import decode_bcf, decode_plain, decode_text
 from hapscan.io.genotypes.vcf_dosages import DosageScale
 from hapscan.io.genotypes.vcf_records import Header, read_header, records
 from hapscan.io.genotypes.writer import GenotypeWriter
@@ -64,6 +63,9 @@ def _without_leading_marks(columns: bytes) -> bytes:
 def _decoded(
     header: Header, raw: Iterable[bytes], scratch: Path, share: Share, scale: DosageScale
 ) -> Iterator[tuple[Site, Decoded | str]]:
+    # It imports numba, which `check` and the process that starts a run can do without.
+    from hapscan.io.genotypes.vcf_calls import decode_bcf, decode_plain, decode_text
+
     n_samples, site = len(header.samples), None
     for batch in _batches(header, raw):
         if header.is_bcf:

@@ -30,11 +30,20 @@ def as_values(column: pd.Series) -> Values:
     return pd.Categorical(column)
 
 
+def _plain_columns(term: Term, levels: Mapping[str, list[str]]) -> list[Column]:
+    """Of a term with no categorical factor, or of one such factor beside an intercept."""
+    if not term or term[0] not in levels:
+        return [Column(":".join(term) or "Intercept", tuple((label, None) for label in term))]
+    (label,) = term
+    return [Column(f"{label}[T.{name}]", ((label, level),)) for level, name in enumerate(levels[label]) if level > 0]
+
+
 def design_columns(terms: Sequence[Term], values: Mapping[str, Values]) -> list[Column]:
     """The columns of `terms`, with treatment contrasts for the factors whose `values` are categorical."""
     levels = {label: list(v.categories) for label, v in values.items() if isinstance(v, pd.Categorical)}
-    if not levels:
-        return [Column(":".join(term) or "Intercept", tuple((label, None) for label in term)) for term in terms]
+    has_only_main_effects = list(terms[:1]) == [()] and all(len(term) <= 1 for term in terms)
+    if not levels or has_only_main_effects:
+        return [column for term in terms for column in _plain_columns(term, levels)]
     # Slow to import. It chooses the contrasts, and sees only placeholders for the factors.
     from formulaic import Formula
 

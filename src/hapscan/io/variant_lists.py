@@ -1,0 +1,14 @@
+"""The lists of variants to keep or to remove."""
+
+from pathlib import Path
+
+from hapscan.io.text import checked_lines
+
+
+def variant_ids(path: str | None) -> set[str] | None:
+    """The first word or cell of each line."""
+    if path is None:
+        return None
+    firsts = {line.split(None, 1)[0] for line in checked_lines(Path(path), []) if line.strip()}
+    # A comma may end the cell, or be part of the ID.
+    return {name.strip('"') for first in firsts for name in (first, first.partition(",")[0].rstrip(";"))}
