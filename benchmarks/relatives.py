@@ -1,16 +1,19 @@
 """10,000 relatives under `kinship: auto`: what is paid once, and each further SNP beside GEMMA's score test.
 
-Each study is run once. A further SNP's cost is the difference between scans of two stretches of one chromosome.
+A further SNP's cost is the difference between scans of two stretches of one chromosome, in the median round. The null
+model, the phasing and GEMMA are run once.
 """
 
 import re
+import shutil
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.rounds import gemma, run_config
-from benchmarks.workload import WORK, timed
+from benchmarks.rounds import ROUNDS, gemma, run_config
+from benchmarks.workload import WORK, Cost, timed
 from hapscan.io.atomic import read_json
 from hapscan.study import paths
 from hapscan.study.plan import read_plan
@@ -59,20 +62,26 @@ def _phasing_per_snp() -> float:
     return 1000 * sum(job["seconds"] for job in jobs) / n_snps
 
 
-def _row(genotypes: Path, peer: float) -> str:
+def _scans(genotypes: Path, n_snps: int) -> Cost:
+    """The scans' own seconds, and the run's peak memory."""
     config = {"genotypes": str(genotypes), "phenotypes": str(genotypes.with_suffix(".tsv"))}
-    config |= {"traits": ["gaussian"], "kinship": "auto"}
-    scanning, megabytes = [], []
-    for n_snps in (FEW, MANY):
-        one_job = {"intervals": [f"1:1-{SPACING * n_snps}"], "chunk_snps": PIECES * PIECE_SNPS}
-        cost = run_config(config | {"scan": one_job}, "results/gaussian/windows.tsv.gz", fresh=n_snps == FEW)
-        megabytes.append(cost.megabytes)
-        # A run clears away the chunks of the one before it.
-        scanning.append(sum(map(_seconds, ("scan/*/*/chunk.json", "haplotypes/*/*/*/chunk.json"))))
-    scan, phasing = 1000 * (scanning[1] - scanning[0]) / (MANY - FEW), _phasing_per_snp()
-    once = f"{_seconds('null/*/null.json'):.0f} | {scanning[0]:.0f}"
-    ratios = f"{scan / peer:.2f} | {(scan + phasing) / peer:.2f}"
-    return f"{once} | {scan:.2f} | {phasing:.2f} | {ratios} | {max(megabytes) / 1000:.1f}"
+    one_job = {"intervals": [f"1:1-{SPACING * n_snps}"], "chunk_snps": PIECES * PIECE_SNPS}
+    config |= {"traits": ["gaussian"], "kinship": "auto", "scan": one_job}
+    for kind in ("scan", "haplotypes"):
+        shutil.rmtree(WORK / "results" / "cache" / kind, ignore_errors=True)
+    cost = run_config(config, "results/gaussian/windows.tsv.gz", fresh=False)
+    return Cost(sum(map(_seconds, ("scan/*/*/chunk.json", "haplotypes/*/*/*/chunk.json"))), cost.megabytes)
+
+
+def _row(genotypes: Path, peer: float) -> str:
+    shutil.rmtree(WORK / "results", ignore_errors=True)
+    rounds = [(_scans(genotypes, FEW), _scans(genotypes, MANY)) for _ in range(ROUNDS)]
+    each = [1000 * (many.seconds - few.seconds) / (MANY - FEW) for few, many in rounds]
+    scan, phasing = median_low(each), _phasing_per_snp()
+    cells = [f"{_seconds('null/*/null.json'):.0f}", f"{median_low(few.seconds for few, _ in rounds):.0f}"]
+    cells += [f"{value:.2f}" for value in (scan, phasing, scan / peer, (scan + phasing) / peer)]
+    cells.append(f"{max(cost.megabytes for pair in rounds for cost in pair) / 1000:.1f}")
+    return " | ".join([*cells, ", ".join(f"{value:.2f}" for value in each)])
 
 
 def main() -> None:
@@ -81,8 +90,8 @@ def main() -> None:
     peer = _gemma_per_snp(studies["sibships"])
     print(f"GEMMA takes {peer:.2f} ms a SNP, whatever the pedigree.\n")
     once, each = "Null model (s) | A chromosome's set-up (s)", "Scans (ms a SNP) | Phasing"
-    print(f"| Study | {once} | {each} | Scans over GEMMA | Both over GEMMA | GB |")
-    print("| --- " * 8 + "|")
+    print(f"| Study | {once} | {each} | Scans over GEMMA | Both over GEMMA | GB | Each round's scans |")
+    print("| --- " * 9 + "|")
     for design, genotypes in studies.items():
         print(f"| {design} | {_row(genotypes, peer)} |", flush=True)
 
