@@ -22,8 +22,9 @@ _SAMPLES_PER_DIRECTION = 4
 _SHARE_WITHIN, _TOLERATED = 0.95, 0.07
 # With fewer directions than this, more cost little, and so less is tolerated.
 _CHEAP_DIRECTIONS, _TOLERATED_WHILE_CHEAP = 128, 0.045
-# Whatever is past this under the exact V must get it. So all past a lower bar do, in this range.
-_EXACT_FROM, _BARS = 4.0, (2.0, 3.5)
+# Whatever is past this under the exact V must get it. So all past a lower bar do, in this range. The pilot
+# cannot justify a higher bar: in real mice, a rare window's -log10 p comes out nearly a quarter too low.
+_EXACT_FROM, _BARS = 4.0, (2.0, 3.0)
 
 
 class Pilot(NamedTuple):
