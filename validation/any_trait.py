@@ -62,7 +62,8 @@ TRAITS: dict[str, Callable[[Rng, np.ndarray], Outcome]] = {
     "Survival, 50% events": lambda rng, x: _survival(rng, x, 0.5),
     "Ordinal, 90% in one level": lambda rng, x: _outcome("ordinal", _levels(rng.logistic(x), [0.9, 0.05, 0.03, 0.02])),
 }
-TRAITS_AMONG_RELATIVES = ["Log-normal, sigma 0.7", "t, 4 df", "Poisson, mean 0.1", "Negative binomial"]
+# How many of each. A few sparse counts can reject in dozens of linked windows at once, so their rate needs more.
+TRAITS_AMONG_RELATIVES = {"Log-normal, sigma 0.7": 50, "t, 4 df": 50, "Poisson, mean 0.1": 500, "Negative binomial": 50}
 
 
 def array_haplotypes(n_samples: int, n_snps: int, rng: Rng) -> np.ndarray:
@@ -163,17 +164,18 @@ def _unrelated(n_samples: int, n_snps: int, n_traits: int) -> str:
     return _judged_table(intro, rates, BOUNDS)
 
 
-def _siblings(n_samples: int, n_snps: int, n_traits: int) -> str:
+def _siblings(n_samples: int, n_snps: int) -> str:
     rng = np.random.default_rng(SIBLINGS)
     calls = children(array_haplotypes(2 * n_samples // SIBLINGS, n_snps, rng), SIBLINGS, rng)
     frequencies = np.nanmean(np.where(calls == 3, np.nan, calls), axis=1) / 2
     calls = calls[np.abs(frequencies - 0.5) <= 0.5 - MIN_MAF]
     rates = {
         trait: rejection_rates(calls, sibling_models(trait, n_samples, n_traits, rng), list(BOUNDS_AMONG_RELATIVES))
-        for trait in TRAITS_AMONG_RELATIVES
+        for trait, n_traits in TRAITS_AMONG_RELATIVES.items()
     }
+    counts = ", ".join(map(str, TRAITS_AMONG_RELATIVES.values()))
     intro = (
-        f"### {n_samples // SIBLINGS} families of {SIBLINGS} siblings\n\n{n_traits} traits of each kind, with a "
+        f"### {n_samples // SIBLINGS} families of {SIBLINGS} siblings\n\nThe kinds have {counts} traits, with a "
         f"polygenic effect of standard deviation 0.8, on {len(calls):,} SNPs. The pedigree's matrix is the `kinship`. "
         "The bounds are those above, each at a level ten times higher."
     )
@@ -192,6 +194,6 @@ def run() -> str:
         "validation fails if it is outside by more than two standard errors.",
         _unrelated(400, 2000, 1000),
         _unrelated(10_000, 4000, 300),
-        _siblings(400, 2000, 50),
+        _siblings(400, 2000),
     ]
     return "\n\n".join(sections)

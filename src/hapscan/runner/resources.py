@@ -232,13 +232,9 @@ def regions(plan: Plan, trait: TraitPlan) -> Need:
     conditioning = Need(seconds=megabytes * 2, megabytes=megabytes + min(trait.n_samples * 3e-2, 1000))
     fits = 2 if TRAIT_FAMILIES[trait.family].is_linear else 10
     factoring = _factoring(plan, trait, times=fits * plan.config.regions.max_count)
-    # The chromosome's own model is kept beside each refit.
-    return (
-        choosing
-        + conditioning
-        + factoring
-        + Need(0, factoring.megabytes / 2 + bool(plan.config.kinship) * _KEPT_MODELS_MB)
-    )
+    # The chromosome's own model is kept beside each refit, and so are other chromosomes' while they are small.
+    kept = Need(0, max(factoring.megabytes / 2, _KEPT_MODELS_MB) if plan.config.kinship else 0)
+    return choosing + conditioning + factoring + kept
 
 
 def region_table(plan: Plan) -> Need:
