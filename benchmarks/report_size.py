@@ -34,7 +34,7 @@ def measure(outdir: Path, n_windows: int, n_traits: int, n_regions: int) -> str:
     for trait in scanned_traits(plan, shape):
         costs.append(step_cost(outdir, "figures", trait.folder, "key"))
         plan.path(paths.WINDOW_ARRAY, trait=trait.folder).unlink()
-    seconds, megabytes = step_cost(outdir, "report")
+    seconds, megabytes = step_cost(outdir, "html_report")
     size, peak = plan.path(paths.REPORT).stat().st_size / 1e6, max(megabytes, *(peak for _, peak in costs))
     each = sum(seconds for seconds, _ in costs) / n_traits
     return f"| {n_windows:,} | {n_traits} | {n_regions} | {size:.1f} | {peak:.0f} | {each:.1f} | {seconds:.1f} |"
