@@ -57,14 +57,14 @@ def swapped_samples(earlier: Bytes, later: Bytes) -> Bools:
     This sees no calls. `block_swaps` also keeps the phase that they give across the border.
     """
     border = len(earlier) // 2
-    is_shared = (earlier[..., 0] != earlier[..., 1]) & (later[..., 0] != later[..., 1])
     disagreement = np.zeros(earlier.shape[1])
-    for outwards in (np.arange(border)[::-1], np.arange(border, len(earlier))):
-        samples, steps = np.nonzero(is_shared[outwards].T)
-        snps = outwards[steps]
-        n_nearer = np.arange(len(samples)) - np.searchsorted(samples, samples)
-        signs = np.where(earlier[snps, samples, 0] == later[snps, samples, 0], -1, 1)
-        disagreement += np.bincount(samples, signs * DECAY**n_nearer, len(disagreement))
+    for outwards in (range(border - 1, -1, -1), range(border, len(earlier))):
+        weights = np.ones(earlier.shape[1])
+        for snp in outwards:
+            one, other = earlier[snp], later[snp]
+            shared = np.flatnonzero((one[:, 0] != one[:, 1]) & (other[:, 0] != other[:, 1]))
+            disagreement[shared] += np.where(one[shared, 0] == other[shared, 0], -1, 1) * weights[shared]
+            weights[shared] *= DECAY
     return disagreement > 0
 
 
