@@ -17,6 +17,8 @@ from hapscan.io.samples import Samples, read_sample_list
 from hapscan.io.text import checked_lines
 
 MAX_KINSHIP_SAMPLES = 20_000
+# The memory in which several chromosomes' n by n models may be kept at once.
+KEPT_MODELS_MB = 300
 # Endings of files whose samples are always in a list beside them.
 _LISTED = (".rel", ".grm", ".king", ".mibs", ".mdist", ".dist")
 _CHECKED_SAMPLES = 1000

@@ -205,20 +205,25 @@ def _only_looks(arguments: Any) -> bool:
     return any(getattr(arguments, name, None) for name in _LOOKING)
 
 
+def _make_first(targets: list[str], parser: Any, arguments: Any) -> bool:
+    from snakemake.cli import args_to_api
+
+    first = copy(arguments)
+    first.until, first.targets = set(), targets
+    return bool(args_to_api(first, parser))
+
+
 def _execute(plan: Plan, parser: Any, arguments: Any) -> bool:
     """The bundles first, if there are any, and then the rules for whatever those leave."""
     from snakemake.cli import args_to_api
 
+    # Snakemake looks for the jobs of `--until` at once, and those of later rules are known only from the chunk plan.
     if set(arguments.until or []) - set(_RULES_UP_TO_THE_CHUNK_PLAN) and not _only_looks(arguments):
-        # Snakemake looks for the jobs of `--until` at once, and those of later rules are known only from that plan.
-        first = copy(arguments)
-        first.until, first.targets = set(), [paths.CHUNK_PLAN.format(key=plan.keys["chunk_plan"])]
-        if not args_to_api(first, parser):
+        chunk_plan = paths.CHUNK_PLAN.format(key=plan.keys["chunk_plan"])
+        if not _make_first([chunk_plan], parser, arguments):
             return False
     if plan.bundles:
-        first = copy(arguments)
-        first.targets = [paths.BUNDLE.format(bundle=name) for name in plan.bundles]
-        if not args_to_api(first, parser):
+        if not _make_first([paths.BUNDLE.format(bundle=name) for name in plan.bundles], parser, arguments):
             return False
         if has_report(plan) and all(is_done(trait_tasks(plan, trait)) for trait in plan.traits):
             return True

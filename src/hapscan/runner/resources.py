@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hapscan.haplotypes.blocks.defaults import MOST_SNPS
-from hapscan.io.kinship import MAX_KINSHIP_SAMPLES
+from hapscan.io.kinship import KEPT_MODELS_MB, MAX_KINSHIP_SAMPLES
 from hapscan.runner.limits import MAX_HOURS
 from hapscan.scan.methods.table import MAX_MATCH_SNPS, WINDOW_TESTS
 from hapscan.stats.families.table import TRAIT_FAMILIES
@@ -39,7 +39,6 @@ _TYPICAL_REPLICATED, _TYPICAL_STRETCH_SNPS = 40, 1000
 _SMALL_SECONDS = 240
 # For the libraries and kernels of all the steps at once.
 _BUNDLE_MB = 500
-_KEPT_MODELS_MB = 300
 
 
 @dataclass(frozen=True)
@@ -233,7 +232,7 @@ def regions(plan: Plan, trait: TraitPlan) -> Need:
     fits = 2 if TRAIT_FAMILIES[trait.family].is_linear else 10
     factoring = _factoring(plan, trait, times=fits * plan.config.regions.max_count)
     # The chromosome's own model is kept beside each refit, and so are other chromosomes' while they are small.
-    kept = Need(0, max(factoring.megabytes / 2, _KEPT_MODELS_MB) if plan.config.kinship else 0)
+    kept = Need(0, max(factoring.megabytes / 2, KEPT_MODELS_MB) if plan.config.kinship else 0)
     return choosing + conditioning + factoring + kept
 
 

@@ -45,8 +45,8 @@ def run(plan: Plan, folder: str, key: str) -> None:
         arrays: dict[str, Any] = {}
         regions = []
         for rank, finding in sorted(enumerate(listed, 1), key=lambda ranked: -ranked[1].region.chromosome):
-            name = scan.chromosomes[finding.region.chromosome]
-            described, own_arrays = describe(choice, models.on(name), finding, rank)
+            chromosome_name = scan.chromosomes[finding.region.chromosome]
+            described, own_arrays = describe(choice, models.on(chromosome_name), finding, rank)
             regions.append(described)
             arrays |= {f"{name}{rank}": values for name, values in own_arrays.items()}
         with atomic(plan.path(paths.REGION_INPUTS, trait=folder)) as partial:

@@ -1,6 +1,5 @@
 """Scan one chunk's windows for a batch of traits. Among relatives, test its haplotypes too, under the same models."""
 
-from hapscan.io.atomic import write_json
 from hapscan.study.chunk import Chunk
 from hapscan.study.haplotype_chunk import HaplotypeChunk
 from hapscan.study.plan import Plan
@@ -9,15 +8,14 @@ from hapscan.study.window_chunk import WindowChunk
 
 def run(plan: Plan, batch: str, name: str) -> None:
     chunk = Chunk(plan, batch, name)
-    if not chunk.fitted:
-        write_json(chunk.window_stamp, {})
+    if not plan.config.scans_in_one_job:
+        chunk.scan_alone(WindowChunk, chunk.window_stamp)
         return
-    with chunk.scanning(WindowChunk, chunk.window_stamp) as windows:
-        if not plan.config.scans_in_one_job:
-            for pieces in chunk.pieces_by_model():
-                windows.scan(pieces)
-            return
-        with chunk.scanning(HaplotypeChunk, chunk.haplotype_stamp) as haplotypes:
-            for pieces in chunk.pieces_by_model():
-                # No name holds the models, so that there is one n by n matrix at a time.
-                haplotypes.scan(pieces, *windows.scan(pieces))
+    # Among relatives a batch is one trait, and no scan follows a null model that failed.
+    with (
+        chunk.scanning(WindowChunk, chunk.window_stamp) as windows,
+        chunk.scanning(HaplotypeChunk, chunk.haplotype_stamp) as haplotypes,
+    ):
+        for pieces in chunk.pieces_by_model():
+            # No name holds the models, so that there is one n by n matrix at a time.
+            haplotypes.scan(pieces, *windows.scan(pieces))

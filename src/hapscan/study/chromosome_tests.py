@@ -7,6 +7,7 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError
+from hapscan.io.kinship import KEPT_MODELS_MB
 from hapscan.scan import codes
 from hapscan.scan.engine.scanner import Scanner
 from hapscan.stats.null import NullModel
@@ -17,7 +18,6 @@ from hapscan.study.variant_qc import blocks
 from hapscan.study.window_scan import scan_snps, scanner_for
 
 _WINDOWS_AT_ONCE = 16
-_KEPT_BYTES = 3e8
 
 
 class ColumnTests(NamedTuple):
@@ -77,7 +77,7 @@ class KeptModels:
 
     def __init__(self, fitted: FittedTrait) -> None:
         self.fitted = fitted
-        self.room = max(int(_KEPT_BYTES / (8 * len(fitted.samples) ** 2)), 1)
+        self.room = max(int(1e6 * KEPT_MODELS_MB / (8 * len(fitted.samples) ** 2)), 1)
         self.kept: dict[int | None, ChromosomeModels] = {}
 
     def on(self, chromosome: str) -> ChromosomeModels:

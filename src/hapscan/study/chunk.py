@@ -19,6 +19,8 @@ Pieces = list[dict[str, Any]]
 
 
 class _Scan(Protocol):
+    def scan(self, pieces: Pieces) -> object: ...
+
     def summary(self) -> dict[str, Any]: ...
 
 
@@ -59,3 +61,11 @@ class Chunk:
             scan = kind(self, folder)
             yield scan
             write_json(folder / stamp.name, scan.summary())
+
+    def scan_alone(self, kind: Callable[["Chunk", Path], Scan], stamp: Path) -> None:
+        if not self.fitted:
+            write_json(stamp, {})
+            return
+        with self.scanning(kind, stamp) as scan:
+            for pieces in self.pieces_by_model():
+                scan.scan(pieces)

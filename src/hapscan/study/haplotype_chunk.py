@@ -96,9 +96,10 @@ class HaplotypeChunk:
             shifted = slice(len(before) + block.start, len(before) + block.stop)
             self.output.add(scanner, run, snps["position"], shifted)
 
-    def scan(self, pieces: Pieces, models: list[NullModel], low_rank: LowRank | None = None) -> None:
-        """A mixed model is used up."""
+    def scan(self, pieces: Pieces, models: list[NullModel] | None = None, low_rank: LowRank | None = None) -> None:
+        """`models` are the pieces' own, if they are already fitted. A mixed one is used up."""
         began, plan = time.monotonic(), self.chunk.plan
+        models = models or self.chunk.models_of(pieces)
         scanner = HaplotypeScanner(models, plan.config.scan.saddlepoint, self.limits, plan.sampled_share, low_rank)
         for piece in pieces:
             self._add(piece, scanner)

@@ -72,10 +72,8 @@ class WindowChunk:
             self.calibrations = [calibration_of(model, settings.saddlepoint).reason for model in models]
         low_rank = None
         if approximate := approximate_scanner(first_trait, chromosome, models[0]):
-            low_rank = approximate.approximation.low_rank
-            self.pilot_errors[str(first_trait.left_out(chromosome))] = approximate.approximation.errors.round(
-                4
-            ).tolist()
+            low_rank, errors = approximate.approximation.low_rank, approximate.approximation.errors
+            self.pilot_errors[str(first_trait.left_out(chromosome))] = errors.round(4).tolist()
         scanner = approximate or scanner_for(models, settings)
         for piece in pieces:
             self._add(piece, scanner)
