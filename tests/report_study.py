@@ -155,7 +155,7 @@ def _with_cells(region, columns):
     """Those that the record itself holds. The others would need real genotypes."""
     of_record = [column for column in columns if column.fill and column.fill.__module__ == region_columns.__module__]
     cells = {column.name: column.fill(SimpleNamespace(region=region)) for column in of_record}
-    return region.model_copy(update={"cells": cells})
+    return region.model_copy(update={"cells": {column.name: None for column in columns} | cells})
 
 
 def _fill_p_values(shape, windows, snps, rng):

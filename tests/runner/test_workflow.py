@@ -325,6 +325,7 @@ def test_the_findings_are_every_traits_significant_regions_in_genome_order(demo)
     tables = {trait: pd.read_csv(demo / "results" / trait / "regions.tsv", sep="\t", dtype=str) for trait in traits}
     expected = pd.concat(table.assign(trait=trait) for trait, table in tables.items()).query("significant == 'true'")
     assert set(findings.trait) == set(traits)
+    assert list(findings) == ["trait", *tables["ldl"]]
     assert (
         findings.set_index(["trait", "region"])
         .sort_index()

@@ -12,6 +12,7 @@ import yaml
 
 from hapscan.errors import InputError
 from hapscan.io.atomic import PARTIAL_PREFIX, read_json, write_text
+from hapscan.io.results.findings import is_findings
 from hapscan.runner import earlier_results
 from hapscan.runner.batches import record_batches
 from hapscan.runner.pruning import prune, prune_cache, remove
@@ -20,8 +21,6 @@ from hapscan.study import paths
 from hapscan.study.missing_homozygotes.stamp import is_searched
 from hapscan.study.plan import Plan
 from hapscan.study.stage import is_current
-
-_FINDINGS_OPENING = b"trait\tregion\tchrom\tstart\tend\trank\tfound_by\t"
 
 
 @cache
@@ -82,7 +81,7 @@ def _remove_outdated_search(plan: Plan) -> None:
 def _remove_findings(plan: Plan) -> None:
     """Versions up to 0.2.0 wrote none, so a file of that name may be the user's own."""
     path = plan.path(paths.FINDINGS)
-    if path.is_file() and path.read_bytes().startswith(_FINDINGS_OPENING):
+    if path.is_file() and is_findings(path):
         remove(path)
     elif path.exists():
         _set_aside(plan, paths.FINDINGS)

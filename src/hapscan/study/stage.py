@@ -11,6 +11,7 @@ from hapscan.study import paths
 from hapscan.study.plan import Plan, TraitPlan
 
 Result = TypeVar("Result", bound=Record)
+_OPENING_BYTES = 256  # hold a stamp's key and seconds
 
 
 class Stage:
@@ -49,4 +50,7 @@ def result_of(plan: Plan, trait: TraitPlan, stage: str, kind: type[Result]) -> R
 
 
 def seconds_of(plan: Plan, trait: TraitPlan, stage: str) -> float:
-    return float(read_json(plan.path(paths.STAMP, trait=trait.folder, stage=stage))["seconds"])
+    """The result, which follows them in the stamp and may be large, is not read."""
+    with plan.path(paths.STAMP, trait=trait.folder, stage=stage).open("rb") as file:
+        opening = file.read(_OPENING_BYTES).partition(b', "result"')[0]
+    return float(json.loads(opening + b"}")["seconds"])

@@ -11,7 +11,7 @@ from herds import small_herd, write_pedigree
 from report_study import HOSTILE, Shape, finished_run, real_fits
 from studies import run_steps
 
-from hapscan.report.html import page as report_page
+from hapscan.report.html import payload
 from hapscan.report.html.single import write_model_page
 from hapscan.steps import html_report
 from hapscan.study import paths
@@ -187,9 +187,28 @@ def test_many_traits_open_on_an_overview_that_leads_to_their_regions(browser, tm
         page.wait_for_selector('body[data-trait="3"]')
 
 
+def test_other_traits_rows_join_the_table_when_wanted_in_its_order_and_as_text(browser, tmp_path):
+    names = ("a", "b", HOSTILE)
+    plan = finished_run(tmp_path, Shape(traits=names, n_regions=2), draw=False, followup=[])
+    with opened(browser, plan.path(paths.REPORT)) as page:
+        traits, ranks = (page.locator(f"#region-table tbody tr:visible td:nth-child({k})") for k in (1, 2))
+        assert page.locator("#region-table tbody tr").count() == 2
+        page.select_option("#trait", index=2)
+        page.wait_for_selector('body[data-trait="2"]')
+        assert traits.all_text_contents() == [HOSTILE] * 2
+        page.check("#all-traits")
+        assert traits.all_text_contents() == [name for name in names for _ in range(2)]
+
+        page.reload()
+        page.wait_for_selector("body[data-ready]")
+        page.dblclick("#region-table th >> text=Rank")
+        page.check("#all-traits")
+        assert ranks.all_inner_texts() == ["2"] * 3 + ["1"] * 3
+
+
 def test_a_trait_with_the_share_of_one_in_a_thousand_fits_it_and_is_still_drawn(browser, tmp_path, monkeypatch):
     share = 25_000
-    monkeypatch.setattr(report_page, "_MOST_CHARACTERS", share)
+    monkeypatch.setattr(payload, "_MOST_CHARACTERS", share)
     shape = Shape(n_snps=10_000, chromosomes=tuple(map(str, range(1, 23))), n_regions=10, peak=30)
     plan = finished_run(tmp_path, shape, draw=False, followup=[])
     with opened(browser, plan.path(paths.REPORT)) as page:

@@ -17,7 +17,7 @@ from scipy import stats
 from hapscan.io.atomic import read_json, write_json
 from hapscan.report import panels
 from hapscan.report.figures import png
-from hapscan.report.html import page
+from hapscan.report.html import payload
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.study import paths
 from hapscan.study.reporting.report_facts import write_report
@@ -131,7 +131,7 @@ def test_an_unusable_gene_file_warns_and_keeps_the_scan(tmp_path, last_line, mes
 
 
 def test_many_traits_share_the_size_limit_and_keep_their_peaks(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "_DATA_CHARACTERS", 240_000)
+    monkeypatch.setattr(payload, "_DATA_CHARACTERS", 240_000)
     plan = quick_run(tmp_path, Shape(traits=tuple("abc"), n_regions=10, peak=400))
     assert sum(map(len, re.findall(r'id="trait-\d+">([^<]*)<', plan.path(paths.REPORT).read_text("utf-8")))) <= 240_000
     for data in payloads(plan.path(paths.REPORT)):

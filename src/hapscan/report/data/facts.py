@@ -69,6 +69,7 @@ class TraitFacts:
     inflation: dict[str, float | None]  # by test
     haplotypes: HaplotypeFacts | None  # None with `scan.haplotypes: false`
     regions: list[RegionFacts]  # best first
+    columns: list[str]  # of regions.tsv
     axis: Axis  # of its Manhattan plot
     seconds: dict[str, float]  # by step
     n_standing_out: int | None  # of the signals, from the polygenic background; None without `kinship: auto`

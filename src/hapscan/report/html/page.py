@@ -1,22 +1,18 @@
 """The report of a whole run."""
 
 import platform
-from collections.abc import Callable
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-from hapscan.progress import tracked
-from hapscan.report.data.facts import Study, TraitDetail, TraitFacts
+from hapscan.report.data.facts import Study
 from hapscan.report.html.overview import overview_of
-from hapscan.report.html.payload import packed_trait
+from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
 from hapscan.report.text import causes, methods, missing_homozygotes, replication, summary
 from hapscan.report.text.words import COLOURS, TEST_LABELS, TEST_MEANINGS
 from hapscan.scan.codes import STATUSES
 
-# With the plotting library and the text, this keeps the file under 15 MB. Hundreds of traits get more.
-_DATA_CHARACTERS, _LEAST_PER_TRAIT, _MOST_CHARACTERS = 11.5e6, 5e4, 25e6
 _LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "numba", "cyvcf2", "pgenlib", "pysam", "matplotlib", "plotly")
 _REASONS = {
     "unplaced": "no position",
@@ -40,15 +36,7 @@ def _versions() -> dict[str, str]:
     return found
 
 
-def _payloads(study: Study, detail_of: Callable[[TraitFacts], TraitDetail]) -> list[str]:
-    texts, left = [], min(max(_DATA_CHARACTERS, _LEAST_PER_TRAIT * len(study.traits)), _MOST_CHARACTERS)
-    for done, trait in enumerate(tracked(study.traits, "traits' plots packed", start=0.4)):
-        texts.append(packed_trait(detail_of(trait), left / (len(study.traits) - done)))
-        left -= len(texts[-1])
-    return texts
-
-
-def write_study_page(path: Path, study: Study, detail_of: Callable[[TraitFacts], TraitDetail]) -> None:
+def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
     overview = overview_of(study)
     settings = {
         "first_trait": overview.strongest_trait if overview else 0,
@@ -77,5 +65,5 @@ def write_study_page(path: Path, study: Study, detail_of: Callable[[TraitFacts],
         versions=_versions(),
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         settings=settings,
-        payloads=_payloads(study, detail_of),
+        payloads=payloads.texts,
     )

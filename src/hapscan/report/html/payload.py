@@ -3,8 +3,8 @@
 import base64
 import gzip
 import json
-import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -40,6 +40,8 @@ DETAILS = (
     Detail(20, 40, 8, 1, has_every_test=False),
     Detail(10, 40, 8, 0, has_every_test=False),
 )
+# With the plotting library and the text, this keeps the file under 15 MB. Hundreds of traits get more.
+_DATA_CHARACTERS, _LEAST_PER_TRAIT, _MOST_CHARACTERS = 11.5e6, 5e4, 25e6
 _MAIN_TESTS = ("combined", HAPLOTYPE_TEST, "additive")
 
 
@@ -130,10 +132,26 @@ def trait_payload(trait: TraitDetail, detail: Detail) -> Json:
     return _genome(trait.genome, detail) | {"columns": trait.columns, "regions": regions}
 
 
-def packed_trait(trait: TraitDetail, allowed: float) -> str:
-    """The fullest detail that packs into `allowed` characters, or else the least."""
-    level, last = 0, len(DETAILS) - 1
-    while len(text := packed_json(trait_payload(trait, DETAILS[level]))) > allowed and level < last:
-        halvings = math.log2(len(text) / max(allowed, 1))  # A level is seldom under half the size of the one before.
-        level = min(level + max(int(halvings), 1), last)
-    return text
+class Payloads:
+    """The traits' packed data, in turn. What one leaves of its share of the file goes to the later ones."""
+
+    def __init__(self, n_traits: int) -> None:
+        self.texts: list[str] = []
+        self._n_traits = n_traits
+        self._left = min(max(_DATA_CHARACTERS, _LEAST_PER_TRAIT * n_traits), _MOST_CHARACTERS)
+        self._level = 0
+
+    def add(self, trait: TraitDetail) -> None:
+        """In the fullest detail that fits, or else the least. Packing is slow, so the search starts at the last's."""
+
+        @cache
+        def text_at(level: int) -> str:
+            return packed_json(trait_payload(trait, DETAILS[level]))
+
+        allowed = self._left / (self._n_traits - len(self.texts))
+        while self._level < len(DETAILS) - 1 and len(text_at(self._level)) > allowed:
+            self._level += 1
+        while self._level > 0 and len(text_at(self._level - 1)) <= allowed:
+            self._level -= 1
+        self.texts.append(text_at(self._level))
+        self._left -= len(self.texts[-1])

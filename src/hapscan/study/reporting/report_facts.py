@@ -1,9 +1,12 @@
 """Gather the stamps that the steps left, and write report.html and findings.tsv from them."""
 
+from hapscan.io.results.findings import write_findings
+from hapscan.io.results.region import Cell
 from hapscan.progress import tracked
 from hapscan.report.data.facts import HaplotypeFacts, RegionDetail, RegionFacts, Study, TraitDetail, TraitFacts
 from hapscan.report.data.genome import ALL_SIZES, HAPLOTYPE_TEST, GenomePlots
 from hapscan.report.html.page import write_study_page
+from hapscan.report.html.payload import Payloads
 from hapscan.report.text.summary import closing_lines
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
@@ -14,7 +17,6 @@ from hapscan.study.null.stored import read_null
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import Regions, read_candidates, read_fits, read_regions
 from hapscan.study.replication.stored import Replicated
-from hapscan.study.reporting.findings import write_findings
 from hapscan.study.reporting.plot_data import PlotData
 from hapscan.study.scanning.summaries import HaplotypeTotals, read_tables
 from hapscan.study.stage import result_of, seconds_of
@@ -63,10 +65,10 @@ def _haplotype_facts(totals: HaplotypeTotals, found: Regions, genome: GenomePlot
     )
 
 
-def _trait_facts(plan: Plan, trait: TraitPlan) -> TraitFacts:
-    null, tables, found = read_null(plan, trait), read_tables(plan, trait), read_regions(plan, trait)
-    plots = result_of(plan, trait, "figures", PlotData)
-    details = _details(plan, trait, found, plots)
+def _trait_facts(
+    plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, details: list[RegionDetail]
+) -> TraitFacts:
+    null, tables = read_null(plan, trait), read_tables(plan, trait)
     of_sequence = [ranking.problem for each in details for ranking in each.candidates if ranking.problem]
     curves = {test: by_kind[str(ALL_SIZES)] for test, by_kind in plots.genome["curves"].items()}
     seconds = {"null model": null.seconds, "scan": tables.scan_seconds}
@@ -104,6 +106,7 @@ def _trait_facts(plan: Plan, trait: TraitPlan) -> TraitFacts:
         inflation={test: curve["inflation"] for test, curve in curves.items()},
         haplotypes=_haplotype_facts(tables.haplotypes, found, plots.genome) if tables.haplotypes else None,
         regions=[_region_facts(detail) for detail in details],
+        columns=list(found.columns),
         axis=plots.genome["axis"],
         seconds=seconds,
         n_standing_out=found.n_standing_out,
@@ -116,13 +119,31 @@ def _trait_facts(plan: Plan, trait: TraitPlan) -> TraitFacts:
     )
 
 
+def _read_traits(plan: Plan, traits: list[TraitPlan]) -> tuple[list[TraitFacts], Payloads]:
+    """The bulky results are held for one trait at a time."""
+    facts, payloads = [], Payloads(len(traits))
+    for trait in tracked(traits, "traits read"):
+        found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
+        details = _details(plan, trait, found, plots)
+        facts.append(_trait_facts(plan, trait, found, plots, details))
+        payloads.add(TraitDetail(trait.family, plots.genome, found.columns, details))
+    return facts, payloads
+
+
+def _findings(traits: list[TraitFacts]) -> list[dict[str, Cell]]:
+    """In genome order, so that a shared locus stands together."""
+    significant = [(trait.name, found) for trait in traits for found in trait.regions if found.region.significant]
+    significant.sort(key=lambda pair: (pair[1].region.chromosome, pair[1].region.start))
+    return [found.region.cells | {"trait": name, "genes": ",".join(found.genes) or None} for name, found in significant]
+
+
 def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
     """`failures` gives, by name, the reason for each trait that has no results. Returns a run's closing lines."""
     layout, search = read_chunk_plan(plan), read_search(plan)
     of_search = search.warnings if search else []
     if plan.config.missing_homozygotes and not search:
         of_search = ["The search for missing homozygotes did not finish. Run the same command again."]
-    finished = [trait for trait in plan.traits if trait.name not in failures]
+    traits, payloads = _read_traits(plan, [trait for trait in plan.traits if trait.name not in failures])
     study = Study(
         config=plan.config,
         resolved=plan.path(paths.RESOLVED_CONFIG).read_text("utf-8"),
@@ -135,15 +156,9 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
         warnings=plan.warnings + layout.warnings + study_warnings(plan) + of_search,
         notes=plan.notes,
         failures=failures,
-        traits=[_trait_facts(plan, trait) for trait in tracked(finished, "traits read", stop=0.4)],
+        traits=traits,
         missing_homozygotes=search,
     )
-
-    def detail_of(facts: TraitFacts) -> TraitDetail:
-        trait = plan.trait(facts.folder)
-        found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
-        return TraitDetail(trait.family, plots.genome, found.columns, _details(plan, trait, found, plots))
-
-    write_findings(plan.path(paths.FINDINGS), study.traits)
-    write_study_page(plan.path(paths.REPORT), study, detail_of)
+    write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(traits))
+    write_study_page(plan.path(paths.REPORT), study, payloads)
     return closing_lines(study)

@@ -3,20 +3,43 @@
 
 const regionRows = () => [...document.querySelectorAll("#region-table tbody tr")];
 
-function sortRegions(header) {
-  const direction = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  for (const other of header.parentNode.children) other.removeAttribute("aria-sort");
-  header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+// By the chosen heading, or else by trait.
+function orderOfRows() {
+  const header = document.querySelector("#region-table th[aria-sort]");
+  if (!header) return (first, second) => first.dataset.trait - second.dataset.trait;
+  const direction = header.getAttribute("aria-sort") === "ascending" ? 1 : -1;
   const natural = new Intl.Collator("en", { numeric: true });
   const text = (cell) => cell.textContent.replaceAll(",", "");
-  const compare = (first, second) => {
+  return (first, second) => {
     const [a, b] = [first.cells[header.cellIndex], second.cells[header.cellIndex]];
     return direction * ("key" in a.dataset ? a.dataset.key - b.dataset.key : natural.compare(text(a), text(b)));
   };
-  byId("region-table").tBodies[0].append(...regionRows().sort(compare));
+}
+
+function arrangeRows() {
+  const body = byId("region-table").tBodies[0];
+  for (const row of regionRows().sort(orderOfRows())) body.append(row);
+}
+
+function sortRegions(header) {
+  const wasAscending = header.getAttribute("aria-sort") === "ascending";
+  for (const other of header.parentNode.children) other.removeAttribute("aria-sort");
+  header.setAttribute("aria-sort", wasAscending ? "descending" : "ascending");
+  arrangeRows();
+}
+
+// The template has escaped the users' text in these rows.
+function loadRows(trait) {
+  const waiting = document.querySelectorAll(byId("all-traits").checked ? "[data-rows-of]" : `[data-rows-of="${trait}"]`);
+  for (const rows of waiting) {
+    byId("region-table").tBodies[0].insertAdjacentHTML("beforeend", rows.textContent);
+    rows.remove();
+  }
+  if (waiting.length) arrangeRows();
 }
 
 function filterRegions(trait) {
+  loadRows(trait);
   const plain = (text) => text.toLowerCase().replaceAll(",", "").replaceAll("–", "-");
   const wanted = plain(byId("filter").value).split(/\s+/);
   const rows = regionRows();
