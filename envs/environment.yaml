@@ -18,6 +18,7 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.17
   - pysam>=0.22
+  - python-isal>=1.7
   - pyyaml>=6.0.3
   - scipy>=1.15
   - snakemake>=9.19,<10

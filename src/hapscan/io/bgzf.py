@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from isal import isal_zlib  # Two to four times as fast as zlib.
+
 from hapscan.errors import InputError
 
 Compression = Literal["bgzf", "gzip", "none"]
@@ -34,8 +36,8 @@ def _next_block(file: BinaryIO) -> bytes | None:
     if not head:
         return None
     if len(head) < 18 or not _HEADER.match(head):
-        raise zlib.error
-    return zlib.decompress(head + file.read(int.from_bytes(head[16:], "little") - 17), 31, 1 << 16)
+        raise isal_zlib.error
+    return isal_zlib.decompress(head + file.read(int.from_bytes(head[16:], "little") - 17), 31, 1 << 16)
 
 
 def _first_block(file: BinaryIO, start: int) -> int:
@@ -44,7 +46,7 @@ def _first_block(file: BinaryIO, start: int) -> int:
         file.seek(start + match.start())
         try:
             _next_block(file)
-        except zlib.error:
+        except isal_zlib.error:
             continue  # Chance bytes, or damage that the job before this one will run into.
         return start + match.start()
     return file.seek(0, 2)
@@ -66,7 +68,7 @@ def blocks(path: Path, compression: Compression, start: int = 0) -> Iterator[tup
                 while block := stream.read(BLOCK):
                     yield offset, block
                     offset = file.tell()
-        except (zlib.error, EOFError, gzip.BadGzipFile):
+        except (isal_zlib.error, zlib.error, EOFError, gzip.BadGzipFile):
             raise InputError(f"{path}: damaged or truncated after byte {offset:,}. Copy the file again.") from None
 
 
@@ -74,6 +76,6 @@ def compressed(content: bytes | memoryview) -> Iterator[bytes]:
     """Blocks that can be joined with others into one file, which then needs END_MARKER."""
     for start in range(0, len(content), BLOCK):
         block = content[start : start + BLOCK]
-        packed = zlib.compress(block, 1, -15)
+        packed = isal_zlib.compress(block, 1, -15)
         yield END_MARKER[:16] + struct.pack("<H", len(packed) + 25) + packed
-        yield struct.pack("<II", zlib.crc32(block), len(block))
+        yield struct.pack("<II", isal_zlib.crc32(block), len(block))

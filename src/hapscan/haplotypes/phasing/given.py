@@ -15,11 +15,17 @@ def _alt_is_first(call: int) -> bool:
     return (call == ALT_REF) | (call == ALT_REF + NEW_SET)
 
 
-@exact_kernel
 def given_alleles(calls: Calls) -> Bytes:
     """(SNPs, haplotypes) in the file's order; unphased heterozygotes are REF then ALT, and missing calls REF."""
+    # Unlike numba, numpy asks for huge pages, which make a large array far quicker to fill.
+    alleles = np.empty((len(calls), 2 * calls.shape[1]), np.uint8)
+    _write_alleles(calls, alleles)
+    return alleles
+
+
+@exact_kernel
+def _write_alleles(calls: Calls, alleles: Bytes) -> None:
     n_snps, n_samples = calls.shape
-    alleles = np.empty((n_snps, 2 * n_samples), np.uint8)
     for snp in range(n_snps):
         row, out = calls[snp], alleles[snp]
         for sample in range(n_samples):
@@ -27,7 +33,6 @@ def given_alleles(calls: Calls) -> Bytes:
             alt_is_second = (call == HET) | (call == REF_ALT) | (call == REF_ALT + NEW_SET)
             out[2 * sample] = (call == HOM_ALT) | _alt_is_first(call)
             out[2 * sample + 1] = (call == HOM_ALT) | alt_is_second
-    return alleles
 
 
 @exact_kernel

@@ -40,11 +40,16 @@ def choose_scaffold(census: Census, n_samples: int) -> Bools:
     return common & (census.missing <= np.median(census.missing[common]) + MAX_EXTRA_MISSING * n_samples)
 
 
-@exact_kernel
 def scaffold_calls(calls: Calls, ref_is_minor: Bools, chosen: Bools) -> Calls:
     """Recoded to count minor alleles. A phase set that begins off the scaffold begins at its first SNP on it."""
+    result = np.empty((chosen.sum(), calls.shape[1]), np.int8)  # By numpy, for its huge pages.
+    _write_scaffold(calls, ref_is_minor, chosen, result)
+    return result
+
+
+@exact_kernel
+def _write_scaffold(calls: Calls, ref_is_minor: Bools, chosen: Bools, result: Calls) -> None:
     n_samples = calls.shape[1]
-    result = np.empty((chosen.sum(), n_samples), np.int8)
     set_begun = np.zeros(n_samples, np.bool_)
     n_rows = 0
     for snp in range(len(calls)):
@@ -59,7 +64,6 @@ def scaffold_calls(calls: Calls, ref_is_minor: Bools, chosen: Bools) -> Calls:
             call = row[sample]
             row[sample] = call | NEW_SET if set_begun[sample] & (call >= REF_ALT) else call
             set_begun[sample] &= call < REF_ALT
-    return result
 
 
 @exact_kernel

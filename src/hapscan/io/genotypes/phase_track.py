@@ -77,8 +77,10 @@ def _from_alleles(alleles: Ints, phased: Bools, calls: Calls) -> None:
 @kernel
 def _pick(calls: Calls, samples: Ints, out: Calls) -> None:
     for place in range(len(samples)):
-        call = calls[samples[place]]
-        out[place] = call & (MISSING | REF_ALT * (call >= 0))  # pgenlib's -9 ends in the bits of MISSING.
+        out[place] = calls[samples[place]]
+    # In a loop of its own, this is vectorised.
+    for place in range(len(samples)):
+        out[place] = MISSING if out[place] < 0 else out[place]
 
 
 def _little_endian(content: bytes, width: int) -> Ints:
