@@ -44,17 +44,19 @@ class Scanner:
         tests: Sequence[str],
         tail: Tail,
         solve: bool = False,
+        tests_genotypes: bool = True,
     ) -> None:
         """`calibrated` says, for each model, whether its scores get saddlepoint tails.
 
-        With `solve`, the iterative solver finds exact variances.
+        With `solve`, the iterative solver finds exact variances. Among relatives, the genotypic tests of single SNPs
+        double their cost, which `tests_genotypes` can spare.
         """
         if unknown := [name for name in tests if name not in WINDOW_TESTS]:
             raise ValueError(f"No window test is named {unknown[0]}.")
         self.nulls = side_by_side(models, calibrated, by_pattern=True)
         self.relatives = models[0].solved if solve and models[0].solved else models[0].relatives
         self.low_rank = models[0].low_rank
-        self.tests_genotypes = True  # of single SNPs, which among relatives doubles their cost
+        self.tests_genotypes = tests_genotypes
         self.is_approximate = models[0].solved is not None and not solve
         self.tests = [WINDOW_TESTS[name] for name in tests]
         self.tail = tail

@@ -70,9 +70,10 @@ class Profiler:
                 break
         return squares
 
-    def profile(self, run: PhasedRun, lead: tuple[int, int]) -> Floats:
-        """By SNP of the run, in which the lead has that first and last place. 0 where it was not sought."""
-        passes = [self._rough(run, lead, direction).tolist() for direction in (1, -1)]
+    def profile(self, run: PhasedRun, rows: Ints, lead_rows: Ints) -> Floats:
+        """By SNP of the run, whose `rows` may lack some of the lead's. 0 where it was not sought."""
+        first, last = np.searchsorted(rows, lead_rows[[0, -1]]).clip(max=len(rows) - 1).tolist()
+        passes = [self._rough(run, (first, last), direction).tolist() for direction in (1, -1)]
         scale = np.median([exact / rough for rough, exact in self._exact.items()] or [0])
         return np.max([[self._exact.get(rough, scale * rough) for rough in squares] for squares in passes], axis=0)
 

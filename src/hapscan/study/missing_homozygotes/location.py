@@ -25,10 +25,8 @@ def _profile(genome: DeficitGenome, lead: Counted, rows: Ints, statistic: Callab
         return np.array([statistic(each) for each in counted])
 
     target = Target(np.ones(len(lead.copies)), 1.0 * lead.copies, 1.0 * lead.copies)
-    first, last = np.searchsorted(rows, lead.rows[[0, -1]]).clip(max=len(rows) - 1).tolist()
-    return Profiler(target, limits_for(genome.max_snps), of_each, exact_from=0).profile(
-        genome.phased(rows), (first, last)
-    )
+    profiler = Profiler(target, limits_for(genome.max_snps), of_each, exact_from=0)
+    return profiler.profile(genome.phased(rows), rows, lead.rows)
 
 
 def _rows_around(genome: DeficitGenome, lead: Counted) -> Ints:

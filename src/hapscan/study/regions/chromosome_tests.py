@@ -62,11 +62,8 @@ def scanned_columns(scanner: Scanner, columns: np.ndarray) -> ColumnTests:
 
 def each_window_test(scan: TraitScan, model: NullModel, windows: Sequence[Ints], solve: bool = False) -> Floats:
     """The (windows, tests) -log10 p of windows that are each given as rows of the SNP array, with `combined` last."""
-    scanner, mlog10p = (
-        scanner_for([model], scan.settings, solve),
-        np.empty((len(windows), len(scan.settings.tests) + 1)),
-    )
-    scanner.tests_genotypes = False
+    scanner = scanner_for([model], scan.settings, solve, tests_genotypes=False)
+    mlog10p = np.empty((len(windows), len(scan.settings.tests) + 1))
     for first in range(0, len(windows), _WINDOWS_AT_ONCE):
         some = windows[first : first + _WINDOWS_AT_ONCE]
         snps, sizes = scan.snps[np.concatenate(some)], np.array([len(rows) for rows in some])

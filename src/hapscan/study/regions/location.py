@@ -31,6 +31,5 @@ def located(scan: TraitScan, model: NullModel, lead: Haplotype, form: Form, with
         return np.square([normal_z(value) for value in np.nan_to_num(mlog10p)])
 
     rows = np.setdiff1d(rows_around(lead.rows, scan.chromosome_rows(chromosome)), list(without))
-    first, last = np.searchsorted(rows, lead.rows[[0, -1]]).clip(max=len(rows) - 1).tolist()
     profiler = Profiler(target, Limits(scan.settings.min_copies, scan.settings.max_haplotype_snps), chi_squares)
-    return interval_of(profiler.profile(scan.phased(scan.snps[rows]), (first, last)), scan.snps["position"][rows])
+    return interval_of(profiler.profile(scan.phased(scan.snps[rows]), rows, lead.rows), scan.snps["position"][rows])

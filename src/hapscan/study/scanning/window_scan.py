@@ -22,9 +22,11 @@ from hapscan.study.scanning.pilot import pilot_for
 AnyScanner = Scanner | ApproximateScanner
 
 
-def scanner_for(models: Sequence[NullModel], scan: ScanConfig, solve: bool = False) -> Scanner:
+def scanner_for(
+    models: Sequence[NullModel], scan: ScanConfig, solve: bool = False, tests_genotypes: bool = True
+) -> Scanner:
     calibrated = [calibration_of(model, scan.saddlepoint).applies for model in models]
-    return Scanner(models, calibrated, scan.tests, tail_method(scan.tail, scan.simulations), solve)
+    return Scanner(models, calibrated, scan.tests, tail_method(scan.tail, scan.simulations), solve, tests_genotypes)
 
 
 def _scanner_of_forms(model: NullModel, scan: ScanConfig) -> Callable[[NullModel], Scanner]:
