@@ -25,7 +25,8 @@ NAMES = [
 def validate(name: str) -> bool:
     began = time.monotonic()
     command = [sys.executable, "-c", f"from validation.{name} import run; print(run())"]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    # The kernels are then compiled as they are for the workflow's jobs.
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "HAPSCAN_JOB": name}
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, env=environment)
     if done.returncode:
         return False
