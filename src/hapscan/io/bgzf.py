@@ -6,7 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, cast
 
 from isal import isal_zlib  # Two to four times as fast as zlib.
 
@@ -17,6 +17,7 @@ Compression = Literal["bgzf", "gzip", "none"]
 END_MARKER = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 BLOCK = 0xFF00
 _HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00", re.DOTALL)
+_DamagedBlock = cast(type[Exception], isal_zlib.error)  # Its stubs call it an instance.
 
 
 def compression_of(path: Path) -> Compression:
@@ -36,7 +37,7 @@ def _next_block(file: BinaryIO) -> bytes | None:
     if not head:
         return None
     if len(head) < 18 or not _HEADER.match(head):
-        raise isal_zlib.error
+        raise _DamagedBlock
     return isal_zlib.decompress(head + file.read(int.from_bytes(head[16:], "little") - 17), 31, 1 << 16)
 
 
@@ -46,7 +47,7 @@ def _first_block(file: BinaryIO, start: int) -> int:
         file.seek(start + match.start())
         try:
             _next_block(file)
-        except isal_zlib.error:
+        except _DamagedBlock:
             continue  # Chance bytes, or damage that the job before this one will run into.
         return start + match.start()
     return file.seek(0, 2)
@@ -68,7 +69,7 @@ def blocks(path: Path, compression: Compression, start: int = 0) -> Iterator[tup
                 while block := stream.read(BLOCK):
                     yield offset, block
                     offset = file.tell()
-        except (isal_zlib.error, zlib.error, EOFError, gzip.BadGzipFile):
+        except (_DamagedBlock, zlib.error, EOFError, gzip.BadGzipFile):
             raise InputError(f"{path}: damaged or truncated after byte {offset:,}. Copy the file again.") from None
 
 
