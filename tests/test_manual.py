@@ -94,6 +94,19 @@ def test_the_row_of_lead_haplotypes_is_the_demos(demo):
     assert_has_rows([demo / "results" / "ldl" / "lead_haplotypes.tsv"], blocks("tsv", [DOCS / "replication.md"])[-1])
 
 
+def test_the_row_of_a_replication_is_that_of_the_demos_halves(demo, tmp_path):
+    people = pd.read_csv(demo / "traits.tsv", sep="\t").IID
+    study = {"genotypes": str(demo / "chr2.vcf.gz"), "phenotypes": str(demo / "traits.tsv"), "followup": []}
+    sources = []
+    for name, half in (("first", people[:1000]), ("second", people[1000:])):
+        half.to_csv(tmp_path / f"{name}.txt", index=False, header=False)
+        own = {"outdir": str(tmp_path / name), "qc": {"keep_samples": str(tmp_path / f"{name}.txt")}}
+        traits = {"ldl": {"covariates": ["age", "sex"], "replicate": sources}}
+        run_steps(study | own | {"traits": traits}, until="followup")
+        sources = [str(tmp_path / name / "ldl" / "lead_haplotypes.tsv")]
+    assert_has_rows([tmp_path / "second" / "ldl" / "replication.tsv"], blocks("tsv", [DOCS / "replication.md"])[0])
+
+
 def test_the_region_of_the_demo_is_fitted_as_the_manual_types_it(demo, capsys):
     (words,) = [words for words in commands([DOCS / "single-region.md"]) if "demo/traits.tsv" in words]
     assert main([word.replace("demo/", f"{demo}/") for word in words]) == 0
