@@ -204,6 +204,20 @@ def test_other_traits_rows_join_the_table_when_wanted_in_its_order_and_as_text(b
         page.dblclick("#region-table th >> text=Rank")
         page.check("#all-traits")
         assert ranks.all_inner_texts() == ["2"] * 3 + ["1"] * 3
+        assert page.is_hidden("#regions-note")
+
+
+def test_all_traits_rows_are_cut_after_sorting_and_the_page_says_so(browser, tmp_path):
+    plan = finished_run(tmp_path, Shape(traits=("a", "b"), n_regions=2), draw=False, followup=[])
+    report = plan.path(paths.REPORT)
+    report.write_text(report.read_text().replace("MOST_ROWS_SHOWN = 1000", "MOST_ROWS_SHOWN = 3"))
+    with opened(browser, report) as page:
+        ranks = page.locator("#region-table tbody tr:visible td:nth-child(2)")
+        page.check("#all-traits")
+        assert ranks.all_inner_texts() == ["1", "2", "1"]
+        assert "the first 3 of 4" in page.inner_text("#regions-note")
+        page.dblclick("#region-table th >> text=Rank")
+        assert ranks.all_inner_texts() == ["2", "2", "1"]
 
 
 def test_a_trait_with_the_share_of_one_in_a_thousand_fits_it_and_is_still_drawn(browser, tmp_path, monkeypatch):

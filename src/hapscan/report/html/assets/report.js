@@ -65,7 +65,10 @@ function connectControls() {
   on("#test, #size, #snp-test", "change", drawGenome);
   on("#region-size", "change", (select) => drawLocus(shown.data, shown.region, Number(select.value)));
   on("#filter, #only-significant, #all-traits", "input", () => filterRegions(shown.trait));
-  on("#region-table th", "click", sortRegions);
+  on("#region-table th", "click", (header) => {
+    sortRegions(header);
+    filterRegions(shown.trait);
+  });
   on("#region-table tbody", "click", (_, event) => {
     const { dataset } = event.target.closest("tr");
     event.preventDefault();

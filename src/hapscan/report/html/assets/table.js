@@ -1,6 +1,9 @@
 // Sorting and filtering the table of regions.
 "use strict";
 
+// Of all traits together. Laying out 20,000 would take many seconds.
+const MOST_ROWS_SHOWN = 1000;
+
 const regionRows = () => [...document.querySelectorAll("#region-table tbody tr")];
 
 // By the chosen heading, or else by trait.
@@ -48,12 +51,14 @@ function filterRegions(trait) {
     const text = plain([...[...row.cells].map((cell) => cell.textContent), row.dataset.also].join(" "));
     return wanted.every((word) => text.includes(word));
   };
-  for (const row of rows) {
-    const weak = byId("only-significant").checked && row.dataset.significant === "0";
-    row.hidden = weak || !inScope(row) || !matches(row);
-  }
-  byId("no-regions").hidden = rows.some((row) => !row.hidden);
-  byId("no-regions").textContent = rows.some(inScope) ? "No region matches the filter." : "No region is listed for this trait.";
+  const isWeak = (row) => byId("only-significant").checked && row.dataset.significant === "0";
+  const found = rows.filter((row) => inScope(row) && !isWeak(row) && matches(row));
+  const visible = new Set(byId("all-traits").checked ? found.slice(0, MOST_ROWS_SHOWN) : found);
+  for (const row of rows) row.hidden = !visible.has(row);
+  const note = byId("regions-note");
+  note.hidden = found.length > 0 && found.length === visible.size;
+  if (found.length) note.textContent = `These are the first ${whole(visible.size)} of ${whole(found.length)}. Sort or filter for others.`;
+  else note.textContent = rows.some(inScope) ? "No region matches the filter." : "No region is listed for this trait.";
 }
 
 function markRegion(trait, rank) {
