@@ -18,7 +18,6 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.17
   - pysam>=0.22
-  - python-isal>=1.7
   - pyyaml>=6.0.3
   - scipy>=1.15
   - snakemake>=9.19,<10
@@ -28,4 +27,5 @@ dependencies:
   - pip
   - pip:
       - bgen>=1.10.3
+      - isal>=1.7
       - pgenlib>=0.93
