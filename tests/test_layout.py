@@ -22,6 +22,7 @@ LAYERS += [
     "kernel_cache",
     "imports",
     "settings",
+    "private",
     "errors",
     "arrays",
     "version",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hapscan.errors import InputError
+from hapscan.private import in_full
 from hapscan.runner.garbage import collect_seldom
 from hapscan.runner.limits import MAX_HOURS
 
@@ -74,7 +75,7 @@ def _planned(config: Path) -> "Plan":
 def _check(arguments: argparse.Namespace) -> int:
     from hapscan.runner.describe import describe
 
-    print(describe(_planned(arguments.config), arguments.max_hours))
+    print(in_full(describe(_planned(arguments.config), arguments.max_hours)))
     return 0
 
 
@@ -85,7 +86,7 @@ def _run(arguments: argparse.Namespace) -> int:
     from hapscan.runner.describe import describe
 
     plan = _planned(arguments.config)
-    print(describe(plan, arguments.max_hours), file=sys.stderr, flush=True)
+    print(in_full(describe(plan, arguments.max_hours)), file=sys.stderr, flush=True)
     declared = ["--cores", arguments.cores] if arguments.cores else []
     declared += [word for profile in arguments.profile for word in ("--profile", profile)]
     cluster = Cluster(arguments.partition, arguments.account, arguments.max_hours)

@@ -8,6 +8,7 @@ LOCK = "cache/run.lock"
 RESOLVED_CONFIG = "config.resolved.yaml"
 REPORT = "report.html"
 FINDINGS = "findings.tsv"
+SAMPLES_TO_CHECK = "samples_to_check.tsv"
 BLOCKS = "blocks.bed"
 MISSING_TABLE, MISSING_FOLDER = "missing_homozygotes.tsv", "missing_homozygotes"
 EXCLUDED_PARENTS = "excluded_parents.tsv"  # in that folder
@@ -55,7 +56,7 @@ REPLICATED = "{trait}/replicated_haplotypes.tsv"
 REGION_FOLDERS = "{trait}/regions"
 FIGURES = [f"{{trait}}/{plot}.{kind}" for plot in ("manhattan", "qq") for kind in ("png", "pdf")]
 BUNDLE_LOG = "logs/bundle/{bundle}.log"
-_RESERVED = ("cache", "logs", SUPERSEDED, _EARLIER, REPORT, FINDINGS, BLOCKS, RESOLVED_CONFIG)
+_RESERVED = ("cache", "logs", SUPERSEDED, _EARLIER, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
 
 
 def stamp(stage: str) -> str:

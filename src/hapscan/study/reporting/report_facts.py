@@ -2,6 +2,7 @@
 
 from hapscan.io.results.findings import write_findings
 from hapscan.io.results.region import Cell
+from hapscan.private import in_full
 from hapscan.progress import tracked
 from hapscan.report.data.facts import HaplotypeFacts, RegionDetail, RegionFacts, Study, TraitDetail, TraitFacts
 from hapscan.report.data.genome import ALL_SIZES, HAPLOTYPE_TEST, GenomePlots
@@ -18,6 +19,7 @@ from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import Regions, read_candidates, read_fits, read_regions
 from hapscan.study.replication.stored import Replicated
 from hapscan.study.reporting.plot_data import PlotData
+from hapscan.study.reporting.samples_to_check import write_samples_to_check
 from hapscan.study.scanning.summaries import HaplotypeTotals, read_tables
 from hapscan.study.stage import result_of, seconds_of
 
@@ -160,5 +162,6 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
         missing_homozygotes=search,
     )
     write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(traits))
+    write_samples_to_check(plan.path(paths.SAMPLES_TO_CHECK), study)
     write_study_page(plan.path(paths.REPORT), study, payloads)
-    return closing_lines(study)
+    return [in_full(line) for line in closing_lines(study)]
