@@ -5,6 +5,7 @@ channels:
   - bioconda
 dependencies:
   - python>=3.11
+  - chardet>=7.4.3
   - cyvcf2>=0.33
   - formulaic>=1.2
   - jinja2>=3.1

@@ -5,6 +5,8 @@ import gzip
 import numpy as np
 import pytest
 import zstandard
+from hypothesis import given
+from hypothesis import strategies as st
 from studies import make_study, read, run_steps
 
 from hapscan.errors import InputError
@@ -13,6 +15,7 @@ from hapscan.io.samples import Samples
 from hapscan.io.side_files.genes import Gene, read_genes
 from hapscan.io.side_files.kinship import read_kinship
 from hapscan.io.side_files.regenie import read_predictions
+from hapscan.io.text import lines, read_text
 
 FORMS = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -68,3 +71,17 @@ def test_a_bim_with_a_space_in_an_id_or_in_a_code_page(tmp_path):
     bim.write_bytes(bim.read_bytes().replace(b"\t", b" "))
     with pytest.raises(InputError, match="line 5: 7 fields, but the first line has 6"):
         run_steps(config)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@given(st.lists(st.sampled_from(["Zoë", "Köln\t", "é", "ß\n", "µg ", "€5", "O’Neil", "°C", "S1\n", "Ñu"]), min_size=1))
+def test_the_shortest_files_are_decoded_rightly(encoding, tmp_path, words):
+    text = "".join(words) + "\n"
+    (tmp_path / "a.txt").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "a.txt") == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "cp1252"])
+def test_an_accent_far_down_a_file(encoding, tmp_path):
+    (tmp_path / "a.txt").write_bytes(("S1\t1.5 and so on, and so on\n" * 50_000 + "Zoë\t2\n").encode(encoding))
+    assert list(lines(tmp_path / "a.txt"))[-1] == "Zoë\t2\n"

@@ -11,7 +11,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Ints
 from hapscan.errors import InputError, examples
-from hapscan.io.text import checked_lines, opened
+from hapscan.io.text import lines, opened
 
 MAX_SAMPLES = 2_000_000
 # A whole number as pandas and R write it: 1001.0, 1e+05.
@@ -194,8 +194,8 @@ def _list_cells(line: str) -> list[str]:
 def read_sample_list(path: Path, distinct: bool = True) -> Samples:
     """One IID, or an FID and an IID, on each line."""
     refuse_long_file(path)
-    lines = [line.strip() for line in checked_lines(path, [])]
-    rows = [_list_cells(line) for line in (dict.fromkeys(lines) if distinct else lines)]
+    entries = [line.strip() for line in lines(path)]
+    rows = [_list_cells(line) for line in (dict.fromkeys(entries) if distinct else entries)]
     rows = [row for row in rows if row[0]]
     header: list[str] = []
     for index, row in enumerate(rows[:50]):

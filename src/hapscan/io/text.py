@@ -1,6 +1,5 @@
 """Users' text files, however they were compressed and encoded."""
 
-import codecs
 import gzip
 import io
 import re
@@ -8,15 +7,19 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
+import chardet
 import zstandard
 
 from hapscan.errors import InputError
 
 MAX_BYTES = 1 << 30
-_HEAD = 2000
+# Among more code pages, a short file's would be a guess.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_BLOCK, _SEARCHED_BLOCKS = 1 << 20, 64
 _LONGEST_LINE = 1 << 26
 # zstandard does not notice a cut, so it is only for PLINK 2's files whose rows are counted.
 _ZSTANDARD_ENDINGS = (".pvar.zst", ".rel.zst", ".grm.zst", ".king.zst")
@@ -27,9 +30,6 @@ _OTHER_COMPRESSIONS = {
     "7-Zip": rb"7z\xbc\xaf\x27\x1c",
 }
 _QUOTED_WORD = re.compile(r'(?<!\S)"([^"\s]+)"(?!\S)')
-_UNDECODED = re.compile("[\udc80-\udcff]")
-# The five bytes that Windows-1252 leaves out keep their own values, so distinct names stay distinct.
-_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 
 
 def _damaged(path: Path) -> InputError:
@@ -60,101 +60,41 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
 
 
-def read_bytes(path: Path) -> bytes:
+def encoding_of(content: bytes) -> str:
+    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
+    # Files pasted together may spell one name in two encodings. As UTF-8, they are refused where they clash.
+    return "utf-8-sig" if found.endswith("1252") and not content.decode(errors="ignore").isascii() else found
+
+
+def _telling_block(path: Path) -> bytes:
+    """The first that is not all ASCII, which reads alike in UTF-8 and Windows-1252."""
     with opened(path) as stream:
-        blocks, size = [], path.stat().st_size
-        while size <= MAX_BYTES and (block := stream.read(1 << 24)):
-            blocks.append(block)
-            size = len(blocks) << 24
-    if size > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of 1 GB. Keep only the columns and rows that you need.")
-    return b"".join(blocks)
+        blocks = islice(iter(lambda: stream.read(_BLOCK), b""), _SEARCHED_BLOCKS)
+        return next((block for block in blocks if not block.isascii() or b"\0" in block), b"")
 
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return "utf-8-sig"
-
-
-def _windows_1252(content: bytes) -> str:
-    return content.decode("latin-1").translate(_WINDOWS_1252)
-
-
-def lines(path: Path, longest: int = -1) -> Iterator[str]:
-    """The lines of a file that may be too large to read whole, in any encoding that `decode` takes."""
+def lines(path: Path, errors: str = "strict") -> Iterator[str]:
+    """With plain line ends, and in Unicode's composed form, so that names match those of other files."""
+    encoding, number = encoding_of(_telling_block(path)), 0
     with opened(path) as stream:
-        encoding = _encoding(cast(io.BufferedReader, stream).peek(_HEAD)[:_HEAD])
-        text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
-        while line := text.readline(longest):
-            is_utf8 = line.isascii() or not _UNDECODED.search(line)
-            yield line if is_utf8 else _windows_1252(line.encode(errors="surrogateescape"))
-
-
-def _assumed_note(path: Path) -> str:
-    return f"{path}: not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8."
-
-
-def _mixed_encodings(path: Path, line: int) -> InputError:
-    return InputError(f"{path}, line {line}: not UTF-8, though other text in it is. Save it as UTF-8.")
-
-
-def _not_text(path: Path) -> InputError:
-    return InputError(f"{path}: not a text file. Save it as UTF-8 text or as .xlsx.")
-
-
-def _raw_lines(path: Path) -> Iterator[str]:
-    """Bytes that are not UTF-8 are left as surrogates."""
-    with opened(path) as stream:
-        encoding = _encoding(cast(io.BufferedReader, stream).peek(_HEAD)[:_HEAD])
-        text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
+        text = io.TextIOWrapper(stream, encoding, errors)
         try:
             while line := text.readline(_LONGEST_LINE):
                 if "\0" in line or len(line) == _LONGEST_LINE:
-                    raise _not_text(path)
-                yield line.rstrip("\x1a")
-        except UnicodeError:
-            raise _not_text(path) from None
+                    raise InputError(f"{path}: not a text file. Save it as UTF-8 text or as .xlsx.")
+                number += 1
+                yield unicodedata.normalize("NFC", line.rstrip("\x1a"))
+        except UnicodeDecodeError as error:
+            number += error.object.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {number}: not UTF-8 text. Save the file as UTF-8.") from None
 
 
 def checked_lines(path: Path, notes: list[str]) -> Iterator[str]:
-    """Lines whose names must match those of other files: in one encoding, and in Unicode's composed form."""
-    first_undecoded, has_utf8 = 0, False
-    for number, line in enumerate(_raw_lines(path), 1):
-        if line.isascii():
-            yield line
-            continue
-        has_utf8 = has_utf8 or not _UNDECODED.sub("", line).isascii()
-        if _UNDECODED.search(line):
-            first_undecoded = first_undecoded or number
-            line = _windows_1252(line.encode(errors="surrogateescape"))
-            if _assumed_note(path) not in notes:
-                notes.append(_assumed_note(path))
-        if has_utf8 and first_undecoded:
-            raise _mixed_encodings(path, first_undecoded)
-        yield unicodedata.normalize("NFC", line)
+    return lines(path)
 
 
-def decode(content: bytes, path: Path) -> tuple[str, str | None]:
-    """The text with plain line ends, and a note if the encoding had to be assumed."""
-    encoding, note = _encoding(content[:_HEAD]), None
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8-sig":
-            raise _not_text(path) from None
-        if not content.decode("utf-8", "ignore").isascii():
-            line = content.count(b"\n", 0, error.start) + 1
-            raise _mixed_encodings(path, line) from None
-        text = _windows_1252(content)
-        note = _assumed_note(path)
-    if "\0" in text:
-        raise _not_text(path)
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), note
+def decode(content: bytes, path: Path) -> tuple[str, None]:
+    return content.decode(encoding_of(content), "replace"), None
 
 
 def unquoted(line: str) -> str:
@@ -163,7 +103,9 @@ def unquoted(line: str) -> str:
 
 
 def read_text(path: Path) -> str:
-    return decode(read_bytes(path), path)[0]
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of 1 GB. Keep only the columns and rows that you need.")
+    return "".join(lines(path))
 
 
 def first_bytes(path: Path, count: int = 100) -> bytes:
@@ -182,9 +124,6 @@ def estimate_lines(path: Path) -> int:
         return round(max(opening.count(b"\n"), opening.count(b"\r")) * path.stat().st_size / max(raw.tell(), 1))
 
 
-def encoding_note(path: Path) -> str | None:
-    """A note if a text file's opening is not UTF-8, for the readers that have no other way to say so."""
-    opening = first_bytes(path, 1 << 20)
-    whole_lines = opening[: opening.rfind(b"\n") + 1]
-    is_assumed = b"\0" not in opening and _UNDECODED.search(whole_lines.decode(errors="surrogateescape"))
-    return _assumed_note(path) if is_assumed else None
+def encoding_notes(path: Path) -> list[str]:
+    note = f"{path}: not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8."
+    return [note] if encoding_of(_telling_block(path)).endswith("1252") else []

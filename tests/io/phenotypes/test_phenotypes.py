@@ -157,7 +157,7 @@ FAULTS = {
     "named twice": (text(TABLE.rename(columns={"wait": "age"})), "two columns are named 'age'"),
     "short row": (text().replace("\t" + str(TABLE.age[4]), "", 1), r"line \d+: 6 cells, but the header has 7"),
     "free text": (text(TABLE.assign(site="n" + TABLE.IID)), "column 'site': 149 categories"),
-    "binary": (b"\x00\x01\x02\xff" * 9, "not .* text"),
+    "binary": (bytes(range(256)), "not .*text"),
     "empty": ("", "no rows"),
     "two encodings": (text().encode() + b"x\t1\tK\xf6ln\t1\t1\t1\t1\n", "line 152: not UTF-8"),
 }

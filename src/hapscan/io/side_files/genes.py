@@ -15,7 +15,6 @@ from hapscan.io.results.region import Cause
 from hapscan.io.text import lines
 
 _CHECKED_LINES = 200
-_LONGEST_LINE = 1 << 20
 _GFF_ATTRIBUTE = re.compile(r"(?:^|;)\s*([^=;\s]+)=([^;]*)")
 _GTF_ATTRIBUTE = re.compile(r'(\w+)\s+(?:"(.*?)"(?=\s*(?:;|$))|([^;\s]+))')
 _NAME_KEYS = ("gene_name", "Name", "gene", "gene_id", "ID")
@@ -54,7 +53,8 @@ class Annotation:
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(lines(path, _LONGEST_LINE), 1):
+    # A stray byte in some description must not cost the genes.
+    for number, line in enumerate(lines(path, errors="replace"), 1):
         if line.startswith("##FASTA"):
             return
         if not line.isspace() and not line.startswith(("#", "track ", "track\t", "browser ")):

@@ -14,7 +14,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.errors import InputError
 from hapscan.io.samples import Samples, owners, read_sample_list
 from hapscan.io.tables.missing_codes import MISSING, NUMBER
-from hapscan.io.text import checked_lines
+from hapscan.io.text import lines
 
 MAX_KINSHIP_SAMPLES = 20_000
 # The memory in which several chromosomes' n by n models may be kept at once.
@@ -67,7 +67,7 @@ def kinship_files(path: Path) -> tuple[Path, ...]:
 
 
 def _text_lines(path: Path) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(checked_lines(path, []), 1):
+    for number, line in enumerate(lines(path), 1):
         if line.strip(' \t\n,;"') and not line.startswith(("##", "# ", "sep=")):
             yield number, line.rstrip("\n")
 
@@ -265,9 +265,9 @@ def _pair_rows(path: Path, layout: _Layout) -> Iterator[Floats]:
     if path.suffix == ".sp":
         yield from _sparse_rows(path, layout)
         return
-    lines = _text_lines(path)
+    pairs = _text_lines(path)
     for count in range(1, layout.n_samples + 1):
-        block = list(islice(lines, count))
+        block = list(islice(pairs, count))
         if len(block) < count:
             raise InputError(f"{path}: truncated; {count - 1:,} rows for {layout.described}. Write it again.")
         values = _numbers(" ".join(line for _, line in block).split())
@@ -277,7 +277,7 @@ def _pair_rows(path: Path, layout: _Layout) -> Iterator[Floats]:
                 "each with a count of SNPs and a value. Write it again with GCTA's --make-grm-gz."
             )
         yield values[3::4]
-    if extra := next(lines, None):
+    if extra := next(pairs, None):
         raise InputError(f"{path}, line {extra[0]}: goes on past {layout.described}. Write both again.")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hapscan.errors import InputError
-from hapscan.io.text import MAX_BYTES, checked_lines, first_bytes, opened
+from hapscan.io.text import MAX_BYTES, encoding_notes, first_bytes, lines, opened
 
 SPACES = " "  # as a separator: any run of white space
 PADDING = " \t\n\u00a0\u200b\ufeff\u3000"
@@ -32,9 +32,9 @@ def _spaced_cells(line: str) -> list[str]:
     return [quoted.replace('""', '"') or bare for quoted, bare in _SPACED.findall(line)]
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _split(text: Iterable[str], separator: str) -> Iterator[Row]:
     """Cells keep their padding. Quotes are mostly around the IDs, so what follows the last takes the quick way."""
-    numbered = enumerate(lines, 1)
+    numbered = enumerate(text, 1)
     plain = None if separator == SPACES else separator
     for number, line in numbered:
         if '"' not in line:
@@ -56,15 +56,15 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if any(cell.strip(PADDING) for cell in row.cells))
 
 
-def split_rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def split_rows(text: Iterable[str], separator: str) -> Iterator[Row]:
     """Those that are not blank."""
-    return _filled(_split(lines, separator))
+    return _filled(_split(text, separator))
 
 
-def table_lines(path: Path, notes: list[str]) -> Iterator[str]:
-    lines = checked_lines(path, notes)
-    first = next(lines, "")
-    return chain(["\n" if _EXCEL_HINT.fullmatch(first) else first], lines)
+def table_lines(path: Path) -> Iterator[str]:
+    rest = lines(path)
+    first = next(rest, "")
+    return chain(["\n" if _EXCEL_HINT.fullmatch(first) else first], rest)
 
 
 def is_workbook(path: Path) -> bool:
@@ -84,14 +84,14 @@ class RowSource:
         """A workbook has no separator."""
         self.path, self.separator = path, separator
         self.is_workbook = separator is None
-        self.notes: list[str] = []
+        self.notes = [] if self.is_workbook else encoding_notes(path)
 
     def __iter__(self) -> Iterator[Row]:
         try:
             if self.separator is None:
                 yield from self._sheet_rows()
             else:
-                yield from split_rows(table_lines(self.path, self.notes), self.separator)
+                yield from split_rows(table_lines(self.path), self.separator)
         except csv.Error:
             raise InputError(
                 f"{self.path}: a quotation mark is never closed, or a cell is huge. Check the quotes."

@@ -90,7 +90,7 @@ def _refuse_contradiction(path: Path, spaced: _Reading, tabbed: _Reading) -> Non
 
 
 def best_separator(path: Path) -> str:
-    opening = _opening(table_lines(path, []))
+    opening = _opening(table_lines(path))
     readings = [reading for separator in _SEPARATORS if (reading := _reading(opening, separator))]
     regular = [reading for reading in readings if reading.is_regular]
     if not regular:

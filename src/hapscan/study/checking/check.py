@@ -14,7 +14,7 @@ from hapscan.io.samples import Samples, match, overlap_note
 from hapscan.io.side_files.kinship import check_kinship, kinship_files, names_its_samples
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.io.tables.id_column import identify
-from hapscan.io.text import encoding_note, read_text
+from hapscan.io.text import encoding_notes, read_text
 from hapscan.study import paths
 from hapscan.study.checking import inputs, openings, side_files
 from hapscan.study.checking.pedigree import parents_among, parents_sentence
@@ -157,7 +157,7 @@ def _encoding_notes(config: Config, genotypes: list[Path]) -> list[str]:
     files += [file for path in genotypes for file in companions(path) if not is_read_in_place(file)]
     if config.kinship_file:
         files += [file for file in kinship_files(config.kinship_file) if file.suffix != ".bin"]
-    return [note for file in files if (note := encoding_note(file))]
+    return [note for file in files for note in encoding_notes(file)]
 
 
 def checked_plan(config: Config) -> Plan:
