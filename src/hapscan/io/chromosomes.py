@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from hapscan.errors import InputError
@@ -15,8 +16,15 @@ CODED, HUMAN_CODES = ("X", "Y", "XY", "MT"), range(23, 27)
 _NOT_AUTOSOMES = ("X", "Y", "XY", "Z", "W", "MT")
 # Other names of sex chromosomes, of their parts, and of organelles, as in RefSeq, Ensembl and the Oxford programs.
 _SEX_LINKED = re.compile(r"(?i)0?[XYZW]|[XY]?[_.-]?non[_-]?PAR|[XY]_\w+_(random|alt|fix)|NC_00002[34](\.\d+)?")
+_X_OR_Z = re.compile(r"(?i)0?[XZ]|X?[_.-]?non[_-]?PAR|NC_000023(\.\d+)?")
 _PSEUDOAUTOSOMAL = re.compile(r"(?i)(X[_.-]?)?PAR[12]?")
 _ORGANELLE = re.compile(r"(?i)Pt|Pltd|mito(chondri\w+)?|chloroplast|MtDNA|NC_012920(\.\d+)?")
+# Assemblies join the scaffolds that have no place into one sequence, in no true order: Chr00, SL4.0ch00, chrUn, Gm00 or
+# chr1_random. A scaffold that keeps a name of its own, such as chrUn_KI270302v1 or scaffold_0, is in order.
+_UNPLACED = re.compile(
+    r"(?i)(.*ch(r|rom|romosome)?[_.-]?|[a-z]{1,2}_?(?=0|un))?"
+    r"(0+(\.0)?|U|Un|Unk|Ukn|Unknown|Unplaced|Unanchored|Unmapped|Unassigned)|[^_]+_random|NA|\."
+)
 _HUMAN_ACCESSIONS = {f"NC_{number:06}": str(number) for number in range(1, 23)}
 _HUMAN_ACCESSIONS |= {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
 _ROMAN = [
@@ -24,6 +32,7 @@ _ROMAN = [
 ]
 
 
+@lru_cache(4096)
 def chromosome_key(name: str) -> str:
     """The same for all spellings of one chromosome, such as chr22 and 22."""
     key = re.sub(r"(?i)^chr(?=.)", "", unicodedata.normalize("NFKC", name))
@@ -41,6 +50,21 @@ def is_autosome(name: str) -> bool:
 def differs_by_sex(name: str) -> bool:
     """Whether the sexes have different numbers of copies."""
     return bool(_SEX_LINKED.fullmatch(chromosome_key(name)))
+
+
+def is_x(name: str) -> bool:
+    """Whether one sex has two copies and the other has one, as of X and of Z."""
+    return bool(_X_OR_Z.fullmatch(chromosome_key(name)))
+
+
+def is_x_ten(keys: Collection[str]) -> bool:
+    """Whether X stands among Roman numerals that reach it. The X after a worm's I to V is a sex chromosome."""
+    return any(key.upper() in _ROMAN[9:] and key != "X" for key in keys)
+
+
+@lru_cache(4096)
+def is_unplaced(name: bytes) -> bool:
+    return bool(_UNPLACED.fullmatch(name.decode(errors="replace")))
 
 
 def is_pseudoautosomal(name: str) -> bool:
@@ -63,7 +87,7 @@ def other_names(key: str, codes: Mapping[str, str]) -> list[str]:
 
 def genome_order(keys: set[str]) -> list[str]:
     """Numbered chromosomes, then sex chromosomes and the mitochondrion, then the rest in natural order."""
-    roman = {"I", "II"} <= keys and ("X" not in keys or "IX" in keys)
+    roman = is_x_ten(keys) or ({"I", "II"} <= keys and "X" not in keys)
 
     def rank(key: str) -> tuple[int, list[str]]:
         if roman and key in _ROMAN:

@@ -8,10 +8,11 @@ from pytest import approx
 from studies import assert_same, make_study, read, run_steps, write_as
 
 from hapscan.errors import HapscanError
+from hapscan.io.chromosomes import is_unplaced
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import read_predictions
 from hapscan.study.genotypes.genotype_warnings import study_warnings
-from hapscan.study.genotypes.sex_chromosomes import coded_chromosomes
+from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, inferred_sex
 from hapscan.study.scanning.summaries import read_tables
 
 N = 120
@@ -74,6 +75,65 @@ def test_x_without_sex_gets_a_warning(name, is_warned, tmp_path):
     assert any("without sex as a covariate" in text for text in read_tables(plan, plan.traits[0]).warnings) == is_warned
     plan = run(study, tmp_path, scan=SCAN | {"chromosomes": [1]})
     assert read_tables(plan, plan.traits[0]).warnings == []
+
+
+def stored(study, folder, **settings):
+    return run_steps(study.config(folder, traits=["level"], scan={"haplotypes": False}, **settings), "genotypes")
+
+
+def sex_in(study, folder):
+    return inferred_sex(stored(study, folder), Samples("study", list(study.table.IID)))
+
+
+@pytest.mark.parametrize("name", ["X", "chrZ", "23", "NC_037357.1", "LG7"])
+def test_sex_is_inferred_under_any_name_and_despite_pseudoautosomal_snps(name, tmp_path):
+    sizes = [("1", 60), ("2", 60), (name, 60)]
+    study = genome(sizes, [name])
+    study.calls[-12:] = genome(sizes).calls[-12:]
+    study.calls[120:, 0] = 3
+    assert sex_in(study, tmp_path) == approx([np.nan, *1.0 * IS_MALE[1:]], nan_ok=True)
+
+
+def test_two_males_are_enough_and_x_may_be_the_only_chromosome(tmp_path):
+    few = [0, 2, *range(1, N, 2)]
+    assert sex_in(genome([("1", 60), ("X", 60)], ["X"]).take(samples=few), tmp_path) == approx(1.0 * IS_MALE[few])
+    assert sex_in(genome([("X", 60)], ["X"]), tmp_path) == approx(1.0 * IS_MALE)
+
+
+@pytest.mark.parametrize("kind", ["males", "females", "inbred", "no X"])
+def test_no_sex_is_inferred_where_x_shows_none(kind, tmp_path):
+    study = genome([("1", 60), ("3" if kind == "no X" else "X", 60)], ["X"] * (kind != "inbred"), kind == "inbred")
+    chosen = {"males": IS_MALE, "females": ~IS_MALE}.get(kind, slice(None))
+    assert sex_in(study.take(samples=chosen), tmp_path) is None
+
+
+@pytest.mark.parametrize(
+    ("names", "haploid", "roles"),
+    [
+        (["chrIX", "chrX", "chrXI"], [], {"X": "10"}),
+        (["X", "XII", "XIX"], ["XIX"], {"X": "10", "XIX": "X"}),
+        (["IV", "V", "X"], ["X"], {}),
+        (["NC_037328.1", "NC_037329.1", "NC_037357.1"], ["NC_037357.1"], {"NC_037357.1": "X"}),
+        (["NC_037328.1", "NC_037329.1", "NC_037330.1"], [], {}),
+    ],
+)
+def test_a_chromosome_whose_name_misleads(names, haploid, roles, tmp_path):
+    plan = stored(genome([(name, 30) for name in names], haploid), tmp_path)
+    assert chromosome_roles(plan) == roles
+    assert any("read as a sex chromosome" in text for text in study_warnings(plan)) == ("X" in roles.values())
+
+
+def test_no_chromosome_of_a_cross_is_taken_for_x(tmp_path):
+    study, rng = genome([(f"LG{k}", 20) for k in range(1, 13)]), np.random.default_rng(0)
+    switches = np.where(np.arange(240) % 20, np.repeat(np.linspace(0.1, 0.005, 12), 20), 0.5)
+    strands = (rng.random((2, 240, N)) < switches[:, None]).cumsum(axis=1) % 2
+    assert chromosome_roles(stored(replace(study, calls=strands.sum(axis=0).astype(np.int8)), tmp_path)) == {}
+
+
+def test_which_names_hold_unplaced_markers():
+    bins = "0 00 Chr00 chr0 SL4.0ch00 ST4.03ch00 chrUn Un UNKNOWN chrUn_random chr1_random Gm00 LG0 chromosome_0"
+    real = "10 Chr10 chr01 SL4.0ch10 scaffold_0 scaffold00 tig00000000 chrUn_KI270302v1 chr1_KI270706v1_random 1U LG10"
+    assert [name for name in f"{bins} {real}".split() if is_unplaced(name.encode())] == bins.split()
 
 
 def test_regenies_last_row_serves_all_that_is_not_an_autosome(tmp_path):

@@ -1,6 +1,6 @@
 """All parts of the store as one genome, read for one set of samples."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -26,7 +26,7 @@ class Genome:
     """Methods take an array with the fields of PLACE.
 
     `samples` gives the wanted columns of a part's file. `sources` names each part's file, for those read in place.
-    `codes` finds the numbers that stand for other chromosomes than autosomes, such as PLINK's 23 for X.
+    `roles` finds what the chromosomes are whose names do not say, such as X for PLINK's 23.
     """
 
     def __init__(
@@ -34,17 +34,17 @@ class Genome:
         folders: Sequence[Path],
         samples: Callable[[Path], Ints],
         sources: Sequence[Path] = (),
-        codes: Callable[[], Collection[str]] = tuple,
+        roles: Callable[[], Mapping[str, str]] = dict,
     ) -> None:
         def open_part(index: int) -> Part:
             return Part(folders[index], samples(folders[index]), sources[index] if sources else None)
 
         # A study may have more parts than a process may have open files.
         self.part: Callable[[int], Part] = lru_cache(16)(open_part)
-        self._codes = cache(codes)
+        self._roles = cache(roles)
 
     def is_autosome(self, chromosome: str) -> bool:
-        return is_autosome(chromosome) and chromosome_key(chromosome) not in self._codes()
+        return is_autosome(self._roles().get(chromosome_key(chromosome), chromosome))
 
     def pieces(self, snps: np.ndarray) -> Iterator[tuple[Part, Ints]]:
         borders = [0, *(np.flatnonzero(np.diff(snps["part"])) + 1), len(snps)]

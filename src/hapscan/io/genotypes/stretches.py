@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,6 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.io.chromosomes import Interval, chromosome_key, merged
 from hapscan.io.genotypes.variants import Site
-
-_key = lru_cache(4096)(chromosome_key)
 
 
 class SiteCopies(NamedTuple):
@@ -25,7 +22,7 @@ class Stretches:
         self._starts = [(each.chromosome, each.start) for each in self.intervals]
 
     def holds(self, chromosome: bytes, position: int) -> bool:
-        key = _key(chromosome.decode(errors="replace"))
+        key = chromosome_key(chromosome.decode(errors="replace"))
         place = bisect_right(self._starts, (key, position)) - 1
         return place >= 0 and self.intervals[place].chromosome == key and position <= self.intervals[place].end
 

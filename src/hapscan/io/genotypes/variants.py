@@ -12,7 +12,7 @@ import numpy as np
 
 from hapscan.arrays import Bytes, Ints
 from hapscan.errors import InputError
-from hapscan.io.chromosomes import chromosome_key
+from hapscan.io.chromosomes import chromosome_key, is_unplaced
 
 # A variant's ID, REF and ALT stand in text.npy between the offsets id, ref, alt and end.
 ROW = np.dtype([(name, np.int64) for name in ("row", "position", "failed_filter", "id", "ref", "alt", "end")])
@@ -38,7 +38,7 @@ class Site(NamedTuple):
         return self.filter not in (b".", b"PASS") and b"PASS" not in self.filter.upper().split(b";")
 
     def skip_reason(self) -> str | None:
-        if self.position <= 0 or self.chromosome in (b"0", b"0.0"):
+        if self.position <= 0 or is_unplaced(self.chromosome):
             return "unplaced"
         if b"," in self.alt:
             return "multi_allelic"

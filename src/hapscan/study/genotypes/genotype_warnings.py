@@ -24,7 +24,7 @@ from hapscan.io.genotypes.variants import Variants
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
-from hapscan.study.genotypes.sex_chromosomes import coded_chromosomes, may_have_codes, spread
+from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes, role_of, spread
 from hapscan.study.plan import Plan, TraitPlan
 
 _LARGE_SHARE = 0.2
@@ -144,22 +144,29 @@ def _code_warnings(plan: Plan) -> Iterator[str]:
         )
 
 
+def _unnamed_x_warnings(plan: Plan) -> Iterator[str]:
+    if names := [key for key, role in chromosome_roles(plan).items() if role == "X" and not key.isdecimal()]:
+        yield (
+            f"Chromosome {examples(names)}: read as a sex chromosome, as some samples have no heterozygotes there. "
+            "It is spared the Hardy-Weinberg filter, and left out of kinship, PCs and the search for lethals. "
+            f"If it is an autosome, set `autosomes: {len(layout.chromosomes(plan))}`."
+        )
+
+
 def study_warnings(plan: Plan) -> list[str]:
     """Those that concern every trait. The store must be whole."""
-    kinds = (_code_warnings, _list_warnings, _skip_warnings, _doubt_warnings, _phase_warnings)
+    kinds = (_code_warnings, _unnamed_x_warnings, _list_warnings, _skip_warnings, _doubt_warnings, _phase_warnings)
     return list(dict.fromkeys(warning for kind in kinds for warning in kind(plan)))
 
 
 def _sex_warnings(plan: Plan, trait: TraitPlan, scanned: list[str]) -> Iterator[str]:
     if any(_SEX_NAME.search(name) for name in plan.config.traits[trait.name].covariates):
         return
-    coded = coded_chromosomes(plan)
-    roles = {name: coded.get(chromosome_key(name), name) for name in scanned}
-    is_roman = "IX" in map(chromosome_key, scanned)
+    roles = {name: role_of(plan, name) for name in scanned}
     if names := [
-        name if role == name else f"{name} ({role})"
+        name if role == chromosome_key(name) else f"{name} ({role})"
         for name, role in roles.items()
-        if differs_by_sex(role) and not is_roman
+        if differs_by_sex(role)
     ]:
         yield (
             f"Chromosome {examples(names)} was scanned without sex as a covariate. If the trait differs between the "

@@ -1,37 +1,35 @@
-"""PLINK 1.9 writes X, Y, XY and MT as the four numbers after the last autosome. Which numbers are those here?"""
+"""Which chromosomes are sex chromosomes, where their names do not say or mislead, and each sample's sex."""
 
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
-from hapscan.haplotypes.calls import HET, HOM_ALT, MISSING
+from hapscan.arrays import Calls, Floats, Ints
+from hapscan.haplotypes.calls import MISSING
 from hapscan.io.atomic import read_json
-from hapscan.io.chromosomes import CODED, HUMAN_CODES, chromosome_key, is_autosome
+from hapscan.io.chromosomes import CODED, HUMAN_CODES, accession_key, chromosome_key, is_autosome, is_x, is_x_ten
 from hapscan.io.genotypes.store import Part
 from hapscan.io.samples import Samples, listed_rows
 from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.heterozygotes import (
+    Heterozygotes,
+    count_heterozygotes,
+    has_haploid_samples,
+    sex_linked_heterozygotes,
+    sexes_from,
+)
 from hapscan.study.plan import Plan
 
 _HUMAN_AUTOSOMES = 22
 # The pig's X, the lowest in common use.
 LOWEST_CODE = 19
 _MOST_SNPS, _MOST_SAMPLES, _MOST_CONTROLS = 300, 5000, 3
-# Of observed to expected heterozygotes. A male has a few, from errors and the pseudoautosomal regions.
-HAPLOID_RATIO = 0.15
-_FEWEST_MALES = 0.03  # as a share of the samples
-_LEAST_Z = 3.5
-
-
-class Heterozygotes(NamedTuple):
-    observed: Floats  # heterozygous calls of each sample
-    expected: Floats  # under Hardy-Weinberg proportions
-
-    @property
-    def ratios(self) -> Floats:
-        return self.observed / np.where(self.expected > 0, self.expected, np.nan)
+# Of the chromosomes whose names say nothing, so many of the longest are looked at, if they have so many SNPs.
+_MOST_UNNAMED, _FEWEST_SNPS = 60, 10
+# Sex is taken from as many SNPs as memory allows, as most of a sequenced X's are rare.
+_SEX_CALLS, _MOST_SEX_SNPS = 5e7, 3000
+_known_roles: dict[tuple, dict[str, str]] = {}
 
 
 def spread(start: int, stop: int, most: int) -> Ints:
@@ -42,44 +40,47 @@ def _samples(plan: Plan, part: str) -> Samples:
     return Samples(**read_json(plan.part_folder(part) / "samples.json"))
 
 
-def zygosity_on(plan: Plan, run: layout.Run, samples: Samples, most_snps: int) -> Heterozygotes:
-    """Over SNPs spread along the chromosome. A sample that its file lacks has none."""
+def some_of(samples: Samples) -> Samples:
+    """Enough to judge a chromosome by, and the same in whatever order they are listed."""
+    return samples.subset(np.argsort(samples.names(), kind="stable")[spread(0, len(samples), _MOST_SAMPLES)])
 
-    @cache
-    def placed(part: str) -> tuple[Ints, Ints]:
+
+class SpreadCalls:
+    """Some samples' calls at SNPs spread along a chromosome. Those of a sample that its file lacks are missing."""
+
+    def __init__(self, plan: Plan, samples: Samples) -> None:
+        self._plan, self._samples = plan, samples
+        self._placed = cache(self._place)
+
+    def _place(self, part: str) -> tuple[Ints, Ints]:
         """The file's columns that hold some of the samples, and which samples those are."""
-        columns, present = np.unique(listed_rows(samples, _samples(plan, part)), return_index=True)
+        columns, present = np.unique(listed_rows(self._samples, _samples(self._plan, part)), return_index=True)
         return columns[columns >= 0], present[columns >= 0]
 
-    observed, expected = np.zeros((2, len(samples)))
-    for name, start, stop in run.segments:
-        file = plan.file_of(name)
-        columns, present = placed(file.parts[0])
-        part = Part(plan.part_folder(name), columns, Path(file.path))
-        calls = part.calls(spread(start, stop, max(most_snps * (stop - start) // len(run), 1)))
-        is_called = calls != MISSING
-        alts = (calls == HET).sum(axis=1) + 2 * (calls == HOM_ALT).sum(axis=1)
-        frequencies = alts / np.maximum(2 * is_called.sum(axis=1), 1)
-        observed[present] += (calls == HET).sum(axis=0)
-        expected[present] += 2 * frequencies * (1 - frequencies) @ is_called
-    return Heterozygotes(observed, expected)
+    def on(self, run: layout.Run, most_snps: int = _MOST_SNPS) -> Calls:
+        """(SNPs, samples). The SNPs do not depend on how the file was divided among jobs."""
+        chosen, passed = spread(0, len(run), most_snps), 0
+        calls = np.full((len(chosen), len(self._samples)), MISSING, np.int8)
+        for name, start, stop in run.segments:
+            file, rows = self._plan.file_of(name), slice(*np.searchsorted(chosen, [passed, passed + stop - start]))
+            columns, present = self._placed(file.parts[0])
+            part = Part(self._plan.part_folder(name), columns, Path(file.path))
+            calls[rows, present] = part.calls(chosen[rows] - passed + start)
+            passed += stop - start
+        return calls
+
+    def heterozygotes(self, run: layout.Run, most_snps: int = _MOST_SNPS) -> Heterozygotes:
+        return count_heterozygotes(self.on(run, most_snps))
 
 
-def _has_haploid_samples(own: Heterozygotes, controls: list[Heterozygotes]) -> bool:
-    """Whether more samples lack heterozygotes than on any autosome, with a deficit that chance cannot explain."""
-    usable = np.all([zygosity.expected > 0 for zygosity in (own, *controls)], axis=0)
-    if usable.sum() < 10:
-        return False
-    ratios = own.ratios[usable]
-    baselines = [control.ratios[usable] for control in controls] or [np.ones(len(ratios))]
-    excess = np.mean(ratios < HAPLOID_RATIO) - max(np.mean(baseline < HAPLOID_RATIO) for baseline in baselines)
-    deficits = np.mean(baselines, axis=0) - ratios
-    standard_error = deficits.std() / np.sqrt(len(deficits))
-    # Each male adds about 1 to the sum of the deficits, which tells males from lines that are nearly inbred.
-    return bool(excess >= _FEWEST_MALES and deficits.mean() > max(_LEAST_Z * standard_error, excess / 2))
+def _has_one_copy_in_some(calls: SpreadCalls, run: layout.Run, autosomes: list[layout.Run]) -> bool:
+    most_snps = min(len(run), _MOST_SNPS)
+    controls = [calls.heterozygotes(other, most_snps) for other in autosomes]
+    return has_haploid_samples(sex_linked_heterozygotes(calls.on(run, most_snps)), controls)
 
 
 def _first_code(plan: Plan) -> int | None:
+    """PLINK 1.9 writes X, Y, XY and MT as the four numbers after the last autosome."""
     runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan)}
     numbers = sorted(int(key) for key in runs if key.isdecimal())
     if not numbers or numbers[-1] == _HUMAN_AUTOSOMES or {"X", "Z"} & set(runs):
@@ -91,11 +92,7 @@ def _first_code(plan: Plan) -> int | None:
         # With nothing to compare it with, an inbred line's autosome looks like a male's X.
         if not others and number != HUMAN_CODES[0]:
             continue
-        everyone = _samples(plan, run.segments[0].part)
-        samples = everyone.subset(np.argsort(everyone.names())[spread(0, len(everyone), _MOST_SAMPLES)])
-        most_snps = min(len(run), _MOST_SNPS)
-        controls = [zygosity_on(plan, other, samples, most_snps) for other in others]
-        if _has_haploid_samples(zygosity_on(plan, run, samples, most_snps), controls):
+        if _has_one_copy_in_some(SpreadCalls(plan, some_of(_samples(plan, run.segments[0].part))), run, others):
             # In women alone, only the mitochondrion shows it.
             is_human = number == numbers[-1] == HUMAN_CODES[-1] and "22" in runs and not {"24", "25"} <= set(runs)
             return HUMAN_CODES[0] if is_human else number
@@ -113,3 +110,52 @@ def may_have_codes(keys: set[str]) -> bool:
     """Whether these chromosomes end as a human genome from PLINK 1.9 would."""
     numbers = [int(key) for key in keys if key.isdecimal()]
     return bool(numbers) and max(numbers) in HUMAN_CODES and all(map(is_autosome, keys))
+
+
+def _unnamed_sex_chromosomes(plan: Plan, runs: dict[str, layout.Run]) -> list[str]:
+    """Among names that say nothing, such as accessions. Most of the longest chromosomes are taken to be autosomes."""
+    longest = sorted((key for key in runs if len(runs[key]) >= _FEWEST_SNPS), key=lambda key: -len(runs[key]))
+    candidates = [key for key in longest if not key.isdecimal() and not accession_key(key)][:_MOST_UNNAMED]
+    if not candidates or len(longest) < 2:
+        return []
+    calls = SpreadCalls(plan, some_of(_samples(plan, runs[longest[0]].segments[0].part)))
+    others = {key: [runs[other] for other in longest if other != key][:_MOST_CONTROLS] for key in candidates}
+    return [key for key in candidates if _has_one_copy_in_some(calls, runs[key], others[key])]
+
+
+def _roles(plan: Plan) -> dict[str, str]:
+    runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan)}
+    roles = coded_chromosomes(plan) | ({"X": "10"} if is_x_ten(runs) else {})
+    autosomes = {key: run for key, run in runs.items() if is_autosome(roles.get(key, key))}
+    is_confirmed = plan.config.autosomes != "auto" and plan.config.autosomes >= len(autosomes)
+    if is_confirmed or any(is_x(roles.get(key, key)) for key in runs):
+        return roles
+    return roles | dict.fromkeys(_unnamed_sex_chromosomes(plan, autosomes), "X")
+
+
+def chromosome_roles(plan: Plan) -> dict[str, str]:
+    """By key, what a chromosome is where its name does not say: X for 23 or an accession, and 10 for a Roman X."""
+    if (store := (*plan.parts, plan.config.autosomes)) not in _known_roles:
+        _known_roles[store] = _roles(plan)
+    return _known_roles[store]
+
+
+def role_of(plan: Plan, chromosome: str) -> str:
+    """The name to ask `is_autosome` or `differs_by_sex` about."""
+    key = chromosome_key(chromosome)
+    return chromosome_roles(plan).get(key, key)
+
+
+def inferred_sex(plan: Plan, samples: Samples) -> Floats | None:
+    """1 for a sample with one X or Z, 0 for one with two, and NaN for one with no call there.
+
+    None where the genotypes show no two sexes: without an X, in samples of one sex, and in inbred lines.
+    """
+    longest = sorted(layout.chromosomes(plan), key=len, reverse=True)
+    run = next((run for run in longest if is_x(role_of(plan, run.chromosome))), None)
+    if run is None:
+        return None
+    calls, most_snps = SpreadCalls(plan, samples), int(np.clip(_SEX_CALLS / len(samples), _MOST_SNPS, _MOST_SEX_SNPS))
+    autosomes = [other for other in longest if is_autosome(role_of(plan, other.chromosome))][:_MOST_CONTROLS]
+    controls = [calls.heterozygotes(other, min(len(run), most_snps)) for other in autosomes]
+    return sexes_from(sex_linked_heterozygotes(calls.on(run, most_snps)), controls)

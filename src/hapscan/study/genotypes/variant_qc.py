@@ -13,7 +13,7 @@ from hapscan.io.genotypes.genome import PLACE, Genome, places
 from hapscan.io.samples import Samples, match
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.stats.hardy_weinberg import hardy_weinberg_p
-from hapscan.study.genotypes.sex_chromosomes import coded_chromosomes
+from hapscan.study.genotypes.sex_chromosomes import chromosome_roles
 from hapscan.study.plan import Plan
 
 # A variant is counted under the first that applies. 0 is a pass.
@@ -37,7 +37,7 @@ def open_genome(plan: Plan, samples: Samples, parts: Sequence[str] | None = None
     parts = parts or plan.parts
     sources = {part: Path(file.path) for file in plan.genotypes for part in file.parts}
     folders = [plan.part_folder(part) for part in parts]
-    return Genome(folders, columns, [sources[part] for part in parts], lambda: coded_chromosomes(plan))
+    return Genome(folders, columns, [sources[part] for part in parts], lambda: chromosome_roles(plan))
 
 
 def segment_places(segments: Iterable[Sequence], parts: Sequence[str]) -> np.ndarray:

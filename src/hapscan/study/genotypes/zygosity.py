@@ -1,6 +1,6 @@
 """Which samples can be homozygotes in any telling sense: not a male on his X, and not an inbred line."""
 
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from hapscan.arrays import Bools
 from hapscan.io.chromosomes import chromosome_key, is_autosome, is_pseudoautosomal
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
-from hapscan.study.genotypes.sex_chromosomes import HAPLOID_RATIO, coded_chromosomes, spread, zygosity_on
+from hapscan.study.genotypes.heterozygotes import HAPLOID_RATIO, sex_linked_heterozygotes
+from hapscan.study.genotypes.sex_chromosomes import SpreadCalls, role_of, some_of
 from hapscan.study.plan import Plan
 
 # Of observed to expected heterozygotes. Three generations of selfing leave an eighth.
 INBRED_RATIO = 0.15
-_SNPS_PER_CHROMOSOME, _MOST_CHROMOSOMES, _MOST_SAMPLES = 300, 8, 5000
+_MOST_CHROMOSOMES = 8
 
 
 class Zygosity:
@@ -21,35 +22,28 @@ class Zygosity:
 
     def __init__(self, plan: Plan, samples: Samples) -> None:
         self._plan, self._samples = plan, samples
-        self._codes, self._runs = cache(lambda: coded_chromosomes(plan)), cache(lambda: layout.chromosomes(plan))
         self._diploids: dict[str, Bools] = {}
 
-    def _role(self, chromosome: str) -> str:
-        key = chromosome_key(chromosome)
-        return self._codes().get(key, key) if key.isdecimal() else key
+    @cached_property
+    def _runs(self) -> dict[str, layout.Run]:
+        return {chromosome_key(run.chromosome): run for run in layout.chromosomes(self._plan)}
 
     def is_autosome(self, chromosome: str) -> bool:
-        return is_autosome(self._role(chromosome))
+        return is_autosome(role_of(self._plan, chromosome))
 
     def diploids(self, chromosome: str) -> Bools:
-        """A single copy is stored as two, and is known by its lack of heterozygous calls."""
-        role = self._role(chromosome)
+        key, role = chromosome_key(chromosome), role_of(self._plan, chromosome)
         if is_autosome(role) or is_pseudoautosomal(role) or role == "XY":
             return np.ones(len(self._samples), bool)
-        if role not in self._diploids:
-            run = next(run for run in self._runs() if chromosome_key(run.chromosome) == chromosome_key(chromosome))
-            ratios = zygosity_on(self._plan, run, self._samples, _SNPS_PER_CHROMOSOME).ratios
-            self._diploids[role] = ratios >= HAPLOID_RATIO
-        return self._diploids[role]
+        if key not in self._diploids:
+            calls = SpreadCalls(self._plan, self._samples).on(self._runs[key])
+            self._diploids[key] = sex_linked_heterozygotes(calls).ratios >= HAPLOID_RATIO
+        return self._diploids[key]
 
     def heterozygosity(self) -> float:
         """Observed over expected heterozygotes, on the autosomes. 1 if there are none."""
-        runs = [run for run in self._runs() if self.is_autosome(run.chromosome)]
-        if not runs:
-            return 1.0
-        longest = sorted(runs, key=len)[-_MOST_CHROMOSOMES:]
-        by_name = np.argsort(self._samples.names(), kind="stable")
-        samples = self._samples.subset(by_name[spread(0, len(by_name), _MOST_SAMPLES)])
-        found = [zygosity_on(self._plan, run, samples, _SNPS_PER_CHROMOSOME) for run in longest]
+        runs = [run for key, run in self._runs.items() if self.is_autosome(key)]
+        calls = SpreadCalls(self._plan, some_of(self._samples))
+        found = [calls.heterozygotes(run) for run in sorted(runs, key=len)[-_MOST_CHROMOSOMES:]]
         expected = sum(each.expected.sum() for each in found)
         return float(sum(each.observed.sum() for each in found) / expected) if expected else 1.0

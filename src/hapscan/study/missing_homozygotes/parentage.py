@@ -1,11 +1,14 @@
 """Parents whose genotypes exclude them: a parent and its offspring are never opposite homozygotes, but by error."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hapscan.arrays import Bools, Ints
 from hapscan.haplotypes.calls import HOM_ALT, HOM_REF, MISSING
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.heterozygotes import HAPLOID_RATIO, Heterozygotes, count_heterozygotes
 from hapscan.study.genotypes.sex_chromosomes import spread
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, open_genome, segment_places
 from hapscan.study.plan import Plan
@@ -15,30 +18,40 @@ _MOST_SNPS, _LEAST_MAF = 5000, 0.05
 _MOST_CONFLICTS, _FEWEST_CONFLICTS = 0.01, 3
 
 
-def _telling_snps(plan: Plan, qc: VariantQc) -> np.ndarray:
+def _telling_snps(plan: Plan, qc: VariantQc) -> Iterator[np.ndarray]:
+    """Those of each autosome."""
     runs = [run for run in layout.chromosomes(plan) if qc.genome.is_autosome(run.chromosome)]
-    total, chosen = sum(map(len, runs)), []
+    total = sum(map(len, runs))
     for run in runs:
         snps = segment_places(run.segments, plan.parts)
         checked = qc.check(snps[spread(0, len(snps), _MOST_SNPS * len(snps) // total + 1)], run.chromosome)
-        chosen.append(checked[checked["reason"] == 0])
-    return np.concatenate(chosen) if chosen else np.empty(0)
+        yield checked[checked["reason"] == 0]
+
+
+def _conflicts_on(qc: VariantQc, snps: np.ndarray, offspring: Ints, parents: Ints) -> Ints:
+    """On one chromosome. A pair of whom neither has heterozygotes there counts for nothing.
+
+    They may be a sire and his son on an X that was not recognised, and those two do not share it.
+    """
+    counts, heterozygotes = np.zeros((2, len(offspring)), np.int64), np.zeros((2, qc.n_samples))
+    for block in blocks(len(snps), qc.n_samples):
+        calls = qc.genome.calls(snps[block])
+        own, theirs = calls.take(offspring, axis=1), calls.take(parents, axis=1)
+        are_opposite = ((own == HOM_REF) & (theirs == HOM_ALT)) | ((own == HOM_ALT) & (theirs == HOM_REF))
+        counts[0] += are_opposite.sum(axis=0, dtype=np.uint16)
+        counts[1] += ((own != MISSING) & (theirs != MISSING)).sum(axis=0, dtype=np.uint16)
+        heterozygotes += count_heterozygotes(calls)
+    may_be_single = Heterozygotes(*heterozygotes).ratios < HAPLOID_RATIO
+    return counts * ~(may_be_single[offspring] & may_be_single[parents])
 
 
 def count_conflicts(plan: Plan, samples: Samples, offspring: Ints, parents: Ints) -> tuple[Ints, Ints]:
     """For each of those pairs, the SNPs at which they are opposite homozygotes, and at which both are called."""
-    conflicts, compared = np.zeros((2, len(offspring)), np.int64)
-    if not len(offspring):
-        return conflicts, compared
+    counts = np.zeros((2, len(offspring)), np.int64)
     qc = VariantQc(open_genome(plan, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": _LEAST_MAF}))
-    snps = _telling_snps(plan, qc)
-    for block in blocks(len(snps), len(samples)):
-        calls = qc.genome.calls(snps[block])
-        own, theirs = calls.take(offspring, axis=1), calls.take(parents, axis=1)
-        are_opposite = ((own == HOM_REF) & (theirs == HOM_ALT)) | ((own == HOM_ALT) & (theirs == HOM_REF))
-        conflicts += are_opposite.sum(axis=0, dtype=np.uint16)
-        compared += ((own != MISSING) & (theirs != MISSING)).sum(axis=0, dtype=np.uint16)
-    return conflicts, compared
+    for snps in _telling_snps(plan, qc) if len(offspring) else []:
+        counts += _conflicts_on(qc, snps, offspring, parents)
+    return counts[0], counts[1]
 
 
 def are_excluded(conflicts: Ints, compared: Ints) -> Bools:
