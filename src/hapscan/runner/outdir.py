@@ -19,7 +19,7 @@ from hapscan.runner.pruning import prune, prune_cache, remove
 from hapscan.runner.step_table.table import STAGES
 from hapscan.study import paths
 from hapscan.study.missing_homozygotes.stamp import is_searched
-from hapscan.study.plan import Plan
+from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.stage import is_current
 
 
@@ -132,6 +132,16 @@ def begin(plan: Plan) -> None:
             remove(partial)
     earlier_results.keep(plan)
     _remove_outdated_results(plan)
+    _record(plan)
+
+
+def revise(plan: Plan, traits: list[TraitPlan]) -> None:
+    """While jobs run: these traits' models have changed, so clear out their outdated results and record the plan."""
+    for trait in traits:
+        for name in trait.stages:
+            if not is_current(plan, trait, name):
+                for pattern in STAGES[name].outputs(plan):
+                    remove(plan.path(pattern, trait=trait.folder))
     _record(plan)
 
 

@@ -20,6 +20,7 @@ EARLIER_RESULTS = f"{SUPERSEDED}/{_EARLIER}"
 # These are named by a digest of all that they depend on, so one that exists is current.
 PART = "cache/store/{part}/part.json"
 SAMPLE_QC = "cache/sample_qc/{key}.json"
+SURVEY = "cache/survey/{key}.json"
 MARKERS = "cache/markers/{markers}/markers.json"
 NULL = "cache/null/{null}/null.json"
 SHARED = "cache/shared/{key}.npy"  # by the null models of traits on the same samples
