@@ -4,8 +4,9 @@ Samples are stored in order of ID, each with its two chromosomes side by side. B
 its edges, and the reader joins them.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -75,11 +76,16 @@ def _address(part: Ints | int, variant: Ints | int) -> Ints:
 
 
 class PhasedGenome:
-    """The blocks of some phasing jobs, given in genome order. SNPs are named by their places among `parts`."""
+    """The blocks of some phasing jobs, given in genome order. SNPs are named by their places among `parts`.
+
+    A sample's two chromosomes are numbered from the first block of their chromosome, whatever SNPs are read.
+    """
 
     def __init__(self, plan: Plan, jobs: Sequence[str], samples: Samples, parts: Sequence[str]) -> None:
         self.stems: list[Path] = []
+        self._chains: list[int] = []  # for each block, the first of the unbroken row of blocks that it is in
         number, stretches = {part: k for k, part in enumerate(parts)}, []
+        next_variant = None
         for job in jobs:
             folder = plan.path(paths.PHASED, key=plan.keys["phase"], job=job).parent
             for index, block in enumerate(read_phase_job(plan, job).pieces):
@@ -88,13 +94,15 @@ class PhasedGenome:
                     if part in number:
                         stretches.append((_address(number[part], start), len(self.stems), row))
                     row += stop - start
+                self._chains.append(self._chains[-1] if block.own[0][:2] == next_variant else len(self.stems))
+                next_variant = block.after[0][:2] if block.after else None
                 self.stems.append(folder / str(index))
         self.stretches = np.sort(np.array(stretches, _STRETCH), order="address")
         stored = Samples(**read_json(self.stems[0].with_name("samples.json")))
         self.n_stored, self.samples = len(stored), match(samples, stored)
         self.bits = lru_cache(3)(self._read_bits)
         self.unknown_bits = lru_cache(3)(self._read_unknown_bits)
-        self.columns = lru_cache(4)(self._joined_columns)
+        self.columns, self._swaps = lru_cache(4)(self._columns), cache(self._read_swaps)
 
     def _read_bits(self, block: int) -> Bytes:
         content = zstandard.decompress(self.stems[block].with_suffix(".zst").read_bytes())
@@ -106,14 +114,16 @@ class PhasedGenome:
             return None
         return np.frombuffer(zstandard.decompress(path.read_bytes()), np.uint8).reshape(-1, (self.n_stored + 7) // 8)
 
-    def _joined_columns(self, first: int, last: int) -> dict[int, Ints]:
-        """For each of these blocks, the bit that holds each wanted chromosome."""
-        columns = {}
-        swaps = block_swaps(map(_read_edges, self.stems[first : last + 1]))
-        for block, swapped in enumerate(swaps, first):
-            own = 2 * self.samples + swapped[self.samples]
-            columns[block] = np.column_stack([own, own ^ 1]).ravel()
-        return columns
+    def _read_swaps(self, first: int) -> list[Bytes]:
+        """For each block of the chain that starts at this one, a bit for each sample whose two are swapped."""
+        stems = self.stems[first : bisect_right(self._chains, first)]
+        return [np.packbits(swapped[self.samples]) for swapped in block_swaps(map(_read_edges, stems))]
+
+    def _columns(self, block: int) -> Ints:
+        """The bit of this block that holds each wanted chromosome."""
+        first = self._chains[block]
+        own = 2 * self.samples + np.unpackbits(self._swaps(first)[block - first], count=len(self.samples))
+        return np.column_stack([own, own ^ 1]).ravel()
 
 
 class PhasedRun:
@@ -124,14 +134,13 @@ class PhasedRun:
         stretches = genome.stretches[np.searchsorted(genome.stretches["address"], addresses, "right") - 1]
         self.genome, self.n_chromosomes = genome, 2 * len(genome.samples)
         self.blocks, self.rows = stretches["block"], stretches["row"] + addresses - stretches["address"]
-        self.columns = genome.columns(int(self.blocks[0]), int(self.blocks[-1]))
 
     def _pieces(self, snps: slice) -> Iterator[tuple[slice, Bytes, Ints, Ints]]:
         """For each block: its share of those SNPs, its bits, their rows there, and the chromosomes' columns."""
         blocks, rows = self.blocks[snps], self.rows[snps]
         for start, stop in pairwise([0, *(np.flatnonzero(np.diff(blocks)) + 1), len(blocks)]):
             block = int(blocks[start])
-            yield slice(start, stop), self.genome.bits(block), rows[start:stop], self.columns[block]
+            yield slice(start, stop), self.genome.bits(block), rows[start:stop], self.genome.columns(block)
 
     def alleles(self, snps: slice = slice(None)) -> Bytes:
         """(SNPs, chromosomes), 1 for ALT."""
