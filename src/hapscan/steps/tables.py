@@ -67,16 +67,22 @@ def _no_windows(plan: Plan, trait: TraitPlan, n_snps: int, excluded: Counter[str
     )
 
 
-def _write_windows(plan: Plan, folder: str, chunks: dict[Path, WindowsScanned], names: list[str], count: int) -> None:
-    pieces = [stem.with_suffix(".windows.gz") for stem in chunks]
-    header, row = scan_tables.window_columns(plan.config), scan_tables.window_row(plan.config.scan)
+def _write_windows(
+    plan: Plan, trait: TraitPlan, chunks: dict[Path, WindowsScanned], names: list[str], count: int
+) -> None:
+    pieces, folder = [stem.with_suffix(".windows.gz") for stem in chunks], trait.folder
+    header, row = (
+        scan_tables.window_columns(plan.config.scan, bool(trait.solver)),
+        scan_tables.window_row(plan.config.scan),
+    )
     scan_tables.write_indexed(plan.path(paths.WINDOWS, trait=folder), header, pieces, end_column=2)
     rows = _renumbered(plan, chunks, ".windows", row, names)
     _write_array(plan.path(paths.WINDOW_ARRAY, trait=folder), row, count, rows)
 
 
-def _write_snps(plan: Plan, folder: str, chunks: dict[Path, WindowsScanned], names: list[str], count: int) -> None:
-    pieces, header = [stem.with_suffix(".snps.gz") for stem in chunks], scan_tables.snp_columns(plan.config)
+def _write_snps(plan: Plan, trait: TraitPlan, chunks: dict[Path, WindowsScanned], names: list[str], count: int) -> None:
+    pieces, folder = [stem.with_suffix(".snps.gz") for stem in chunks], trait.folder
+    header = scan_tables.snp_columns(plan.config.scan, bool(trait.solver))
     scan_tables.write_indexed(plan.path(paths.SNPS, trait=folder), header, pieces, end_column=1)
     rows = _renumbered(plan, chunks, ".snps", scan_tables.SNP_ROW, names)
     _write_array(plan.path(paths.SNP_ARRAY, trait=folder), scan_tables.SNP_ROW, count, rows)
@@ -103,8 +109,8 @@ def run(plan: Plan, folder: str, key: str) -> None:
     if not statuses:
         raise _no_windows(plan, trait, n_snps, excluded)
 
-    _write_windows(plan, folder, chunks, layout.chromosomes, statuses.total())
-    _write_snps(plan, folder, chunks, layout.chromosomes, n_snps)
+    _write_windows(plan, trait, chunks, layout.chromosomes, statuses.total())
+    _write_snps(plan, trait, chunks, layout.chromosomes, n_snps)
     haplotypes = write_haplotypes(plan, trait, layout) if scan.haplotypes else None
     warnings = trait_warnings(plan, trait, by_chromosome, facts.dropped)
     if scan.window_blocks:

@@ -7,7 +7,6 @@ from shutil import copyfileobj
 import numpy as np
 
 from hapscan.config.scan import ScanConfig
-from hapscan.config.study import Config
 from hapscan.io import bgzf
 from hapscan.io.atomic import atomic
 from hapscan.io.records import Record
@@ -38,14 +37,18 @@ def has_window_names(scan: ScanConfig) -> bool:
     return len(scan.window_kinds) > len(scan.window_sizes)
 
 
-def snp_columns(config: Config) -> list[str]:
-    return SNP_COLUMNS + ["variance"] * config.approximates_kinship
+def marks_variance(scan: ScanConfig, is_mixed: bool) -> bool:
+    """Whether a trait's tables say of each test if its variance is exact."""
+    return is_mixed and scan.kinship_variance == "auto"
 
 
-def window_columns(config: Config) -> list[str]:
-    scan = config.scan
+def snp_columns(scan: ScanConfig, is_mixed: bool) -> list[str]:
+    return SNP_COLUMNS + ["variance"] * marks_variance(scan, is_mixed)
+
+
+def window_columns(scan: ScanConfig, is_mixed: bool) -> list[str]:
     tests = [f"mlog10p_{test}" for test in test_names(scan)]
-    further = ["window"] * has_window_names(scan) + ["variance"] * config.approximates_kinship
+    further = ["window"] * has_window_names(scan) + ["variance"] * marks_variance(scan, is_mixed)
     return ["chrom", "start", "end", "first_snp", "last_snp", "n_snps", "n", *tests, "status", *further]
 
 

@@ -16,7 +16,7 @@ _LEADS_AT_ONCE = 8
 
 def given_polygenes(scan: TraitScan, models: KeptModels, leads: list[Lead]) -> dict[Lead, float]:
     """Their -log10 p. Empty unless the kinship matrix is built from the study's own SNPs."""
-    if scan.plan.config.kinship != "auto" or not leads:
+    if not (scan.fitted.facts.mixed and scan.fitted.facts.mixed.groups and leads):
         return {}
     model, tested = models.on(None).null, {}
     for first in range(0, len(leads), _LEADS_AT_ONCE):

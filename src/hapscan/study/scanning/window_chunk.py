@@ -45,7 +45,8 @@ def _by_reason(counts: Ints) -> dict[str, int]:
 class WindowChunk:
     def __init__(self, chunk: Chunk, nulls: list[str], folder: Path) -> None:
         self.chunk, self.nulls, self.config = chunk, nulls, chunk.plan.config
-        self.output = WindowOutput(folder, nulls, self.config, chunk.qc.genome, chunk.qc.n_samples)
+        is_mixed = any(trait.solver for trait in chunk.plan.traits if trait.keys["null"] in nulls)
+        self.output = WindowOutput(folder, nulls, self.config.scan, is_mixed, chunk.qc.genome, chunk.qc.n_samples)
         self.bed = defaultdict(list)
         for interval in read_bed(Path(self.config.scan.window_bed)) if self.config.scan.window_bed else []:
             self.bed[interval.chromosome].append(interval)

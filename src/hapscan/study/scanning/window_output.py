@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from hapscan.arrays import Bools
-from hapscan.config.study import Config
+from hapscan.config.scan import ScanConfig
 from hapscan.io import bgzf
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results import scan_tables
@@ -32,9 +32,11 @@ def _variant_texts(genome: Genome, snps: np.ndarray) -> tuple[Texts, Texts, Text
 
 
 class WindowOutput:
-    def __init__(self, folder: Path, names: list[str], config: Config, genome: Genome, n_samples: int) -> None:
+    def __init__(
+        self, folder: Path, names: list[str], scan: ScanConfig, is_mixed: bool, genome: Genome, n_samples: int
+    ) -> None:
         self.stems, self.genome, self.n_samples = [folder / name for name in names], genome, n_samples
-        self.scan, self.marks_variance = config.scan, config.approximates_kinship
+        self.scan, self.marks_variance = scan, scan_tables.marks_variance(scan, is_mixed)
         self.statuses = np.zeros((len(names), len(codes.STATUSES)), np.int64)
         self.chromosomes: list[str] = []
         self.n_snps = self.n_approximate = 0
