@@ -40,6 +40,9 @@ def with_no_factor(rng, design):
         def diagonal(self):
             return np.diag(p)
 
+        def times(self, columns):
+            raise NotImplementedError
+
     return Plain(), p
 
 

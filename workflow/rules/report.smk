@@ -27,6 +27,7 @@ rule html_report:
     output:
         page=report(paths.REPORT, category="Report"),
         findings=paths.FINDINGS,
+        samples=paths.SAMPLES_TO_CHECK,
         stamp=paths.FINISHED.format(key=PLAN.keys["report"]),
     log:
         RULES.log("html_report"),

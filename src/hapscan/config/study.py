@@ -25,7 +25,7 @@ class Config(Settings):
     id_column: str | None = None
     minus_nine: Literal["auto", "missing", "value"] = "auto"
     outdir: File = "results"
-    traits: dict[str, TraitConfig] = Field(default_factory=dict, max_length=MAX_TRAITS)
+    traits: dict[str, TraitConfig] = Field(default_factory=dict)
     kinship: Annotated[str, AfterValidator(lambda name: name if name == "auto" else absolute(name))] | None = None
     regenie: File | None = None
     pcs: int = Field(0, ge=0, le=100)
@@ -77,6 +77,11 @@ class Config(Settings):
         if given is None:
             return {}
         names = list(given) if isinstance(given, dict) else listed(given)
+        if len(names) > MAX_TRAITS:
+            raise ValueError(
+                f"{len(names):,} traits are over the limit of {MAX_TRAITS:,} for one run. Divide them among several "
+                "runs, each with its own `outdir`."
+            )
         if retyped := [name for name in names if isinstance(name, bool | float)]:
             raise ValueError(f"YAML has turned a trait's name into {retyped[0]}. Put the name in quotes.")
         is_names = isinstance(given, str | list) and all(isinstance(name, str | int) for name in listed(given))

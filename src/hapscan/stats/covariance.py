@@ -46,6 +46,10 @@ class Covariance(ABC):
     def diagonal(self) -> Floats:
         """Of P: the variance of each sample's residual."""
 
+    @abstractmethod
+    def times(self, columns: Floats) -> Floats:
+        """The samples' covariance, on the scale of P's inverse, times each."""
+
     def products(self, columns: Floats) -> Products:
         """A kind that holds a factor of P overrides this, and halves the work."""
         return Products(columns, self.project(columns), np.empty((len(columns), 0)))
@@ -72,6 +76,9 @@ class Independent(Covariance):
 
     def diagonal(self) -> Floats:
         return self.basis[:, 0] - np.vecdot(self.basis, self.basis)
+
+    def times(self, columns: Floats) -> Floats:
+        return columns / self.basis[:, 0]
 
     def products(self, columns: Floats) -> Products:
         weighted = columns * np.sqrt(self.basis[:, 0])

@@ -41,6 +41,7 @@ class NullModel:
     low_rank: LowRank | None = None
     # Among relatives, each sample's linear predictor as predicted from all the others, so without its own trait.
     polygenic_scores: Floats | None = None
+    working: Floats | None = None  # the response of a mixed model's linear working model, less any offset
     is_weighted: bool = False  # each residual is a draw from one law, times the root of the sample's weight
     solved: Covariance | None = None  # where `relatives` is only near P: P itself, which is too dear for a whole scan
 

@@ -88,6 +88,10 @@ class SparseLowRank(Related):
         explained = (left @ self.basis.T) @ self.basis + self._loadings(left) @ self.directions
         return self.scale * self.projection.transposed(self.precision.times(left) - explained)
 
+    def times(self, columns: Floats) -> Floats:
+        """Only for unrelated samples. Among relatives, ask the P for which this stands in."""
+        return columns / (self.scale * self.precision.diagonal)
+
     def _loadings(self, columns: Floats) -> Floats:
         return columns.astype(np.float32) @ self.directions.T
 

@@ -1,8 +1,8 @@
-"""Residual variances that differ between samples, as exp(D b) / w.
+"""Residual variances that differ between samples, as exp(D b) (a + 1 / w).
 
 The w are known precisions, and D holds what the variance may depend on: groups, or components of the genotypes. A rare
 haplotype belongs to one subpopulation, so its score has that subpopulation's variance and not the study's (Sofer et al.
-2021).
+2021). The part a is the sample's own value, which no number of records makes smaller.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ from hapscan.stats.sparse_low_rank import SparseLowRank
 # Each column of D spans 1, and its coefficient has a normal prior with this variance. That keeps a group whose own
 # noise looks nil from taking all the weight, and changes little else.
 _PRIOR_VARIANCE = 4.0
+# Where a trait hardly varies nothing can show an effect, so no variance is taken to be under this share of the median.
+LEAST_VARIANCE = 1 / 16
 _LONGEST_STEP = 1.5  # in the logarithm of any variance
 _MOST_STEPS, _MOST_HALVINGS = 60, 12
 _SETTLED = 1e-3  # the rise in the log-likelihood that is still to come
@@ -125,24 +127,34 @@ class _Point(NamedTuple):
 
 
 class _Search:
-    """The parameters are b and, last, the logarithm of the kinship's ratio, which has no prior."""
+    """The parameters are b, the logarithm of any a, and that of the kinship's ratio, which alone has no prior."""
 
-    def __init__(self, model: LinearModel, known: Floats, columns: Floats) -> None:
-        self.model, self.known = model, known
+    def __init__(self, model: LinearModel, known: Floats, columns: Floats, has_own_part: bool) -> None:
+        self.model, self.known, self.has_own_part = model, known, has_own_part
         self.columns = (columns - columns.mean(axis=0)) / np.ptp(columns, axis=0)
-        self.penalties = np.append(np.full(columns.shape[1], 1 / _PRIOR_VARIANCE), 0.0)
+        self.penalties = np.append(np.full(columns.shape[1] + has_own_part, 1 / _PRIOR_VARIANCE), 0.0)
         self.limits = np.log(MIN_RATIO / model.spread), np.log(MAX_RATIO / model.spread)
 
-    def precisions(self, parameters: Floats) -> Floats:
-        return self.known * np.exp(-self.columns @ parameters[:-1])
+    def factors(self, parameters: Floats) -> Floats:
+        return np.exp(self.columns @ parameters[: self.columns.shape[1]])
+
+    def of_records(self, parameters: Floats) -> Floats:
+        return 1 / self.known + (np.exp(parameters[-2]) if self.has_own_part else 0)
+
+    def _slopes(self, parameters: Floats) -> Floats:
+        """(samples, parameters but the last): of the logarithms of the variances."""
+        if not self.has_own_part:
+            return self.columns
+        return np.column_stack([self.columns, np.exp(parameters[-2]) / self.of_records(parameters)])
 
     def at(self, parameters: Floats) -> _Point:
         model, ratio = self.model, float(np.exp(parameters[-1]))
-        fit = model.at(self.precisions(parameters), ratio)
+        fit = model.at(1 / (self.factors(parameters) * self.of_records(parameters)), ratio)
+        slopes = self._slopes(parameters)
         shares = fit.covariance.diagonal() * fit.noise
         # Each row is a derivative of the covariance, times the residuals.
-        tilted = np.vstack([self.columns.T * (fit.noise * fit.residuals), np.zeros(len(shares))])
-        traces = np.append(shares @ self.columns, 0.0)
+        tilted = np.vstack([slopes.T * (fit.noise * fit.residuals), np.zeros(len(shares))])
+        traces = np.append(shares @ slopes, 0.0)
         if model.kinship is not None:
             tilted[-1] = ratio * model.kinship_times(fit.residuals[:, None])[:, 0]
             traces[-1] = model.df - shares.sum()
@@ -156,16 +168,18 @@ class _Search:
         return _Point(parameters, level, scores, np.linalg.solve(information, scores))
 
     def moved(self, parameters: Floats, step: Floats) -> Floats:
-        longest = max(np.abs(self.columns @ step[:-1]).max(), abs(step[-1]), _LONGEST_STEP)
+        longest = max(np.abs(self._slopes(parameters) @ step[:-1]).max(), abs(step[-1]), _LONGEST_STEP)
         moved = parameters + step * _LONGEST_STEP / longest
         moved[-1] = np.clip(moved[-1], *self.limits)
         return moved
 
 
-def fit_precisions(model: LinearModel, known: Floats, columns: Floats, ratio: float) -> Floats:
-    """w / exp(D b), with b by REML and a mean variance of 1. `known` is w, and `ratio` the kinship's at b = 0."""
-    search = _Search(model, known, columns)
-    point = search.at(np.append(np.zeros(columns.shape[1]), np.log(ratio)))
+def fit_precisions(
+    model: LinearModel, known: Floats, columns: Floats, ratio: float, has_own_part: bool = False
+) -> Floats:
+    """1 / the variances, by REML and with a mean variance of 1. `known` is w, and `ratio` the kinship's under it."""
+    search = _Search(model, known, columns, has_own_part)
+    point = search.at(np.append(np.zeros(len(search.penalties) - 1), np.log(ratio)))
     for _ in range(_MOST_STEPS):
         if point.promised_rise < _SETTLED:
             break
@@ -184,5 +198,6 @@ def fit_precisions(model: LinearModel, known: Floats, columns: Floats, ratio: fl
         raise FitError(
             "the model of unequal variances did not converge. Look for outliers, or set `variance: constant`."
         )
-    precisions = search.precisions(point.parameters)
-    return precisions * np.mean(1 / precisions)
+    factors = search.factors(point.parameters)
+    variances = np.maximum(factors, LEAST_VARIANCE * np.median(factors)) * search.of_records(point.parameters)
+    return variances.mean() / variances

@@ -15,6 +15,7 @@ from hapscan.io.phenotypes.traits import TraitData, inverse_normal
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
+from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
@@ -35,7 +36,7 @@ from hapscan.study.null.relatedness import (
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, TraitKinship
 from hapscan.study.null.trait_samples import after_sample_qc, require_enough
-from hapscan.study.null.variances import variances_of
+from hapscan.study.null.variances import Variances, variances_of
 from hapscan.study.plan import Plan, TraitPlan
 
 
@@ -119,6 +120,12 @@ def _with_a_prediction(design: Floats, folder: Path) -> Floats:
     return design[:, independent_covariates(design)]
 
 
+def _takes_variances(trait: TraitPlan) -> bool:
+    """Every mixed model but a binary trait's is a linear one."""
+    family = TRAIT_FAMILIES[trait.family]
+    return family.is_linear or (trait.solver is not None and family.values != "two labels")
+
+
 def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     began, config, family = time.monotonic(), plan.config, TRAIT_FAMILIES[trait.family].load()
     meter = Meter(3, "stages of the fit ended", stop=0.3)
@@ -137,15 +144,14 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     fitted = family.describe(outcome, as_scanned, related=kinship is not None)
     fit = None if kinship is None else fit_kinship(outcome, design, kinship)
     meter.add()
-    variances = None
-    if TRAIT_FAMILIES[trait.family].is_linear:
+    variances = Variances(None, [], Description())
+    if config.traits[trait.name].variance != "constant" and _takes_variances(trait):
+        response, distribution = family.mixed_form(outcome, design)
+        model = LinearModel(response, as_scanned, kinship.matrix if kinship else None, outcome.groups)
         pcs = table.iloc[:, data.table.shape[1] :].to_numpy(float)[:, : config.pcs]
-        model = LinearModel(outcome.response, as_scanned, kinship.matrix if kinship else None, outcome.groups)
-        variances = variances_of(data, config.traits[trait.name].variance, model, fit, pcs)
-    if variances:
-        remarks.notes.append(variances.note)
-    if variances and variances.precisions is not None:
-        outcome = replace(outcome, precisions=variances.precisions)
+        variances = variances_of(data, model, distribution.weights(response), fit.ratios[0] if fit else 1.0, pcs)
+    if variances.factors is not None:
+        outcome = replace(outcome, precisions=variances.factors * (1 if data.weights is None else outcome.precisions))
         fit = None if kinship is None else fit_kinship(outcome, design, kinship)
     meter.add()
     mixed = None
@@ -166,10 +172,10 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         dropped=data.dropped,
         covariates=covariates,
         columns=_save_table(table[[trait.name, *covariates]], folder),
-        warnings=summary.warnings + of_design + fitted.warnings + remarks.warnings,
-        notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes,
+        warnings=summary.warnings + of_design + fitted.warnings + variances.said.warnings + remarks.warnings,
+        notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,
         regression=fitted.regression,
-        variance_by=variances.sources if variances else [],
+        variance_by=variances.sources,
         mixed=mixed,
         predicted=predicted,
         seconds=time.monotonic() - began,

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from oracles import families as oracle
+from oracles import plain
 from pytest import approx
+from scipy import optimize
 from studies import make_study, read, run_steps
 
 from hapscan.config.study import Config
@@ -119,10 +121,42 @@ def test_check_says_what_is_wrong(traits, columns, message, tmp_path):
         planned(tmp_path, traits, columns)
 
 
-@pytest.mark.parametrize("traits", [SURVIVAL, ORDINAL])
-def test_kinship_is_refused_with_a_pointer(traits, tmp_path):
-    with pytest.raises(InputError, match="`pcs` for ancestry, or `regenie`"):
-        planned(tmp_path, traits, kinship="auto")
+def scores_without_covariates(name, table):
+    """Each sample's score and its weight, in closed form."""
+    if name == "wait":
+        return table.wait.mean() - table.wait, table.wait.mean() ** 2
+    if name == "grade":
+        shares = table.grade.value_counts(normalize=True)[["low", "mid", "high"]]
+        return table.grade.map(2 * shares.cumsum() - shares - 1), (1 - (shares**3).sum()) / 3
+    at_risk = table.onset.to_numpy() >= table.onset.to_numpy()[:, None]
+    return table.died - (table.died / at_risk.sum(axis=1)) @ at_risk, table.died.mean()
+
+
+@pytest.mark.parametrize("traits", [SURVIVAL, ORDINAL, {"wait": {"family": "gamma"}}])
+def test_among_relatives_a_familys_tests_are_those_of_a_linear_mixed_model_of_its_scores(traits, tmp_path):
+    rng, (name,) = np.random.default_rng(4), traits
+    kinship = (np.kron(np.eye(12), np.ones((5, 5))) + np.eye(60)) / 2
+    liability = np.linalg.cholesky(kinship + 0.3 * np.eye(60)) @ rng.standard_normal(60)
+    grade = np.array(["low", "mid", "high"])[np.digitize(liability, [-0.5, 0.6])]
+    table = PLAIN.table.assign(onset=np.exp(-liability), died=1 - DIED, grade=grade, wait=np.exp(liability / 2))
+    np.savetxt(tmp_path / "kinship.txt", kinship)
+    config = replace(PLAIN, table=table).config(tmp_path, traits=traits, kinship=tmp_path / "kinship.txt")
+    plan = run_steps(config)
+    scores, weight = scores_without_covariates(name, table)
+    y, x = scores.to_numpy(float) / weight, np.ones((60, 1))
+
+    def projection(log_ratio):
+        return plain.projection(np.linalg.inv(np.eye(60) + np.exp(log_ratio) * kinship), x)
+
+    def deviance(log_ratio):
+        p = projection(log_ratio)
+        return 59 * np.log(y @ p @ y) - np.log(np.linalg.eigvalsh(p)[1:]).sum()
+
+    p = projection(optimize.minimize_scalar(deviance, bounds=(-5, 6)).x)
+    model, z = FittedTrait(plan, plan.traits[0]).null_model("1"), rng.binomial(2, 0.3, (3, 60)) * 1.0
+    u, v = z @ model.residuals, model.covariance.variances(z)
+    assert model.effect_scale * u / v == approx(z @ p @ y / np.diag(z @ p @ z.T), rel=0.01)
+    assert u**2 / v == approx(59 * (z @ p @ y) ** 2 / np.diag(z @ p @ z.T) / (y @ p @ y), rel=0.02)
 
 
 def test_plinks_zero_is_missing_in_a_binary_trait_and_warned_of_in_a_measurement(tmp_path):

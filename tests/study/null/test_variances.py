@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -174,6 +175,54 @@ def test_a_more_variable_group_gets_less_weight(own, tmp_path):
     ours = 1 / fitted.outcome.precisions
     assert ours[is_rome][0] / ours[study.table.site == "Oslo"][0] == approx(variances.Rome / variances.Oslo, rel=0.05)
     assert "modelled by 'site'" in " ".join(fitted.facts.notes)
+
+
+def snp_10_by_least_squares(study, variances):
+    x = np.column_stack([np.ones(len(study.table)), pd.get_dummies(study.table.site, drop_first=True)]).astype(float)
+    residuals, p = least_squares(study.table.level.to_numpy(), x, np.diag(variances))
+    counts = np.where(study.calls[10] > 3, 1, study.calls[10]) * 1.0
+    return counts @ residuals / (counts @ p @ counts)
+
+
+@pytest.mark.parametrize(
+    "quiet", [np.zeros(N), 1.0 * (np.arange(N) % 20 == 0), 0.01 * NOISE], ids=["constant", "few ones", "faint"]
+)
+@pytest.mark.parametrize("own", [{}, {"variance": "site"}])
+def test_a_group_in_which_the_trait_hardly_varies_takes_no_weight(quiet, own, tmp_path):
+    is_rome = (STUDY.table.site == "Rome").to_numpy()
+    study = replace(STUDY, table=STUDY.table.assign(level=np.where(is_rome, quiet, 1.2 * COUNTS[10] + NOISE)))
+    plan = run_steps(study.config(tmp_path, traits={"level": {"covariates": "site"} | own}))
+    expected = snp_10_by_least_squares(study.take(samples=~is_rome), np.ones((~is_rome).sum()))
+    assert read(plan, "snps.tsv.gz").beta[10] == approx(expected, rel=0.03 if own else 1e-5)
+    assert plan.traits[0].dropped == {"the trait hardly varies in their group": is_rome.sum()}
+    assert "where 'site' is Rome" in read_null(plan, plan.traits[0]).warnings[0]
+
+
+def test_a_trait_that_is_mostly_zero_everywhere_or_noisy_at_one_site_loses_no_samples(tmp_path):
+    rare = NOISE**2 * (np.arange(N) % 6 == 0)
+    for level in (rare, by_site(30)[0].table.level):
+        assert planned(tmp_path, {"covariates": "site"}, level=level).traits[0].dropped == {}
+
+
+def test_no_variance_is_fitted_far_under_the_median():
+    columns = np.arange(N)[:, None] < N // 4
+    precisions = fit_precisions(LinearModel(NOISE * ~columns[:, 0], np.ones((N, 1))), np.ones(N), columns * 1.0, 1.0)
+    assert precisions.max() / precisions.min() == approx(16)
+
+
+@pytest.mark.parametrize("own_part", [0.0, 0.5])
+def test_weights_get_a_part_that_no_number_of_plots_reduces_only_where_there_is_one(own_part, tmp_path):
+    plots = np.where(np.arange(N) % 8 == 0, 60.0, 2 + np.arange(N) % 5)
+    level = NOISE * np.sqrt(own_part + 1 / plots)
+    study = replace(STUDY, table=STUDY.table.assign(level=level, plots=plots))
+    plan = run_steps(study.config(tmp_path, traits={"level": {"weights": "plots"}}))
+    ours = FittedTrait(plan, plan.traits[0]).outcome.precisions
+
+    def objective(log_part):
+        return deviance(level, np.ones((N, 1)), np.diag(np.exp(log_part) + 1 / plots))
+
+    best = np.exp(optimize.minimize_scalar(objective, bounds=(-12, 5)).x) if own_part else 0
+    assert ours.max() / ours.min() == approx((best + 1 / 2) / (best + 1 / 60), rel=0.15 if own_part else 1e-9)
 
 
 def test_a_trait_with_one_variance_keeps_its_results(tmp_path):

@@ -107,7 +107,7 @@ class FollowUp(TraitStage):
 
     name, done = "followup", "followed up"
     wildcards, settings = ("trait", "model"), ("models",)
-    usual_share = 0.004
+    usual_share, reads_genotypes = 0.004, True
 
     def __init__(self, model: str) -> None:
         self.model = model
@@ -138,7 +138,8 @@ class FollowUp(TraitStage):
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
         per_region = (3 + trait.n_samples * 1e-3) * (1 + resources.refits(plan, self.model) / 5)
         megabytes = 500 + trait.n_samples * (1e-2 + trait.n_columns * 2e-4)
-        return Need(plan.config.regions.max_count * per_region, megabytes)
+        count = plan.config.regions.max_count
+        return Need(count * per_region, megabytes) + mixed_models.exact_tests(plan, trait, count)
 
 
 class Figures(TraitStage):
@@ -163,7 +164,8 @@ class Figures(TraitStage):
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
         # Each region's carriers take an EM, a null model and a row for each sample.
         seconds = 10 + plan.config.regions.max_count * (2 + plan.n_samples * 1e-4) + plan.n_windows * 5e-6
-        return Need(seconds, megabytes=500 + plan.n_windows * 2e-4 + plan.n_samples * (1e-2 + trait.n_columns * 1e-4))
+        megabytes = 500 + plan.n_windows * 2e-4 + plan.n_samples * (1e-2 + trait.n_columns * 1e-4)
+        return Need(seconds, megabytes) + mixed_models.exact_tests(plan, trait, plan.config.regions.max_count)
 
 
 class Replication(TraitStage):
@@ -195,7 +197,7 @@ class Replication(TraitStage):
 
 class Report(StudyStep):
     name, key_name, done = "html_report", "report", "wrote the report"
-    files, log = (paths.REPORT, paths.FINDINGS, paths.FINISHED), "logs/report.log"
+    files, log = (paths.REPORT, paths.FINDINGS, paths.SAMPLES_TO_CHECK, paths.FINISHED), "logs/report.log"
     # It shows all the others too.
     settings = ("hapscan_version", "outdir")
 

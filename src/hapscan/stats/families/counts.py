@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.errors import FitError, PerfectFitError
+from hapscan.errors import FitError
 from hapscan.stats.families.dispersion import DispersionTest, best_overdispersion, dispersion_test
-from hapscan.stats.families.distributions import Family, Linearised, NegativeBinomial, Poisson
+from hapscan.stats.families.distributions import Family, NegativeBinomial, Poisson
 from hapscan.stats.families.outcome import Description, Outcome
+from hapscan.stats.families.working import own_dispersion, working_form
 from hapscan.stats.null import GlmFit, NullModel, fit_glm, null_from_scores
 
 
@@ -37,15 +38,6 @@ def fit_counts(outcome: Outcome, design: Floats) -> CountFit:
     raise FitError("the negative binomial model did not converge. Look for extreme counts, or use fewer covariates.")
 
 
-def _own_dispersion(scores: Floats, weights: Floats, design: Floats) -> float:
-    """The scores' variance over the model's. Unlike Pearson's estimate, it does not hang on samples of tiny weight."""
-    n, k = design.shape
-    dispersion = float(scores @ scores / weights.sum()) * n / (n - k)
-    if dispersion < 1e-12:
-        raise PerfectFitError
-    return dispersion
-
-
 def fault(family: str, response: Floats) -> str | None:
     return Poisson().fault(response)
 
@@ -72,20 +64,12 @@ def null_model(outcome: Outcome, design: Floats) -> NullModel:
     weights = fit.distribution.weights(fit.glm.mean)
     is_poisson = not (fit.test.is_over or fit.test.is_under)
     # The law only sets the weights. Counts with excess zeros, say, have another variance than its likeliest.
-    dispersion = None if is_poisson else _own_dispersion(scores, weights, design)
+    dispersion = None if is_poisson else own_dispersion(scores, weights, design)
     return null_from_scores(outcome.family, design, scores, weights, fit.glm.mean, dispersion)
 
 
 def mixed_form(outcome: Outcome, design: Floats) -> tuple[Floats, Family]:
-    """Marginal quasi-likelihood (Breslow and Clayton 1993): a linear mixed model of the GLM's working response.
-
-    Under a log link, a polygenic effect changes only the intercept of the counts' means, and makes their covariance
-    about mean_i mean_j kinship_ij. So no iteration is needed, and the dispersion is free to be above or below 1.
-    """
     fit = fit_counts(outcome, design)
-    mean = np.maximum(fit.glm.mean, 1e-300)
-    working = fit.glm.predictor - outcome.offset + (outcome.response - mean) / mean
-    scores, weights = fit.distribution.scores(outcome.response, mean), fit.distribution.weights(mean)
-    # Samples whose covariates all but rule out a count would pass for evidence that the trait has no noise.
-    effective_df = float(np.sum(scores**2 / weights)) / _own_dispersion(scores, weights, design)
-    return working, Linearised(outcome.family, weights / weights.mean(), effective_df)
+    scores = fit.distribution.scores(outcome.response, fit.glm.mean)
+    weights = fit.distribution.weights(fit.glm.mean)
+    return working_form(outcome, design, fit.glm.predictor - outcome.offset, scores, weights)

@@ -11,10 +11,12 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, PerfectFitError
+from hapscan.stats.families.distributions import Family, Poisson
 from hapscan.stats.families.newton import Regression, newton_maximum
 from hapscan.stats.families.outcome import Description, Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
-from hapscan.stats.null import NullModel, conditioned, null_from_scores
+from hapscan.stats.families.working import working_form
+from hapscan.stats.null import NullModel, conditioned, fit_glm, null_from_scores
 
 _FEW_EVENTS = 10
 # The share of a typical SNP's variance by which the scan's V may be too large.
@@ -139,6 +141,14 @@ def null_model(outcome: Outcome, design: Floats) -> NullModel:
     informative = sizes > 1e-9
     covariates = (plain - means @ loadings) @ (rotation[:, informative] / np.sqrt(sizes[informative]))
     return replace(model, basis=np.column_stack([weights, covariates, means]))
+
+
+def mixed_form(outcome: Outcome, design: Floats) -> tuple[Floats, Family]:
+    """A sample's expected events depend on its own time, so its weight is their mean at its covariates."""
+    shares = _fitted_shares(outcome, design)
+    expected = shares.expected_events()
+    weights = fit_glm(expected, design, Poisson(), np.zeros(len(design))).mean
+    return working_form(outcome, design, shares.log_hazards, _events(outcome) - expected, weights)
 
 
 def fault(family: str, response: Floats) -> str | None:

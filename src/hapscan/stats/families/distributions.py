@@ -105,8 +105,8 @@ class Gaussian(Family):
 class Linearised(Gaussian):
     """Another family's working response, taken as Gaussian with each sample's variance 1 / precision."""
 
-    def __init__(self, name: str, precisions: Floats, effective_df: float | None) -> None:
-        self.name, self.precisions, self.effective_df = name, precisions, effective_df
+    def __init__(self, name: str, precisions: Floats, effective_df: float | None, is_weighted: bool) -> None:
+        self.name, self.precisions, self.effective_df, self.is_weighted = name, precisions, effective_df, is_weighted
 
     def variance(self, mean: Floats) -> Floats:
         return 1 / self.precisions
@@ -125,10 +125,8 @@ class Linearised(Gaussian):
 class Weighted(Linearised):
     """A quantitative trait whose samples' residual variances differ."""
 
-    is_weighted = True
-
     def __init__(self, precisions: Floats) -> None:
-        super().__init__(Gaussian.name, precisions, None)
+        super().__init__(Gaussian.name, precisions, None, is_weighted=True)
 
 
 class Binomial(Family):

@@ -5,13 +5,15 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.stats.families.distributions import FAMILIES, Family, Weighted
 from hapscan.stats.families.outcome import Description, Outcome
+from hapscan.stats.families.working import working_form
 from hapscan.stats.null import NullModel, fit_glm, fit_null
 
 _CERTAIN_LOGIT = 15
 
 
 def _distribution(outcome: Outcome) -> Family:
-    return FAMILIES[outcome.family] if outcome.precisions is None else Weighted(outcome.precisions)
+    family = FAMILIES[outcome.family]
+    return Weighted(outcome.precisions) if family.is_linear and outcome.precisions is not None else family
 
 
 def fault(family: str, response: Floats) -> str | None:
@@ -42,4 +44,9 @@ def null_model(outcome: Outcome, design: Floats) -> NullModel:
 
 
 def mixed_form(outcome: Outcome, design: Floats) -> tuple[Floats, Family]:
-    return outcome.response, _distribution(outcome)
+    family = _distribution(outcome)
+    if family.is_linear or family.is_binary:
+        return outcome.response, family
+    fit = fit_glm(outcome.response, design, family, outcome.offset)
+    scores = family.scores(outcome.response, fit.mean)
+    return working_form(outcome, design, fit.predictor - outcome.offset, scores, family.weights(fit.mean))

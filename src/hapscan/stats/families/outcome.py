@@ -14,7 +14,8 @@ class Outcome:
     offset: "Floats"
     events: "Floats | None" = None  # 1 where a time is that of the event, and 0 where it is censored
     labels: tuple[str, ...] = ()  # of the response's values 0, 1, ..., or of the events'
-    precisions: "Floats | None" = None  # of a quantitative trait: in proportion to 1 / each residual variance
+    # In proportion to 1 / each residual variance. Outside `gaussian`, a factor of the weights in a mixed model alone.
+    precisions: "Floats | None" = None
     groups: "Ints | None" = None  # of a quantitative trait's absorbed covariate, numbered from 0 with no gap
 
 
@@ -43,7 +44,7 @@ class FamilyModule(Protocol):
         """The NullModel of unrelated samples."""
 
     def mixed_form(self, outcome: Outcome, design: "Floats") -> tuple["Floats", Any]:
-        """The response and distribution for stats/mixed/. Only where the family takes `kinship`."""
+        """The response and distribution for stats/mixed/."""
 
     def regression(self, outcome: Outcome, columns: "Floats") -> Any:
         """The Regression on `columns`, which hold no intercept. Only where the family is not a GLM's."""

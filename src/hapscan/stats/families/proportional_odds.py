@@ -10,10 +10,12 @@ from scipy import special
 
 from hapscan.arrays import Floats, Ints
 from hapscan.errors import FitError, PerfectFitError
+from hapscan.stats.families.distributions import Family
 from hapscan.stats.families.labels import FEWEST_LEVELS, MOST_LEVELS
 from hapscan.stats.families.newton import Regression, newton_maximum
 from hapscan.stats.families.outcome import Description, Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.stats.families.working import working_form
 from hapscan.stats.null import NullModel, conditioned, null_from_scores
 
 # A direction of the cut-points is left out of the basis if it takes less than this share of any column's V.
@@ -95,18 +97,28 @@ def _cut_point_columns(logits: Floats, probabilities: Floats, basis: Floats, tot
     return (cross - basis @ loadings) @ (rotation[:, informative] / np.sqrt(sizes[informative]))
 
 
-def null_model(outcome: Outcome, design: Floats) -> NullModel:
-    logits, ranks = _fitted_logits(outcome, design), _ranks(outcome)
-    probabilities = np.maximum(_between(logits[:, :-1], logits[:, 1:]), 1e-300)
+def _scores(outcome: Outcome, logits: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each sample's score and its variance, and its probability of each level."""
+    ranks, probabilities = _ranks(outcome), np.maximum(_between(logits[:, :-1], logits[:, 1:]), 1e-300)
     level_scores = special.expit(logits[:, :-1]) - special.expit(-logits[:, 1:])
-    scores = level_scores[np.arange(len(ranks)), ranks]
-    weights = (probabilities * level_scores**2).sum(axis=1)
-    model = null_from_scores(outcome.family, design, scores, weights, probabilities @ np.arange(ranks.max() + 1))
+    return level_scores[np.arange(len(ranks)), ranks], (probabilities * level_scores**2).sum(axis=1), probabilities
+
+
+def null_model(outcome: Outcome, design: Floats) -> NullModel:
+    logits = _fitted_logits(outcome, design)
+    scores, weights, probabilities = _scores(outcome, logits)
+    model = null_from_scores(outcome.family, design, scores, weights, probabilities @ np.arange(probabilities.shape[1]))
 
     columns = _cut_point_columns(logits, probabilities, model.basis, float(weights.sum()))
     shares, rotation = np.linalg.eigh(columns.T @ (columns / model.basis[:, :1]))
     leading = rotation[:, shares > _LEAST_SHARE][:, -TRAIT_FAMILIES[outcome.family].further_columns :]
     return replace(model, basis=np.column_stack([model.basis, columns @ leading]))
+
+
+def mixed_form(outcome: Outcome, design: Floats) -> tuple[Floats, Family]:
+    logits = _fitted_logits(outcome, design)
+    scores, weights, _ = _scores(outcome, logits)
+    return working_form(outcome, design, -logits[:, 1], scores, weights)
 
 
 def fault(family: str, response: Floats) -> str | None:

@@ -24,7 +24,7 @@ class TraitFamily:
     effect: str = "effect"  # what an effect is called otherwise
     effect_note: str = ""  # how to read an effect, where that is not plain
     further_columns: int = 0  # at most, in its null model's basis beside the covariates
-    kinship_fit: str | None = None  # how its mixed model is fitted; None where it takes no `kinship`
+    kinship_fit: str = "marginal quasi-likelihood"  # how its mixed model is fitted
     kinship_passes: int = 1  # factorings of the covariance for each step of that fit
     heritability_scale: str = ""
 
@@ -72,7 +72,6 @@ TRAIT_FAMILIES = {
             "counts",
             keys=("offset",),
             ratio="rate ratio",
-            kinship_fit="marginal quasi-likelihood",
             heritability_scale="log",
         ),
         TraitFamily(
@@ -82,6 +81,7 @@ TRAIT_FAMILIES = {
             "glm",
             effect="effect on 1 / mean",
             effect_note="a positive effect lowers the trait",
+            heritability_scale="observed",
         ),
         TraitFamily(
             "survival",
@@ -95,6 +95,7 @@ TRAIT_FAMILIES = {
             ratio="hazard ratio",
             effect_note="a ratio above 1 means an earlier event",
             further_columns=12,
+            heritability_scale="residuals'",
         ),
         TraitFamily(
             "ordinal",
@@ -107,6 +108,7 @@ TRAIT_FAMILIES = {
             ratio="odds ratio",
             effect_note="a ratio above 1 means higher levels",
             further_columns=4,
+            heritability_scale="rank",
         ),
     )
 }

@@ -56,6 +56,9 @@ class Dense(Related):
     def diagonal(self) -> Floats:
         return self._inverse.diagonal - np.vecdot(self._basis, self._basis)
 
+    def times(self, columns: Floats) -> Floats:
+        return self._inverse.solve(columns.T).T
+
     def products(self, columns: Floats) -> Products:
         white = self._inverse.whitened(columns.T).T
         return Products(white, white, columns @ self._basis)

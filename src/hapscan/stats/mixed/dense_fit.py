@@ -74,5 +74,6 @@ def fit_mixed_null(model: DenseLikelihood, fit: Polygenic) -> NullModel:
         relatives=Dense(inverse, basis / np.sqrt(total)),
         family=family.name,
         polygenic_scores=from_others,
+        working=working.response,
         is_weighted=family.is_weighted,
     )

@@ -17,19 +17,16 @@ from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
 from hapscan.study.checking import inputs
+from hapscan.study.checking.quiet_groups import without_quiet_groups
 from hapscan.study.null.choice_of_solver import MOST_SAMPLES, solver_for
 from hapscan.study.plan import SolverName, TraitPlan, digest
 
 
 def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
     data = read_trait(phenotypes, name, config.traits[name])
+    if TRAIT_FAMILIES[data.family].is_linear and config.traits[name].variance != "constant":
+        data = without_quiet_groups(data, phenotypes.samples)
     samples = phenotypes.samples.subset(data.samples)
-    if config.kinship and not TRAIT_FAMILIES[data.family].kinship_fit:
-        served = ", ".join(family.name for family in TRAIT_FAMILIES.values() if family.kinship_fit)
-        raise InputError(
-            f"traits.{name}: `kinship` serves these families: {served}. "
-            f"For a trait of the {data.family} family, use `pcs` for ancestry, or `regenie` for relatives."
-        )
     if config.kinship_file:
         listed = inputs.kinship_samples(config)
         rows = match(samples, listed)

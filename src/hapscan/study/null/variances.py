@@ -1,6 +1,6 @@
-"""Whether a quantitative trait's residual variance differs between samples, and the precisions that follow."""
+"""Whether a trait's residual variance differs between samples, and the precisions that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,86 +8,104 @@ import pandas as pd
 from hapscan.arrays import Floats
 from hapscan.errors import examples
 from hapscan.io.phenotypes.traits import TraitData
-from hapscan.stats.mixed.polygenic import Polygenic
+from hapscan.stats.families.outcome import Description
 from hapscan.stats.structure import leading_components
 from hapscan.stats.unequal_variances import LinearModel, fit_precisions, unequal_variance_p
+from hapscan.study.checking.quiet_groups import LEAST_GROUP, groupings
 
-# The chance that a trait with one variance is given several.
+# The chance that a trait with one variance is given several; and that weights which are right are changed.
 LEVEL = 0.01
 _MOST_COMPONENTS, _SAMPLES_PER_COMPONENT = 10, 20
-# Smaller groups share one variance.
-_LEAST_GROUP = 10
+# Of standard deviations. A wider ratio is seldom nature's.
+_SUSPECT_RATIO = 10
 
 
 @dataclass(frozen=True)
 class Variances:
-    precisions: Floats | None  # None where the known ones stand
+    factors: Floats | None  # of the known precisions; None where those stand
     sources: list[str]  # what the variance was found, or said, to depend on
-    note: str
+    said: Description
 
 
 def _group_columns(groups: pd.Series) -> Floats:
     """(samples, groups) indicators. There are none if only one group is left."""
     sizes = groups.map(groups.value_counts()).to_numpy(int)
-    codes = np.where(sizes >= _LEAST_GROUP, pd.factorize(groups, sort=True)[0], -1)
+    codes = np.where(sizes >= LEAST_GROUP, pd.factorize(groups, sort=True)[0], -1)
     labels = np.unique(codes)
     return (codes[:, None] == labels).astype(float) if len(labels) > 1 else np.empty((len(codes), 0))
 
 
-def _possible_sources(table: pd.DataFrame, model: LinearModel, pcs: Floats) -> dict[str, Floats]:
-    """By name. A covariate with two values stands for two groups, even if they are written as numbers."""
-    count = min(_MOST_COMPONENTS, len(table) // _SAMPLES_PER_COMPONENT)
-    ranks = np.argsort(np.argsort(table.index.to_numpy(), kind="stable"))
+def _possible_sources(data: TraitData, model: LinearModel, pcs: Floats) -> dict[str, Floats]:
+    """By name."""
+    count = min(_MOST_COMPONENTS, len(data.table) // _SAMPLES_PER_COMPONENT)
+    ranks = np.argsort(np.argsort(data.table.index.to_numpy(), kind="stable"))
     is_related = model.kinship is not None
     sources = {"ancestry": leading_components(model.kinship_times, ranks, count) if is_related else pcs[:, :count]}
-    for name, values in table.items():
-        if isinstance(values.dtype, pd.CategoricalDtype) or values.nunique() == 2:
-            sources[f"'{name}'"] = _group_columns(values)
+    sources |= {f"'{groups.name}'": _group_columns(groups) for groups in groupings(data)}
     return {name: columns for name, columns in sources.items() if columns.shape[1]}
 
 
-def _modelled(model: LinearModel, known: Floats, ratio: float, sources: dict[str, Floats], why: str) -> Variances:
-    precisions = fit_precisions(model, known, np.hstack(list(sources.values())), ratio)
-    deviations = np.sqrt(known / precisions)
-    note = (
-        f"The residual variance was modelled by {examples(sources, 10)}, {why}. The largest standard deviation is "
-        f"{deviations.max() / deviations.min():.2f} times the smallest."
-    )
-    return Variances(precisions, list(sources), note)
+def _shown(p: float) -> str:
+    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
 
 
-def _by_groups(model: LinearModel, known: Floats, ratio: float, groups: pd.Series) -> Variances:
-    """As the user asks, whatever a test would say."""
+def _as_asked(groups: pd.Series) -> tuple[dict[str, Floats], str]:
+    """The sources to model, whatever a test would say, and a sentence."""
     columns, name = _group_columns(groups), f"'{groups.name}'"
     if not columns.shape[1]:
-        return Variances(None, [], f"One variance was used, as {name} has no two groups to compare.")
-    n_small = int((groups.value_counts().between(1, _LEAST_GROUP - 1)).sum())
-    pooled = f", with one for its {n_small} groups of under {_LEAST_GROUP} samples" * (n_small > 1)
-    return _modelled(model, known, ratio, {name: columns}, f"as asked{pooled}")
+        return {}, f"One variance was used, as {name} has no two groups to compare."
+    n_small = int((groups.value_counts().between(1, LEAST_GROUP - 1)).sum())
+    pooled = f", with one for its {n_small} groups of under {LEAST_GROUP} samples" * (n_small > 1)
+    return {name: columns}, f"The residual variance was modelled by {name}, as asked{pooled}."
 
 
-def _where_called_for(model: LinearModel, known: Floats, ratio: float, sources: dict[str, Floats]) -> Variances:
+def _as_tested(model: LinearModel, known: Floats, ratio: float, sources: dict[str, Floats]) -> tuple[dict, str]:
     fit = model.at(known, ratio)
     p_values = {name: min(unequal_variance_p(fit, columns) * len(sources), 1) for name, columns in sources.items()}
-    del fit  # It may hold an n by n matrix.
-    found = {name: sources[name] for name, p in p_values.items() if p < LEVEL}
-    least = min(p_values.values())
-    shown = f"p = {least:.2g}" if least > 1e-300 else "p < 1e-300"
+    found, least = {name: sources[name] for name, p in p_values.items() if p < LEVEL}, _shown(min(p_values.values()))
     if not found:
-        return Variances(None, [], f"No unequal variances were found across {examples(sources, 10)} ({shown}).")
-    return _modelled(model, known, ratio, found, f"as a test showed that it differs ({shown})")
+        return {}, f"No unequal variances were found across {examples(sources, 10)} ({least})."
+    return (
+        found,
+        f"The residual variance was modelled by {examples(found, 10)}, as a test showed that it differs ({least}).",
+    )
 
 
-def variances_of(
-    data: TraitData, setting: str, model: LinearModel, polygenic: Polygenic | None, pcs: Floats
-) -> Variances | None:
-    """`setting` is the trait's `variance`, and `polygenic` its fit with one variance. None if nothing is looked for."""
-    if setting == "constant":
+def _with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floats, list[str]] | None:
+    """The precisions and a note, if heavy records vary more than their weights say."""
+    p = unequal_variance_p(model.at(known, ratio), known[:, None])
+    if p >= LEVEL:
         return None
-    known = data.outcome().precisions
-    known = np.ones(len(data.samples)) if known is None else known
-    ratio = float(polygenic.ratios[0]) if polygenic else 1.0
+    precisions = fit_precisions(model, known, np.empty((len(known), 0)), ratio, has_own_part=True)
+    return precisions, [
+        f"The residual variance does not follow the weights alone ({_shown(p)}), so it was given a part that no weight "
+        f"reduces. The heaviest sample then counts {precisions.max() / precisions.min():.3g} times as much as the "
+        f"lightest, where the weights say {known.max() / known.min():.3g}."
+    ]
+
+
+def variances_of(data: TraitData, model: LinearModel, known: Floats, ratio: float, pcs: Floats) -> Variances:
+    """`known` are the samples' weights, and `ratio` is the coefficient of the model's kinship under them, if any."""
+    own_part = None if data.weights is None else _with_own_part(model, known, ratio)
+    of_records, notes = own_part or (known, [])
+    sources: dict[str, Floats] = {}
     if data.variance_groups is not None:
-        return _by_groups(model, known, ratio, data.variance_groups)
-    sources = _possible_sources(data.covariates, model, pcs)
-    return _where_called_for(model, known, ratio, sources) if sources else None
+        sources, note = _as_asked(data.variance_groups)
+        notes.append(note)
+    elif possible := _possible_sources(data, model, pcs):
+        sources, note = _as_tested(model, of_records, ratio, possible)
+        notes.append(note)
+    found = Variances(of_records / known if own_part else None, list(sources), Description(notes))
+    if not sources:
+        return found
+    precisions = fit_precisions(model, of_records, np.hstack(list(sources.values())), ratio)
+    deviations = np.sqrt(of_records / precisions)
+    widest = deviations.max() / deviations.min()
+    notes[-1] += f" The largest standard deviation is {widest:.2f} times the smallest."
+    warning = (
+        f"Across {examples(sources, 10)}, some samples vary {widest:.0f} times as much as others, and so hardly count. "
+        "Check that all values are in the same units."
+    )
+    return replace(
+        found, factors=precisions / known, said=Description(notes, [warning] * bool(widest > _SUSPECT_RATIO))
+    )

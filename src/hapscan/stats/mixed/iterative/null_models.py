@@ -63,6 +63,7 @@ def _null_model(model: IterativeLikelihood, working: Working, variance_ratio: fl
         fitted=family.mean(working.predictor()),
         relatives=replace(guide, scale=variance_ratio / total),
         family=family.name,
+        working=working.response,
         is_weighted=family.is_weighted,
         solved=Remembered(Span(covariance), 1 / total, working.projected),
     )

@@ -139,6 +139,9 @@ class Remembered(Covariance):
         left = own - own @ self.span.variance @ given.T @ given
         return Products(left, self.scale * left @ self.span.variance, np.empty((len(columns), 0)))
 
+    def times(self, columns: Floats) -> Floats:
+        return self.span.solved.times(columns) / self.scale
+
     def diagonal(self) -> Floats:
         _, given, _ = self._coordinates(self._no_columns)
         return self.scale * (self.span.solved.diagonal() - np.sum(self.span.project(given) ** 2, axis=0))

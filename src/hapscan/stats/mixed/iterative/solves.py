@@ -36,8 +36,8 @@ class Solved(Covariance):
     ratios: Floats
     guide: SparseLowRank
 
-    def _covariance_times(self, vectors: Floats) -> Floats:
-        return vectors / self.weights + self.kinship.genetic_times(vectors, self.ratios)
+    def times(self, columns: Floats) -> Floats:
+        return columns / self.weights + self.kinship.genetic_times(columns, self.ratios)
 
     def _solve_together(self, columns: Floats, tolerances: Floats, start: Floats | None) -> Solution:
         """Each column stops by its own progress, so the others do not change it."""
@@ -50,14 +50,14 @@ class Solved(Covariance):
         goals = np.maximum(tolerances**2 * sizes, 1e-24 * guide.scale * (columns**2 @ self.weights))
         if start is not None:
             projected = guide.projection.transposed(start)
-            left -= self._covariance_times(projected)
+            left -= self.times(projected)
             directions = guide.project(left)
             sizes = np.vecdot(left, directions)
         for _ in range(MOST_STEPS):
             if not len(active := np.flatnonzero(~(sizes <= goals))):
                 return Solution(projected, left)
             along = directions[active]
-            images = self._covariance_times(along)
+            images = self.times(along)
             lengths = (sizes[active] / np.vecdot(along, images))[:, None]
             if not (lengths > 0).all():
                 break
