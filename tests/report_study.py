@@ -28,6 +28,7 @@ from hapscan.steps import figures, html_report
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import ChunkPlan
 from hapscan.study.null import stored
+from hapscan.study.null.solvers import Solver
 from hapscan.study.plan import GenotypePlan, Plan, TraitPlan
 from hapscan.study.regions.carriers import TraitCarriers
 from hapscan.study.regions.columns.table import region_columns
@@ -331,6 +332,7 @@ def finished_run(outdir, shape, draw=True, **settings):
             figures.run(plan, trait.folder, "key")
         else:
             found, carriers = read_regions(plan, trait), TraitCarriers(plan, trait)
+            carriers.fitted.solver = Solver()  # A made-up mixed model has no matrix.
             plots = plot_data(plan, trait, found)
             for region, locus in zip(found.regions, plots.loci, strict=True):
                 locus["carriers"] = carriers.plots(region, carriers.of(region))

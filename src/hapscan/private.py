@@ -1,4 +1,4 @@
-"""The part of a warning or note that concerns particular samples, which the report must not show.
+"""What the report must not show: small groups, and the part of a message that concerns particular samples.
 
 A message stays one string, so that it can be prefixed, compared and stored as JSON. Its private parts stand within it
 as JSON between two control characters, which JSON itself never holds.
@@ -7,6 +7,8 @@ as JSON between two control characters, which JSON itself never holds.
 import json
 import re
 from collections.abc import Iterable, Iterator
+
+FEWEST_SHOWN = 5  # samples behind any summary
 
 _START, _END = "\x02", "\x03"
 _PART = re.compile(f"{_START}([^{_START}{_END}]*){_END}")

@@ -36,7 +36,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
             write_candidates(folders / name / "candidates.tsv", rankings)
         plots = plot_data(plan, trait, found)
         carriers = TraitCarriers(plan, trait)
-        loci = list(zip(found.regions, plots.loci, strict=True))
+        loci = sorted(zip(found.regions, plots.loci, strict=True), key=lambda pair: pair[0].chromosome)
         for region, locus in tracked(loci, "regions' carriers listed", stop=0.5):
             carried = carriers.of(region)
             to_sequence = read_region_arrays(plan, trait, region).to_sequence

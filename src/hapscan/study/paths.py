@@ -4,6 +4,7 @@ import hashlib
 import re
 
 PLAN = "cache/plan.json"
+LOGS = "logs"
 LOCK = "cache/run.lock"
 RESOLVED_CONFIG = "config.resolved.yaml"
 REPORT = "report.html"
@@ -57,7 +58,7 @@ REPLICATED = "{trait}/replicated_haplotypes.tsv"
 REGION_FOLDERS = "{trait}/regions"
 FIGURES = [f"{{trait}}/{plot}.{kind}" for plot in ("manhattan", "qq") for kind in ("png", "pdf")]
 BUNDLE_LOG = "logs/bundle/{bundle}.log"
-_RESERVED = ("cache", "logs", SUPERSEDED, _EARLIER, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
+_RESERVED = ("cache", LOGS, SUPERSEDED, _EARLIER, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
 
 
 def stamp(stage: str) -> str:

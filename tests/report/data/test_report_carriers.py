@@ -25,7 +25,7 @@ from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.plan import read_plan
 from hapscan.study.regions.carriers import TraitCarriers, write_carriers
-from hapscan.study.regions.stored import read_region_arrays, read_regions, save_region_arrays
+from hapscan.study.regions.stored import read_region_arrays, read_regions
 from hapscan.study.reporting.plot_data import plot_data
 
 
@@ -92,10 +92,16 @@ def test_groups_equal_plain_summaries(family):
             assert group["values"] == approx(curve.evaluate(times), abs=1e-3)
 
 
-def test_no_samples_own_value_is_the_median():
-    values = np.array([1.0, 2, 4, 9, 20])
-    summary = summary_for(made_up_outcome("gaussian", values, None), "y")
-    assert summary.of(values > 0)[2] == approx((2 + 4 + 9) / 3)
+@pytest.mark.parametrize("n", [5, 9, 10, 23, 200])
+def test_no_sample_has_over_a_fifth_of_any_number_of_a_box_and_none_can_be_solved_for(n):
+    values = np.arange(n) * 1000.0
+    summary, moved = summary_for(made_up_outcome("gaussian", values, None), "y"), np.eye(n) * 900
+    summary.spread = 1e-6
+    box, weights = np.array(summary.of(values >= 0)), []
+    for summary.values in values + moved:
+        weights.append((summary.of(values >= 0) - box) / 900)
+    assert np.max(weights) <= 0.2 + 1e-6
+    assert np.diag(np.array(weights) @ np.linalg.pinv(weights, 1e-6)).max() <= 0.2 + 1e-6
 
 
 def test_a_few_samples_are_never_shown_alone():
@@ -152,20 +158,6 @@ def test_carriers_are_written_without_follow_ups_and_no_id_reaches_the_report(tm
     # The report's plots are drawn from this stamp.
     assert "person" not in plan.path(paths.stamp("figures"), trait="height").read_text()
     assert "person" not in plan.path(paths.REPORT).read_text()
-
-
-def test_the_networks_effects_are_given_the_polygenic_score(tmp_path):
-    plan = finished_run(tmp_path, Shape(n_snps=100), draw=False, followup=[], kinship="auto")
-    (region,), carriers = read_regions(plan, plan.traits[0]).regions, TraitCarriers(plan, plan.traits[0])
-    response = carriers.fitted.outcome.response
-    score, arrays = (
-        response + np.random.default_rng(5).normal(size=400),
-        read_region_arrays(plan, plan.traits[0], region),
-    )
-    save_region_arrays(plan, plan.traits[0], {1: replace(arrays, polygenic=score)})
-    plots = carriers.plots(region, carriers.of(region))
-    slope = np.linalg.lstsq(np.column_stack([arrays.copies, score, np.ones(400)]), response)[0][0]
-    assert plots["is_shrunk"] and plots["network"]["effects"][plots["network"]["lead"]] == approx(slope, rel=5e-3)
 
 
 def test_blocks_with_two_snps_on_the_ld_plot_are_outlined(tmp_path):

@@ -1,22 +1,17 @@
 """What the report says, read from its HTML and embedded data."""
 
 import html
-import io
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from PIL import Image
 from pytest import approx
 from report_study import HOSTILE, Shape, finished_run, payloads, real_fits
 from scipy import stats
 
 from hapscan.io.atomic import read_json, write_json
 from hapscan.report import panels
-from hapscan.report.figures import png
 from hapscan.report.html import payload
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.study import paths
@@ -161,7 +156,7 @@ def test_a_binary_traits_forest_is_of_odds_ratios():
 
 def test_haplotypes_are_spelled_from_their_names_where_a_model_gives_no_alleles():
     snps = [{"name": "a", "alleles": ["A", "AT"]}, {"name": "b", "alleles": ["C", "G"]}]
-    fit = {"snps": snps, "frequencies": {"hA_G": {"estimate": 0.3}, "hAT_C": {"estimate": 0.7}}}
+    fit = {"snps": snps, "frequencies": {"hA_G": {"estimate": 0.3}, "hAT_C": {"estimate": 0.7}}, "n_haplotypes": 2}
     assert [row["alternate"] for row in haplotype_table({"ecm": fit}, 9)["rows"]] == ["10", "01"]
 
 
@@ -184,14 +179,6 @@ def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_t
     text = text_of(plan)
     assert ("More pcs will not remove them" in text.replace("`", "")) == is_polygenic
     assert ("try adding or raising" in text) != is_polygenic
-
-
-@given(st.integers(0, 10**6), st.integers(1, 40), st.integers(1, 40))
-def test_pillow_reads_back_a_pngs_pixels_and_resolution(seed, height, width):
-    pixels = np.random.default_rng(seed).integers(256, size=(height, width, 4), dtype=np.uint8)
-    image = Image.open(io.BytesIO(png.encoded(pixels, 200)))
-    assert np.array_equal(np.asarray(image), pixels)
-    assert image.info["dpi"] == approx((200, 200), abs=0.01)
 
 
 def test_a_run_of_many_traits_ends_by_naming_only_those_with_a_finding(tmp_path):

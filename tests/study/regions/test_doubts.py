@@ -96,14 +96,12 @@ def test_the_picture_shows_carriers_that_are_alike_only_if_they_are_true(flawed)
     plan = flawed[0]
     for region in read_regions(plan, plan.traits[0]).regions[:2]:
         shown = region.evidence
-        carriers, others = (np.array([list(row) for row in rows], int) for rows in (shown.carriers, shown.others))
-        inside = np.arange(shown.first, shown.first + shown.n_snps)
-        assert not carriers[:, inside].any() and others[:, inside].any(axis=1).all()
+        beyond = [sum(shares) - shown.n_snps for shares in (shown.with_carriers, shown.with_others)]
         if region.doubts:
             assert shown.positions[shown.suspect] == chromosomes()[0].positions[SPOILT]
-            assert others[:, shown.suspect].all() and others[:, inside].sum() == len(others)
+            assert beyond[0] == approx(beyond[1], rel=0.25)
         else:
-            assert shown.suspect is None and carriers.mean() < others.mean()
+            assert shown.suspect is None and beyond[0] > 1.5 * beyond[1]
 
 
 def test_doubts_do_not_depend_on_the_order_of_the_samples_or_on_which_allele_is_ref(flawed, tmp_path):

@@ -96,15 +96,16 @@ class Doubt(Record):
 
 
 class Evidence(Record):
-    """Rows of alleles around the lead haplotype, each with 1 where it differs from a typical carrier's."""
+    """How far the lead haplotype's carriers stay alike beyond it. It holds no allele."""
 
     positions: list[int]
-    first: int  # the haplotype's first column
+    first: int  # the haplotype's first place among them
     n_snps: int
-    suspect: int | None  # a column
-    n_carriers: int  # of which the rows show some
-    carriers: list[str]
-    others: list[str]
+    suspect: int | None  # a place
+    n_samples: int  # of carriers, and again of others
+    # At each position, the share of the carriers that match one of these without a break.
+    with_carriers: list[float]
+    with_others: list[float]
 
 
 class Region(Record):

@@ -8,8 +8,9 @@ from hapscan.arrays import Bools, Floats
 from hapscan.haplotypes.likeliest import SamplePairs, expected_copies
 from hapscan.haplotypes.region_em import Phasing
 from hapscan.io.results.region import Snp
+from hapscan.private import FEWEST_SHOWN
 from hapscan.report.data.network import network
-from hapscan.report.data.trait_groups import FEWEST_SHOWN, Json, Summary, by_copies, group
+from hapscan.report.data.trait_groups import Json, Summary, by_copies, group
 from hapscan.stats.families.table import TRAIT_FAMILIES, TraitFamily
 from hapscan.stats.null import NullModel
 
@@ -76,12 +77,18 @@ def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: Null
     lead = codes.index(carriers.lead)
     present = np.flatnonzero(2 * len(carriers.copies) * frequencies >= _FEWEST_COPIES).tolist()
 
+    # A haplotype that few samples carry is a part of their genotypes.
+    first, second = pairs.first[carriers.is_known], pairs.second[carriers.is_known]
+    carried, n_carriers = np.unique(np.append(first, second[second != first]), return_counts=True)
+    shared = set(carried[n_carriers >= FEWEST_SHOWN].tolist())
+    showable = [rank for rank in present if codes[rank] in shared]
+
     groups = []
-    for rank in _with_lead(np.flatnonzero(frequencies >= _COMMON_FROM).tolist(), lead, _MOST_GROUPS):
+    for rank in _with_lead([rank for rank in showable if frequencies[rank] >= _COMMON_FROM], lead, _MOST_GROUPS):
         members = ((pairs.first == codes[rank]) | (pairs.second == codes[rank])) & carriers.is_known
         groups.append(group(summary, f"H{rank + 1}", members) | {"name": carriers.name(codes[rank])})
 
-    shown = _with_lead(present, lead, MOST_NODES)
+    shown = _with_lead(showable, lead, MOST_NODES)
     effects = [_effect(model, expected_copies(phasing, order[rank])) for rank in shown]
     nodes = {
         "labels": [f"H{rank + 1}" for rank in shown],

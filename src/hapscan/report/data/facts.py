@@ -115,7 +115,7 @@ class TraitDetail:
 @dataclass(frozen=True)
 class Study:
     config: Config
-    resolved: str  # the text of config.resolved.yaml
+    resolved: str  # config.resolved.yaml, with files by their names alone
     n_samples: int
     n_records: int
     skipped: dict[str, int]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from hapscan.arrays import Bools, Floats
+from hapscan.private import FEWEST_SHOWN
 from hapscan.report.text.words import Z95
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
 
 Json = dict[str, Any]
 
-FEWEST_SHOWN = 5  # samples behind any summary
 _PERCENTILES = (10, 25, 50, 75, 90)
 _TIME_STEPS = 40
 
@@ -21,6 +21,13 @@ def _rounded(values: Floats, spread: float) -> list[float]:
     """To between a hundredth and a thousandth of `spread`."""
     decimals = 2 - math.floor(math.log10(spread))
     return [round(float(value), decimals) for value in values]
+
+
+def means_of_neighbours(ordered: Floats) -> Floats:
+    """Of runs of five values or more. No value is in two runs, or their means' difference could give it away."""
+    n_runs = len(ordered) // FEWEST_SHOWN
+    edges = np.linspace(0, len(ordered), n_runs + 1).round().astype(int)
+    return np.add.reduceat(ordered, edges[:-1]) / np.diff(edges)
 
 
 def kaplan_meier(times: Floats, events: Floats, grid: Floats) -> Floats:
@@ -36,14 +43,15 @@ class Boxes:
         self.values = outcome.response
         low, high = np.percentile(self.values, [_PERCENTILES[0], _PERCENTILES[-1]])
         self.spread = float(high - low or self.values.std())
-        note = "Boxes span the quartiles, and whiskers the 10th to 90th percentiles."
+        note = "Boxes span the quartiles, and whiskers the 10th to 90th percentiles. They are read off means of "
+        note += f"{FEWEST_SHOWN} samples, so a small group's are too narrow."
         self.about: Json = {"plot": "boxes", "axis": name, "note": note}
 
     def of(self, members: Bools) -> list[float]:
-        """A percentile may be one sample's value, so it is averaged with those a rank to either side."""
+        """A percentile may be one sample's value, so it is read off the means of neighbouring values."""
         ordered = np.sort(self.values[members])
-        ranks = np.array(_PERCENTILES)[:, None] / 100 * (len(ordered) - 1) + [-1, 0, 1]
-        return _rounded(np.interp(ranks, np.arange(len(ordered)), ordered).mean(axis=1), self.spread)
+        places = means_of_neighbours(np.linspace(0, 100, len(ordered)))
+        return _rounded(np.interp(_PERCENTILES, places, means_of_neighbours(ordered)), self.spread)
 
 
 class CaseShares:

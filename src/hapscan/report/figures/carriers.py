@@ -10,7 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from hapscan.report.data.trait_groups import FEWEST_SHOWN, Json
+from hapscan.private import FEWEST_SHOWN
+from hapscan.report.data.trait_groups import Json
 from hapscan.report.figures.figure_file import figure_file, short
 
 _LEAD, _OTHER = "#D55E00", "#0072B2"

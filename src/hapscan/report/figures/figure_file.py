@@ -7,12 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hapscan.io.atomic import atomic
-from hapscan.report.figures import png
 
 _STYLE: Any = {
     "text.parse_math": False,  # users' names may hold $
@@ -38,10 +35,8 @@ def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure = Figure(figsize=(width, height), dpi=_DPI)
         yield figure
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
         with atomic(stem.with_suffix(".png")) as partial:
-            partial.write_bytes(png.encoded(np.asarray(canvas.buffer_rgba()), _DPI))
+            figure.savefig(partial, dpi=_DPI, pil_kwargs={"compress_level": 1})
         with atomic(stem.with_suffix(".pdf")) as partial:
             figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
 

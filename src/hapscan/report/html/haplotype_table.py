@@ -43,4 +43,6 @@ def haplotype_table(fits: dict[str, Json], most: int) -> Json | None:
                 "pooled": term == "pooled",
             }
         )
-    return {"snps": snps, "rows": rows, "total": len(source["frequencies"]), "glm": "glm" in done, "fuse": bool(fuse)}
+    if not rows:
+        return None
+    return {"snps": snps, "rows": rows, "total": source["n_haplotypes"], "glm": "glm" in done, "fuse": bool(fuse)}

@@ -14,6 +14,7 @@ from hapscan.report.data.locus import Series
 from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.report.panels import Json, model_panel
+from hapscan.report.panels.small_groups import without_rare_haplotypes
 from hapscan.report.text import belief, causes, region_text
 from hapscan.report.text.words import MODEL_TITLES
 
@@ -89,6 +90,7 @@ def _series(series: Series, most: int) -> Json:
 
 
 def fit_panels(fits: dict[str, Json], models: list[str], most: int) -> Json:
+    fits = {model: without_rare_haplotypes(fit) for model, fit in fits.items()}
     panels = [model_panel(model, fits.get(model), most) for model in models]
     return {"haplotypes": haplotype_table(fits, most), "panels": panels}
 

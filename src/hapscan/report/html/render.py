@@ -10,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from hapscan.io.atomic import write_text
-from hapscan.private import shareable
 from hapscan.report.html.payload import packed
 from hapscan.report.text import words
 from hapscan.version import __version__
@@ -45,4 +44,4 @@ def write_page(path: Path, template: str, **fields: Any) -> None:
     )
     environment.filters |= {"p": words.p_value, "n": "{:,}".format, "code": _with_code, "duration": words.duration}
     environment.globals |= {"asset": _asset, "words": words, "version": __version__}
-    write_text(path, shareable(environment.get_template(template).render(plotly=_plotly(), **fields)))
+    write_text(path, environment.get_template(template).render(plotly=_plotly(), **fields))

@@ -1,5 +1,6 @@
 """The ECM's panel."""
 
+from hapscan.private import FEWEST_SHOWN
 from hapscan.report.panels.blocks import (
     Json,
     forest_block,
@@ -14,7 +15,7 @@ def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
         f"Fitted to {counted(fit['n'], 'sample')} in {counted(len(fit['clusters']), 'cluster')}; "
         f"{counted(fit['n_ambiguous'], 'sample')} could belong to more than one.",
         f"Any cluster effect: p = {p_value(fit['mlog10p'])} (likelihood ratio {number(fit['lrt'])}"
-        f"{', by Monte Carlo' * (fit['method'] != 'exact')}).",
+        f"{', by Monte Carlo' * (fit['method'] == 'monte_carlo')}).",
         f"The variance is {number(fit['cluster_variance'])} between clusters and {number(fit['residual_variance'])} "
         "within.",
     ]
@@ -26,8 +27,10 @@ def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
         sentences.append(f"By {imputed['imputations']} imputations, p = {p_value(imputed['mlog10p'])}.")
     if slope := fit["slope"]:
         sentences.append(f"A random slope of {slope['covariate']} has p = {p_value(slope['mlog10p'])}.")
-    clusters = largest([row for row in fit["clusters"] if row["size"] > 0.5], most)
+    clusters = largest([row for row in fit["clusters"] if row["size"] >= FEWEST_SHOWN], most)
     rows = [row | {"remark": f", n = {row['size']:,.0f}"} for row in clusters]
     note = "Effects are shrunk towards zero, and n is a cluster's expected size."
-    note += shown_only(len(fit["clusters"]), len(rows), "clusters, the largest,")
-    return sentences, [forest_block("Cluster effects", rows, "Effect, with 95% prediction interval", note)]
+    note += shown_only(
+        len(fit["clusters"]), len(rows), f"clusters, the largest of those with {FEWEST_SHOWN} samples or more,"
+    )
+    return sentences, [forest_block("Cluster effects", rows, "Effect, with 95% prediction interval", note)] * bool(rows)

@@ -1,5 +1,9 @@
 """The mixture's panel."""
 
+import numpy as np
+
+from hapscan.private import FEWEST_SHOWN
+from hapscan.report.data.trait_groups import means_of_neighbours
 from hapscan.report.panels.blocks import (
     Json,
     evenly,
@@ -14,15 +18,11 @@ from hapscan.report.text.words import counted, number, p_value
 
 def _class_quantiles(fit: Json, most: int) -> Json:
     def points(quantiles: Json) -> Json:
-        return {side: rounded(evenly(quantiles[side], 2 * most), 3) for side in ("expected", "observed")}
+        means = {side: means_of_neighbours(np.array(quantiles[side])).tolist() for side in ("expected", "observed")}
+        return {side: rounded(evenly(values, 2 * most), 3) for side, values in means.items()}
 
     note = "Each class should lie near a straight line; a bend or a gap suggests outliers or a further class."
-    if any(
-        len(each["observed"]) > 2 * most or each["count"] > len(each["observed"])
-        for c in fit["qq"]
-        for each in c.values()
-    ):
-        note += " Points are thinned, keeping the extremes."
+    note += f" A point is the mean of {FEWEST_SHOWN} values or more."
     classes = [{side: points(each[side]) for side in ("effects", "residuals")} for each in fit["qq"]]
     return {"type": "quantiles", "title": "Normal QQ diagnostics", "classes": classes, "note": note}
 
@@ -33,7 +33,8 @@ def _class_tables(fit: Json) -> list[Json]:
         doubts = [row["uncertainty"] for row in fit["group_effects"] if row["class"] == k + 1]
         sizes = [f"{fit[key][k]:,}" for key in ("class_groups", "class_samples")]
         doubt = f"{sum(doubts) / len(doubts):.2f}" if doubts else "NA"
-        rows.append([str(k + 1), number(fit["class_means"][k]), number(fit["class_weights"][k]), *sizes, doubt])
+        mean = number(fit["class_means"][k]) if fit["class_samples"][k] >= FEWEST_SHOWN else "not shown"
+        rows.append([str(k + 1), mean, number(fit["class_weights"][k]), *sizes, doubt])
     header = ["Class", "Mean effect", "Weight", "Groups", "Samples", "Mean uncertainty"]
     note = "Uncertainty is 0 where a group's class is certain, and 1 where all classes are equally likely."
     note += " AIC by number of classes: " + "; ".join(
@@ -41,10 +42,11 @@ def _class_tables(fit: Json) -> list[Json]:
     )
     snps = [[row["name"], number(row["cramers_v"]), number(row["odds_ratio"])] for row in fit["separation"]]
     ratio = "Odds ratio of the alternate allele, highest class against lowest"
-    return [
-        table_block("Classes", header, rows, note + "."),
-        table_block("SNPs that separate them", ["SNP", "Cramér's V", ratio], snps),
-    ]
+    blocks = [table_block("Classes", header, rows, note + ".")]
+    # What sets a class of one sample apart is that sample's genotypes.
+    if min(fit["class_samples"]) >= FEWEST_SHOWN:
+        blocks.append(table_block("SNPs that separate them", ["SNP", "Cramér's V", ratio], snps))
+    return blocks
 
 
 def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
@@ -60,9 +62,10 @@ def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
     if fit["box_cox_power"] is not None:
         sentences.append(f"The trait was Box–Cox transformed with power {number(fit['box_cox_power'])}.")
     remark = ", n = {size:,}" + ", class {class}, uncertainty {uncertainty:.2f}" * several
-    rows = [row | {"remark": remark.format_map(row)} for row in largest(fit["group_effects"], most)]
+    groups = largest([row for row in fit["group_effects"] if row["size"] >= FEWEST_SHOWN], most)
+    rows = [row | {"remark": remark.format_map(row)} for row in groups]
     note = "A group is the samples that have the same genotypes at all SNPs."
     note += " The intervals take the classes' means as known, so they can be very narrow." * several
-    note += shown_only(fit["groups"], most, "groups, the largest,")
-    forest = forest_block("Group effects", rows, "Effect, with 95% prediction interval", note)
-    return sentences, [*(_class_tables(fit) if several else []), forest, _class_quantiles(fit, most)]
+    note += shown_only(fit["groups"], len(rows), f"groups, the largest of those with {FEWEST_SHOWN} samples or more,")
+    forest = [forest_block("Group effects", rows, "Effect, with 95% prediction interval", note)] * bool(rows)
+    return sentences, [*(_class_tables(fit) if several else []), *forest, _class_quantiles(fit, most)]

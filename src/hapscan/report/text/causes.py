@@ -5,6 +5,7 @@ from typing import Any
 
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.region import Cause
+from hapscan.private import FEWEST_SHOWN
 from hapscan.report.text.words import counted, listed, place
 
 # From validation/results/cause_intervals.md.
@@ -24,8 +25,15 @@ def where(chrom: str, cause: Cause | None, genes: list[str] | None) -> Iterator[
         yield f"Its cause should lie in {interval(chrom, cause)}{holding}. {HELD} {ONE_CAUSE}"
 
 
+def _is_of_few(ranking: Ranking) -> bool:
+    """The alleles that set a few samples apart are their genotypes."""
+    return ranking.n_carriers < FEWEST_SHOWN or 0 < ranking.n_others < FEWEST_SHOWN
+
+
 def _sentences(ranking: Ranking) -> Iterator[str]:
-    if ranking.best:
+    if ranking.best and _is_of_few(ranking):
+        yield f"With under {FEWEST_SHOWN} sequenced carriers or others, the alleles are only in `candidates.tsv`."
+    elif ranking.best:
         samples = f"{counted(ranking.n_carriers, 'sequenced carrier')} and {counted(ranking.n_others, 'other')}"
         yield f"In {samples}, {counted(ranking.n_ranked, 'allele was', 'alleles were')} ranked."
         top = ranking.best[0]
@@ -43,4 +51,5 @@ def _sentences(ranking: Ranking) -> Iterator[str]:
 
 def candidates(ranking: Ranking) -> dict[str, Any]:
     """For the page: its sentences, and its best rows."""
-    return {"text": " ".join(_sentences(ranking)), "rows": [each.model_dump() for each in ranking.best[:_MOST_SHOWN]]}
+    shown = [] if _is_of_few(ranking) else ranking.best[:_MOST_SHOWN]
+    return {"text": " ".join(_sentences(ranking)), "rows": [each.model_dump() for each in shown]}

@@ -1,13 +1,13 @@
 """Who carries each region's haplotypes: carriers.tsv, and the summaries that the plots draw."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Calls, Floats, Ints
+from hapscan.arrays import Calls, Ints
 from hapscan.errors import FitError
 from hapscan.haplotypes.likeliest import likeliest_pairs, probability_of
 from hapscan.haplotypes.region_em import phase_samples
@@ -17,7 +17,6 @@ from hapscan.io.samples import Samples
 from hapscan.report.data.carriers import Carriers, carrier_plots
 from hapscan.report.data.trait_groups import Json, summary_for
 from hapscan.stats.null import NullModel
-from hapscan.stats.rank import independent_covariates
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import read_region_arrays
@@ -52,6 +51,7 @@ class TraitCarriers:
         self.plan, self.trait, self.fitted = plan, trait, FittedTrait(plan, trait)
         is_transformed = plan.config.traits[trait.name].transform
         self.summary = summary_for(self.fitted.outcome, f"{trait.name} (transformed)" if is_transformed else trait.name)
+        self._last_model = lru_cache(1)(self._model_on)
 
     @cached_property
     def _scan(self) -> TraitScan:
@@ -86,23 +86,12 @@ class TraitCarriers:
             pairs = pairs._replace(probability=probability_of(as_given, pairs))
         return Carriers(snps, phasing, pairs, code, arrays.copies, arrays.is_unknown)
 
-    def _model(self, polygenic: Floats | None) -> NullModel | None:
-        """As in the follow-ups, one covariate stands for relatives, which spares an n by n fit."""
-        design = self.fitted.design
-        if polygenic is not None:
-            design = np.column_stack([design, polygenic])
-            design = design[:, independent_covariates(design)]
+    def _model_on(self, chromosome: str) -> NullModel | None:
         try:
-            return self.fitted.family.load().null_model(self.fitted.outcome, design)
+            return self.fitted.null_model(chromosome)
         except FitError:
             return None
 
-    @cached_property
-    def _model_of_unrelated(self) -> NullModel | None:
-        return self._model(None)
-
     def plots(self, region: Region, carriers: Carriers) -> Json:
-        polygenic = read_region_arrays(self.plan, self.trait, region).polygenic
-        model = self._model_of_unrelated if polygenic is None else self._model(polygenic)
-        plots = carrier_plots(carriers, self.summary, self.trait.family, model)
-        return plots | {"is_shrunk": self.fitted.facts.mixed is not None}
+        """Ask in genome order, as a chromosome's mixed model is dear."""
+        return carrier_plots(carriers, self.summary, self.trait.family, self._last_model(region.chrom))

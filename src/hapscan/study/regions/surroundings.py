@@ -8,11 +8,12 @@ from hapscan.arrays import Bytes, Ints
 from hapscan.haplotypes.cohesion import cohesion, match_lengths
 from hapscan.io.results.region import Evidence
 from hapscan.study.genotypes.variant_qc import blocks
+from hapscan.study.regions.sharing import sharing
 from hapscan.study.scanning.trait_scan import TraitScan
 
-_FLANK_SNPS, _SHOWN_FLANK_SNPS = 256, 60
-# Chromosomes: of the carriers, and of those that differ at any one SNP; carriers whose matches are sought; and rows.
-_MOST_ALIKE, _MOST_QUERIES, _MOST_SHOWN = 1500, 200, 25
+_FLANK_SNPS, _LEAST_SHOWN_SHARE = 256, 0.1
+# Chromosomes: of the carriers, and of those that differ at any one SNP; carriers whose matches are sought; others.
+_MOST_ALIKE, _MOST_QUERIES, _MOST_FURTHER = 1500, 200, 25
 _FEWEST_CARRIERS = 3
 # Where a chromosome differs from the haplotype, if not at one SNP.
 _NOWHERE, _SEVERAL = -1, -2
@@ -44,7 +45,7 @@ class Surroundings:
         alike = [np.flatnonzero(places == place) for place in np.unique(places[places != _SEVERAL])]
         # A long haplotype may have none that differs at just one SNP.
         further = np.flatnonzero(places == _SEVERAL)
-        further = further[np.argsort(counts[further], kind="stable")[:_MOST_SHOWN]]
+        further = further[np.argsort(counts[further], kind="stable")[:_MOST_FURTHER]]
         pool = np.sort(np.concatenate([further, *(_evenly(each, _MOST_ALIKE) for each in alike)]))
         self.chromosomes, self.differs_at = known[pool], places[pool]
         self.n_differing = np.bincount(places[places >= 0], minlength=len(rows))
@@ -75,38 +76,24 @@ class Surroundings:
         rows = self.rows[self.inside]
         return {int(rows[place]): cohesion(lengths, is_carrier, self.differs_at == place) for place in telling}
 
-    def _nearest_others(self, carriers: Ints, suspect: int | None) -> Ints:
-        """For each carrier in turn, the non-carrier that is most like it."""
-        lengths = self._lengths(carriers)
-        preferred = self.differs_at >= 0
-        if suspect is not None and suspect in self.rows[self.inside]:
-            preferred = self.differs_at == np.searchsorted(self.rows[self.inside], suspect)
-        lengths += (2 * _FLANK_SNPS + 2) * preferred
-        others = np.flatnonzero(self.differs_at != _NOWHERE).tolist()
-        return np.array([others.pop(int(own[others].argmax())) for own in lengths[: len(others)]], int)
-
     def evidence(self, suspect: int | None) -> Evidence | None:
-        """`suspect` is the row of a SNP to mark. None if the phased genotypes hold no carrier."""
-        all_carriers = np.flatnonzero(self.differs_at == _NOWHERE)
-        if not len(all_carriers):
+        """`suspect` is the row of a SNP to mark. None if the carriers, or the others, are too few to show."""
+        own = self.rows[self.inside].tolist()
+        # Wrong calls would be drawn from a large group that differs at one SNP.
+        place = own.index(suspect) if suspect in own else self.n_differing.argmax()
+        is_carrier, is_rival = self.differs_at == _NOWHERE, self.differs_at == place
+        found = sharing(self.alleles, self.inside, self.chromosomes // 2, is_carrier, is_rival)
+        if found is None:
             return None
-        carriers = _evenly(all_carriers, _MOST_SHOWN)
-        shown = slice(max(self.inside.start - _SHOWN_FLANK_SNPS, 0), self.inside.stop + _SHOWN_FLANK_SNPS)
-        # A mean of all carriers' alleles would be no one's haplotype where they part ways.
-        typical = carriers[self._lengths(carriers)[:, all_carriers].sum(axis=1).argmax()]
-
-        def as_rows(chromosomes: Ints) -> list[str]:
-            lengths = match_lengths(self.alleles, self.inside, np.array([typical]))[0, chromosomes]
-            differs = (self.alleles[shown, chromosomes] != self.alleles[shown, typical, None]).T
-            return ["".join(map(str, row)) for row in differs[np.argsort(-lengths, kind="stable")].astype(int).tolist()]
-
+        shown = np.flatnonzero(np.maximum(found.with_carriers, found.with_others) >= _LEAST_SHOWN_SHARE)
+        shown = np.arange(max(shown[0] - 1, 0), min(shown[-1] + 2, len(self.rows)))
         rows = self.rows[shown].tolist()
         return Evidence(
             positions=self.positions[shown].tolist(),
-            first=self.inside.start - shown.start,
-            n_snps=self.inside.stop - self.inside.start,
+            first=rows.index(own[0]),
+            n_snps=len(own),
             suspect=rows.index(suspect) if suspect in rows else None,
-            n_carriers=self.n_carriers,
-            carriers=as_rows(carriers),
-            others=as_rows(self._nearest_others(carriers, suspect)),
+            n_samples=found.n_samples,
+            with_carriers=found.with_carriers[shown].round(2).tolist(),
+            with_others=found.with_others[shown].round(2).tolist(),
         )

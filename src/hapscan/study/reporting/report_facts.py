@@ -19,6 +19,7 @@ from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import Regions, read_candidates, read_fits, read_regions
 from hapscan.study.replication.stored import Replicated
 from hapscan.study.reporting.plot_data import PlotData
+from hapscan.study.reporting.redaction import Redaction
 from hapscan.study.reporting.samples_to_check import write_samples_to_check
 from hapscan.study.scanning.summaries import HaplotypeTotals, read_tables
 from hapscan.study.stage import result_of, seconds_of
@@ -121,14 +122,14 @@ def _trait_facts(
     )
 
 
-def _read_traits(plan: Plan, traits: list[TraitPlan]) -> tuple[list[TraitFacts], Payloads]:
+def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> tuple[list[TraitFacts], Payloads]:
     """The bulky results are held for one trait at a time."""
     facts, payloads = [], Payloads(len(traits))
     for trait in tracked(traits, "traits read"):
         found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
         details = _details(plan, trait, found, plots)
         facts.append(_trait_facts(plan, trait, found, plots, details))
-        payloads.add(TraitDetail(trait.family, plots.genome, found.columns, details))
+        payloads.add(TraitDetail(trait.family, plots.genome, found.columns, list(map(redaction.region, details))))
     return facts, payloads
 
 
@@ -145,10 +146,11 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
     of_search = search.warnings if search else []
     if plan.config.missing_homozygotes and not search:
         of_search = ["The search for missing homozygotes did not finish. Run the same command again."]
-    traits, payloads = _read_traits(plan, [trait for trait in plan.traits if trait.name not in failures])
+    redaction = Redaction(plan)
+    traits, payloads = _read_traits(plan, [trait for trait in plan.traits if trait.name not in failures], redaction)
     study = Study(
         config=plan.config,
-        resolved=plan.path(paths.RESOLVED_CONFIG).read_text("utf-8"),
+        resolved=redaction.settings,
         n_samples=plan.n_samples,
         n_records=layout.n_records,
         skipped=layout.skipped,
@@ -163,5 +165,5 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
     )
     write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(traits))
     write_samples_to_check(plan.path(paths.SAMPLES_TO_CHECK), study)
-    write_study_page(plan.path(paths.REPORT), study, payloads)
+    write_study_page(plan.path(paths.REPORT), redaction.study(study), payloads)
     return [in_full(line) for line in closing_lines(study)]

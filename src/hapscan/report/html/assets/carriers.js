@@ -122,13 +122,9 @@ function drawNetwork(network) {
   });
 }
 
-function networkNote({ network, is_shrunk: isShrunk }) {
-  const notes = [];
-  if (isShrunk) notes.push("A polygenic score stands for relatives here, which shrinks the effects.");
-  if (network.total > network.labels.length) {
-    notes.push(`Of ${whole(network.total)} haplotypes, only ${network.labels.length} are shown: the lead and the commonest.`);
-  }
-  return notes.join(" ");
+function networkNote({ network: { total, labels } }) {
+  if (total === labels.length) return "";
+  return `Of ${whole(total)} haplotypes, ${labels.length} are shown: the lead, and the commonest with 5 carriers or more.`;
 }
 
 function drawCarriers(carriers) {

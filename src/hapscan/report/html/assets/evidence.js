@@ -1,31 +1,28 @@
-// The lead haplotype's carriers and their nearest non-carriers, as rows of alleles.
+// How far the lead haplotype's carriers match one another, and near non-carriers.
 "use strict";
 
 function drawEvidence({ row, evidence }) {
   byId("evidence-figure").hidden = !evidence;
   if (!evidence) return null;
-  const { carriers, others, positions, first, n_snps: size, suspect } = evidence;
-  const cells = (text) => [...text].map(Number);
-  const z = [...carriers.map(cells), positions.map(() => null), ...others.map(cells)];
-  const last = z.length - 0.5;
-  const tickvals = [...new Set([0, 1, 2, 3, 4].map((k) => Math.round((k * (positions.length - 1)) / 4)))];
-  const blamed = suspect === null ? [] : [{
-    x: suspect, y: -0.5, text: literal(shorten(row.doubt_snp, 30)), ax: 0, ay: -20, arrowcolor: LEAD_COLOUR,
-    font: { color: LEAD_COLOUR },
-  }];
-  byId("evidence-note").textContent = `${carriers.length} of ${whole(evidence.n_carriers)} carrying chromosomes are shown.`;
-  const trace = {
-    type: "heatmap", z, zmin: 0, zmax: 1, colorscale: [[0, "#EAF2F8"], [1, "#08306B"]], showscale: false, hoverinfo: "skip",
-  };
-  return draw(byId("evidence"), [trace], {
-    height: 130 + 5 * z.length, margin: { l: 100, r: 30, t: 40, b: 50 }, annotations: blamed,
-    xaxis: axis(`SNPs on chromosome ${literal(row.chrom)} (Mb)`, {
-      tickvals, ticktext: tickvals.map((k) => (positions[k] / 1e6).toFixed(2)), showgrid: false,
-    }),
-    yaxis: {
-      range: [last, -0.5], showgrid: false, zeroline: false, ticktext: ["Carriers", "Nearest others"],
-      tickvals: [carriers.length / 2, carriers.length + 1 + others.length / 2],
-    },
-    shapes: [{ type: "rect", x0: first - 0.5, x1: first + size - 0.5, y0: -0.5, y1: last, line: { color: LEAD_COLOUR, width: 2 } }],
+  const { first, n_snps: size, suspect } = evidence;
+  const x = evidence.positions.map((position) => position / 1e6);
+  const curve = (name, y, line) => ({
+    name, x, y, line, mode: "lines", hovertemplate: `%{y:.0%} match ${name} as far as %{x:.3f} Mb<extra></extra>`,
+  });
+  const traces = [
+    curve("another carrier", evidence.with_carriers, { color: LEAD_COLOUR }),
+    curve("a near non-carrier", evidence.with_others, { color: OTHER_COLOUR, dash: "dash" }),
+  ];
+  const blamed = suspect === null ? [] : [{ x: x[suspect], y: 1, text: literal(shorten(row.doubt_snp, 30)), ax: 0, ay: -22 }];
+  byId("evidence-note").textContent = `${whole(evidence.n_samples)} samples of each kind were compared.`;
+  return draw(byId("evidence"), traces, {
+    height: 300, margin: { l: 60, r: 15, t: 50, b: 45 }, annotations: blamed,
+    showlegend: true, legend: { orientation: "h", y: 1.1, yanchor: "bottom" },
+    xaxis: axis(`Position on chromosome ${literal(row.chrom)} (Mb)`),
+    yaxis: axis("Carriers still matching", { range: [0, 1.03], tickformat: ".0%" }),
+    shapes: [{
+      type: "rect", yref: "paper", y0: 0, y1: 1, x0: x[first], x1: x[first + size - 1], layer: "below",
+      fillcolor: "#E3E7EC", line: { color: "#E3E7EC", width: 2 },
+    }],
   });
 }
