@@ -231,7 +231,8 @@ def test_results_are_kept_without_their_cache_and_without_hard_links(study, monk
 
 def test_a_trait_dropped_after_a_failure_still_leaves_its_last_results(study):
     study.begin(**NO_SNP_PASSES)
-    earlier_results.release(study.begin(traits=["wait"]))
+    study.begin(traits=["wait"])
+    earlier_results.release(study.out)
     of_trait = {name: content for name, content in study.results.items() if name.startswith("level/")}
     assert contents(study.out / "superseded") == of_trait
 

@@ -81,6 +81,7 @@ def _check(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace) -> int:
     collect_seldom()
+    from hapscan.io.atomic import require_room
     from hapscan.runner import launch
     from hapscan.runner.cluster import Cluster
     from hapscan.runner.describe import describe
@@ -90,7 +91,11 @@ def _run(arguments: argparse.Namespace) -> int:
     declared = ["--cores", arguments.cores] if arguments.cores else []
     declared += [word for profile in arguments.profile for word in ("--profile", profile)]
     cluster = Cluster(arguments.partition, arguments.account, arguments.max_hours)
-    return 0 if launch.run(plan, arguments.snakemake_options + declared, cluster) else 1
+    if launch.run(plan, arguments.snakemake_options + declared, cluster):
+        return 0
+    # On a full disk, a job cannot even write why it failed.
+    require_room(plan.outdir)
+    return 1
 
 
 def _init(arguments: argparse.Namespace) -> int:

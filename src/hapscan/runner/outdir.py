@@ -4,6 +4,7 @@ import fcntl
 import os
 import socket
 import sys
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import IO
@@ -11,10 +12,19 @@ from typing import IO
 import yaml
 
 from hapscan.errors import InputError
-from hapscan.io.atomic import PARTIAL_PREFIX, read_json, write_text
-from hapscan.io.results.findings import is_findings
-from hapscan.runner import earlier_results
+from hapscan.io.atomic import PARTIAL_PREFIX, is_partial, read_json, write_text
+from hapscan.runner import earlier_results, users_files
 from hapscan.runner.batches import record_batches
+from hapscan.runner.own_files import (
+    files_at,
+    free_place,
+    list_as_own,
+    move,
+    own_files,
+    recorded_settings,
+    remove_files,
+    trait_folders,
+)
 from hapscan.runner.pruning import prune, prune_cache, remove
 from hapscan.runner.step_table.table import STAGES
 from hapscan.study import paths
@@ -43,71 +53,71 @@ def lock(outdir: Path) -> IO[str]:
     return file
 
 
-def _set_aside(plan: Plan, name: str) -> None:
-    target = plan.outdir / paths.SUPERSEDED / name
-    target.parent.mkdir(exist_ok=True)
-    remove(target)
-    (plan.outdir / name).rename(target)
+class _Clearing:
+    """Takes what a plan outdates out of the folder, but only the files that hapscan wrote."""
 
+    def __init__(self, plan: Plan, own: set[str]) -> None:
+        self._plan, self._own = plan, own
 
-def _set_aside_dropped_traits(plan: Plan) -> None:
-    for folder in earlier_results.trait_folders_in(plan.outdir) - {trait.folder for trait in plan.traits}:
-        remove(plan.path(paths.WINDOW_ARRAY, trait=folder).parent)
-        if any((plan.outdir / folder).iterdir()):
-            _set_aside(plan, folder)
-        else:
-            remove(plan.outdir / folder)
+    def _own_at(self, names: Iterable[str]) -> set[str]:
+        return self._own.intersection(files_at(self._plan.outdir, names))
+
+    def remove(self, names: Sequence[str]) -> None:
+        remove_files(self._plan.outdir, self._own_at(names))
+        for name in names:
+            if name.startswith("cache/"):
+                remove(self._plan.outdir / name)
+
+    def set_aside(self, place: str) -> None:
+        target = free_place(self._plan.outdir, place)
+        for name in self._own_at([place]):
+            move(self._plan.outdir / name, target / Path(name).relative_to(place))
+
+    def dropped_traits(self) -> None:
+        plan, earlier = self._plan, trait_folders(recorded_settings(self._plan.outdir))
+        for folder in set(earlier.values()) - {trait.folder for trait in plan.traits}:
+            remove(plan.path(paths.WINDOW_ARRAY, trait=folder).parent)
+            # The last complete results are set aside when the run finishes.
+            if (plan.path(paths.EARLIER_RESULTS) / folder).exists():
+                self.remove([folder])
+            else:
+                self.set_aside(folder)
+
+    def search(self) -> None:
+        """For missing homozygotes. The results of one that is no longer asked for are kept."""
+        if is_searched(self._plan):
+            return
+        for name in (paths.MISSING_TABLE, paths.MISSING_FOLDER):
+            if not self._plan.config.missing_homozygotes:
+                self.set_aside(name)
+        self.remove([paths.MISSING_TABLE, paths.MISSING_FOLDER, paths.MISSING_STAMP])
 
 
 def has_other_blocks(plan: Plan) -> bool:
-    """Whether the last run to start asked for other LD blocks. If neither asks for any, the file is the user's own."""
+    """Whether the last run to start asked for other LD blocks."""
     # Not read as a Plan, since another version may have written it.
     earlier = read_json(plan.path(paths.PLAN)) if plan.path(paths.PLAN).exists() else {}
     return bool(earlier.get("keys", {}).get("blocks") != plan.keys.get("blocks"))
 
 
-def _remove_outdated_search(plan: Plan) -> None:
-    """For missing homozygotes. The results of one that is no longer asked for are kept, as a dropped trait's are."""
-    if not plan.path(paths.MISSING_STAMP).exists() or is_searched(plan):
-        return
-    for name in (paths.MISSING_TABLE, paths.MISSING_FOLDER):
-        if plan.config.missing_homozygotes:
-            remove(plan.path(name))
-        elif plan.path(name).exists():
-            _set_aside(plan, name)
-    remove(plan.path(paths.MISSING_STAMP))
-
-
-def _remove_findings(plan: Plan) -> None:
-    """Versions up to 0.2.0 wrote none, so a file of that name may be the user's own."""
-    path = plan.path(paths.FINDINGS)
-    if path.is_file() and is_findings(path):
-        remove(path)
-    elif path.exists():
-        _set_aside(plan, paths.FINDINGS)
-
-
-def _remove_outdated_results(plan: Plan) -> None:
-    key = plan.keys["report"]
+def _remove_outdated_results(plan: Plan, own: set[str]) -> None:
+    key, clearing = plan.keys["report"], _Clearing(plan, own - users_files.inputs_in_outdir(plan))
     # This goes first, as it vouches for all the rest.
     prune(plan.path(paths.FINISHED, key=key).parent, {key})
     if not plan.path(paths.FINISHED, key=key).exists():
-        remove(plan.path(paths.REPORT))
-        _remove_findings(plan)
-    bed = plan.path(paths.BLOCKS)
-    if has_other_blocks(plan) and bed.exists() and not plan.reads(bed):
-        _set_aside(plan, paths.BLOCKS)
-    _set_aside_dropped_traits(plan)
-    _remove_outdated_search(plan)
+        clearing.remove([paths.REPORT, paths.FINDINGS, paths.SAMPLES_TO_CHECK])
+    if has_other_blocks(plan):
+        clearing.set_aside(paths.BLOCKS)
+    clearing.dropped_traits()
+    clearing.search()
     for trait in plan.traits:
         for name, stage in STAGES.items():
             if not is_current(plan, trait, name):
-                for pattern in (stage.stamp, *stage.files):
-                    remove(plan.path(pattern, trait=trait.folder))
+                clearing.remove([pattern.format(trait=trait.folder) for pattern in (stage.stamp, *stage.files)])
 
 
 def _write_if_changed(path: Path, text: str) -> None:
-    if not path.exists() or path.read_text("utf-8") != text:
+    if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)
 
 
@@ -129,9 +139,13 @@ def begin(plan: Plan) -> None:
     lock(plan.outdir)
     for pattern in ("", "*/", "cache/*/", "cache/*/*/"):
         for partial in plan.outdir.glob(f"{pattern}{PARTIAL_PREFIX}*"):
-            remove(partial)
-    earlier_results.keep(plan)
-    _remove_outdated_results(plan)
+            if is_partial(partial.name):
+                remove(partial)
+    own = own_files(plan.outdir)
+    users_files.hold(plan, own)
+    earlier_results.keep(plan, own)
+    _remove_outdated_results(plan, own)
+    plan.path(paths.WRITTEN).unlink(missing_ok=True)
     _record(plan)
 
 
@@ -147,5 +161,8 @@ def revise(plan: Plan, traits: list[TraitPlan]) -> None:
 
 def finish(plan: Plan) -> None:
     """Once this plan's results are complete, let go of all that was kept in case they never would be."""
-    earlier_results.release(plan)
+    if not plan.path(paths.WRITTEN).exists():
+        theirs = users_files.give_back(plan)
+        list_as_own(plan.outdir, own_files(plan.outdir) - theirs)
+    earlier_results.release(plan.outdir)
     prune_cache(plan)

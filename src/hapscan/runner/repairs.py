@@ -1,5 +1,6 @@
 """Faults in Snakemake 9 and its SLURM plugin that no option avoids, mended in the process that reads the Snakefile."""
 
+import logging
 import shutil
 import sys
 from functools import cache
@@ -43,5 +44,6 @@ def _do_without_accounting_programs() -> None:
 
 @cache
 def apply() -> None:
+    logging.raiseExceptions = False  # On a full disk, each line of its log would print a traceback.
     _escape_wildcards()
     _do_without_accounting_programs()

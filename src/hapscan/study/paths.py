@@ -17,6 +17,11 @@ SUPERSEDED = "superseded"
 # The last complete results, while a run is under way or after it has failed.
 _EARLIER = "earlier-results"
 EARLIER_RESULTS = f"{SUPERSEDED}/{_EARLIER}"
+OTHER_STUDY = "other-study"  # in that folder: the same, for good
+# The user's files from among the results, while a run is under way or after it has failed.
+_HELD = "your-files"
+HELD = f"{SUPERSEDED}/{_HELD}"
+WRITTEN = ".written.json"  # the results of a finished run, with their sizes
 
 # These are named by a digest of all that they depend on, so one that exists is current.
 PART = "cache/store/{part}/part.json"
@@ -58,7 +63,7 @@ REPLICATED = "{trait}/replicated_haplotypes.tsv"
 REGION_FOLDERS = "{trait}/regions"
 FIGURES = [f"{{trait}}/{plot}.{kind}" for plot in ("manhattan", "qq") for kind in ("png", "pdf")]
 BUNDLE_LOG = "logs/bundle/{bundle}.log"
-_RESERVED = ("cache", LOGS, SUPERSEDED, _EARLIER, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
+_RESERVED = ("cache", LOGS, SUPERSEDED, _EARLIER, _HELD, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
 
 
 def stamp(stage: str) -> str:

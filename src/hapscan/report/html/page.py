@@ -52,6 +52,7 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         title="Haplotype association report",
         study=study,
         overview=overview,
+        has_polygenes=any(trait.n_standing_out is not None for trait in study.traits),
         cautions=summary.cautions(study),
         paragraphs=[summary.trait_paragraphs(trait, study.config) for trait in study.traits],
         factors=summary.single_factors,
