@@ -12,7 +12,7 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, PerfectFitError
 from hapscan.stats.families.distributions import Family, Poisson
-from hapscan.stats.families.newton import Regression, newton_maximum
+from hapscan.stats.families.newton import Concave, Regression, newton_maximum
 from hapscan.stats.families.outcome import Description, Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.families.working import working_form
@@ -40,7 +40,8 @@ class RiskSets:
 
     def _grouped(self, groups: np.ndarray, values: Floats) -> Floats:
         sums = np.zeros((self.n_times + 1, values.shape[1]))
-        np.add.at(sums, groups, values)
+        for own, column in zip(sums.T, values.T, strict=True):
+            own[:] = np.bincount(groups, column, len(sums))
         return sums
 
     def totals(self, values: Floats) -> Floats:
@@ -86,7 +87,7 @@ def _events(outcome: Outcome) -> Floats:
     return outcome.events
 
 
-def regression(outcome: Outcome, columns: Floats) -> Regression:
+def likelihood(outcome: Outcome, columns: Floats) -> Concave:
     sets = RiskSets(outcome)
 
     def derivatives(coefficients: Floats) -> tuple[Floats, Floats]:
@@ -94,10 +95,12 @@ def regression(outcome: Outcome, columns: Floats) -> Regression:
         expected, means = shares.expected_events(), shares.means(columns)
         return columns.T @ (sets.events - expected), (columns.T * expected) @ columns - means.T @ means
 
+    return Concave(lambda each: Shares(sets, columns @ each).loglik(), derivatives, np.zeros(columns.shape[1]))
+
+
+def regression(outcome: Outcome, columns: Floats) -> Regression:
     with np.errstate(all="ignore"):
-        return newton_maximum(
-            lambda each: Shares(sets, columns @ each).loglik(), derivatives, np.zeros(columns.shape[1])
-        )
+        return newton_maximum(*likelihood(outcome, columns))
 
 
 def _leading_means(shares: Shares, most: int) -> Floats:

@@ -1,7 +1,8 @@
-"""Newton's method for the concave likelihoods of the Cox and proportional-odds models."""
+"""Newton's method for concave likelihoods."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,21 @@ class Regression:
     iterations: int
 
 
+class Concave(NamedTuple):
+    """The first arguments of `newton_maximum`."""
+
+    loglik: Callable[[Floats], float]
+    derivatives: Callable[[Floats], tuple[Floats, Floats]]  # the score and the information
+    start: Floats
+
+
 def newton_maximum(
-    loglik: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], start: Floats
+    loglik: Callable[[Floats], float],
+    derivatives: Callable[[Floats], tuple[Floats, Floats]],
+    start: Floats,
+    tolerance: float = 1e-14,
 ) -> Regression:
-    """`derivatives` gives the score and the information. A coefficient with no finite estimate ends up far out."""
+    """Until a step would gain no more than `tolerance`. A coefficient with no finite estimate ends up far out."""
     estimates, level, previous = start, loglik(start), np.inf
     for iteration in range(100):
         score, information = derivatives(estimates)
@@ -31,7 +43,7 @@ def newton_maximum(
         step = np.linalg.lstsq(information, score, rcond=1e-15)[0]
         gain = float(score @ step)
         # In a large study, rounding stops the gain from falling so far.
-        if gain <= 1e-14 or previous <= gain <= 1e-8:
+        if gain <= tolerance or previous <= gain <= 1e-8:
             return Regression(estimates, level, information, iteration)
         previous = gain
         for _ in range(60):

@@ -46,5 +46,8 @@ class FamilyModule(Protocol):
     def mixed_form(self, outcome: Outcome, design: "Floats") -> tuple["Floats", Any]:
         """The response and distribution for stats/mixed/."""
 
+    def likelihood(self, outcome: Outcome, columns: "Floats") -> Any:
+        """The Concave that `regression` maximises."""
+
     def regression(self, outcome: Outcome, columns: "Floats") -> Any:
         """The Regression on `columns`, which hold no intercept. Only where the family is not a GLM's."""

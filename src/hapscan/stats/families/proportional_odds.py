@@ -12,7 +12,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.errors import FitError, PerfectFitError
 from hapscan.stats.families.distributions import Family
 from hapscan.stats.families.labels import FEWEST_LEVELS, MOST_LEVELS
-from hapscan.stats.families.newton import Regression, newton_maximum
+from hapscan.stats.families.newton import Concave, Regression, newton_maximum
 from hapscan.stats.families.outcome import Description, Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.families.working import working_form
@@ -40,7 +40,7 @@ def _edges(cuts: Floats) -> Floats:
     return np.concatenate([[-np.inf], cuts, [np.inf]])
 
 
-def regression(outcome: Outcome, columns: Floats) -> Regression:
+def likelihood(outcome: Outcome, columns: Floats) -> Concave:
     """The estimates end with the cut-points."""
     ranks, width = _ranks(outcome), columns.shape[1]
     cut_numbers = np.arange(ranks.max())
@@ -68,7 +68,11 @@ def regression(outcome: Outcome, columns: Floats) -> Regression:
         return score, information
 
     cuts = special.logit(np.cumsum(np.bincount(ranks))[:-1] / len(ranks))
-    return newton_maximum(loglik, derivatives, np.concatenate([np.zeros(width), cuts]))
+    return Concave(loglik, derivatives, np.concatenate([np.zeros(width), cuts]))
+
+
+def regression(outcome: Outcome, columns: Floats) -> Regression:
+    return newton_maximum(*likelihood(outcome, columns))
 
 
 def _fitted_logits(outcome: Outcome, design: Floats) -> Floats:

@@ -4,7 +4,7 @@ At each SNP, the profile is the largest chi-square of a haplotype like the lead 
 The interval spans the SNPs within some drop of the top, and one more on each side.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from hapscan.io.results.region import Cause
 from hapscan.scan.every_haplotype.profile import ProfileScanner, Target
 from hapscan.scan.every_haplotype.signals import best_of_stretches
 from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.every_haplotype.walk import walk
 from hapscan.study.genotypes.phased import PhasedRun
 
 # The exact chi-squares of (haplotypes, samples) copies.
@@ -22,7 +23,7 @@ Statistic = Callable[[Calls], Floats]
 # No haplotype tags its cause perfectly, and what that costs grows with the signal. So the drop does too.
 _DROP, _DROP_SHARE = 4.0, 0.02
 _REACH_SNPS, _RUN_UP_SNPS = 1000, 64
-_SNPS_AT_ONCE, _CALLS_AT_ONCE = 32, 4e6
+_SNPS_AT_ONCE = 32
 # As shares of the best rough chi-square. Below the first, the rough ones are only scaled. A pass ends once a stretch
 # beyond the lead stays below the second.
 _EXACT_FROM, _FADED = 0.6, 0.5
@@ -36,12 +37,6 @@ def rows_around(lead: Ints, on_chromosome: slice) -> Ints:
     )
 
 
-def _blocks(first: int, last: int, direction: int, n_samples: int) -> Iterator[Ints]:
-    size = int(np.clip(_CALLS_AT_ONCE // n_samples, 8, _SNPS_AT_ONCE))
-    places = np.arange(first, last + direction, direction)
-    return (places[start : start + size] for start in range(0, len(places), size))
-
-
 class Profiler:
     def __init__(self, target: Target, limits: Limits, statistic: Statistic, exact_from: float = _EXACT_FROM) -> None:
         self.target, self.limits, self.statistic, self.exact_from = target, limits, statistic, exact_from
@@ -49,14 +44,12 @@ class Profiler:
 
     def _rough(self, run: PhasedRun, lead: tuple[int, int], direction: int) -> Floats:
         """One pass, from a little before the lead until the profile fades."""
-        n_snps, (near, far) = len(run.rows), lead[::direction]
-        scanner, squares = ProfileScanner(self.target, self.limits), np.zeros(n_snps)
-        first, last = np.clip([near - direction * _RUN_UP_SNPS, direction * n_snps], 0, n_snps - 1)
+        near, far = lead[::direction]
+        scanner, squares = ProfileScanner(self.target, self.limits), np.zeros(run.n_snps)
+        first, last = np.clip([near - direction * _RUN_UP_SNPS, direction * run.n_snps], 0, run.n_snps - 1)[::direction]
         top, last_high = scanner.lead_square, far
-        for places in _blocks(first, last, direction, len(self.target.lead)):
-            block = slice(places.min(), places.max() + 1)
-            unknown = run.unknown(block)
-            found = scanner.scan(run.alleles(block)[::direction], None if unknown is None else unknown[::direction])
+        for block in walk(run, slice(first, last + 1), direction=direction, most=_SNPS_AT_ONCE):
+            found, places = scanner.scan(block.alleles, block.unknown), np.r_[block.snps][::direction]
             squares[places] = keys = found.squares.astype(np.float32)
             top = max(top, float(keys.max()))
             new = {

@@ -132,7 +132,7 @@ class PhasedRun:
     def __init__(self, genome: PhasedGenome, snps: np.ndarray) -> None:
         addresses = _address(snps["part"], snps["variant"])
         stretches = genome.stretches[np.searchsorted(genome.stretches["address"], addresses, "right") - 1]
-        self.genome, self.n_chromosomes = genome, 2 * len(genome.samples)
+        self.genome, self.n_snps, self.n_chromosomes = genome, len(snps), 2 * len(genome.samples)
         self.blocks, self.rows = stretches["block"], stretches["row"] + addresses - stretches["address"]
 
     def _pieces(self, snps: slice) -> Iterator[tuple[slice, Bytes, Ints, Ints]]:

@@ -1,35 +1,25 @@
 """A trait as the null model step stored it, and its null model on each chromosome."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
-from hapscan.errors import PerfectFitError
 from hapscan.io.atomic import read_json
+from hapscan.io.chromosomes import differs_by_sex
 from hapscan.io.samples import Samples
+from hapscan.stats.conditional import NullFit, design_with
 from hapscan.stats.families.table import TRAIT_FAMILIES
-from hapscan.stats.mixed.iterative.null_models import linear_null_given
 from hapscan.stats.null import NullModel
-from hapscan.stats.projection import within_groups
-from hapscan.stats.rank import independent_covariates
+from hapscan.stats.projection import Projection
 from hapscan.study import paths
+from hapscan.study.genotypes.sex_chromosomes import inferred_sex, role_of
 from hapscan.study.null import stored
 from hapscan.study.null.solvers import DenseSolver, IterativeSolver, RegenieSolver, Solver
 from hapscan.study.plan import Plan, TraitPlan
 
-# Of a binary trait's variance. Where further covariates leave less, too few samples are in doubt for a mixed model.
-_LEAST_LEFT = 0.1
-
-
-def is_nearly_determined(model: NullModel, without_them: NullModel) -> bool:
-    """Whether a binary trait is, by the further covariates of `model`."""
-    if TRAIT_FAMILIES[model.family].values != "two labels":
-        return False
-    left, before = (each.fitted @ (1 - each.fitted) for each in (model, without_them))
-    return bool(left < _LEAST_LEFT * before)
+# Of the variance of sex. Covariates that leave less hold sex already, and the rest is samples with the wrong one.
+_LEAST_NEW_OF_SEX = 0.1
 
 
 class FittedTrait:
@@ -59,34 +49,38 @@ class FittedTrait:
             return RegenieSolver(self.plan, self.folder, self.facts.predicted, self.samples)
         return Solver()
 
-    def _design_with(self, *added: Floats | None) -> Floats:
-        columns = [column for column in added if column is not None]
-        if not columns:
-            return self.design
-        design = within_groups(np.column_stack([self.design, *columns]), self.outcome.groups)
-        return design[:, independent_covariates(design)]
+    @cached_property
+    def _sex(self) -> list[Floats]:
+        """As the genotypes show it, if they do and the covariates lack it."""
+        if (sex := inferred_sex(self.plan, self.samples)) is None:
+            return []
+        sex = np.where(np.isnan(sex), np.nanmean(sex), sex)
+        left = Projection(self.design, self.outcome.groups, np.ones(len(sex))).residuals(sex[None])
+        return [sex] if left.var() > _LEAST_NEW_OF_SEX * sex.var() else []
+
+    def further_covariates(self, chromosome: str | None) -> list[Floats]:
+        """Sex, where the sexes have different numbers of copies. The solvers' stored fits are without it."""
+        return self._sex if chromosome is not None and differs_by_sex(role_of(self.plan, chromosome)) else []
+
+    def model_key(self, chromosome: str | None) -> tuple[int | None, int]:
+        """Chromosomes with the same key have the same null model."""
+        return self.solver.left_out(chromosome), len(self.further_covariates(chromosome))
+
+    def _solvers_design(self, chromosome: str | None) -> Floats:
+        prediction = self.solver.prediction(chromosome)
+        return design_with(self.design, [] if prediction is None else [prediction], self.outcome.groups)
+
+    def null_fit(self, chromosome: str | None) -> NullFit:
+        """As yet without the further covariates."""
+        design = self._solvers_design(chromosome)
+        null = self.solver.fit(self.outcome, design, chromosome)
+        return NullFit(
+            null, self.outcome, design, partial(self.solver.refit, self.outcome, chromosome=chromosome, narrower=null)
+        )
 
     def null_model(self, chromosome: str | None) -> NullModel:
-        return self.solver.fit(self.outcome, self._design_with(self.solver.prediction(chromosome)), chromosome)
+        return self.null_fit(chromosome).given(self.further_covariates(chromosome))
 
-    def null_model_given(self, chromosome: str | None, given: Sequence[Floats], without_them: NullModel) -> NullModel:
-        """With the `given` columns as covariates too. The chromosome's model `without_them` may spare a new fit."""
-        if without_them.solved and self.family.is_linear:
-            return linear_null_given(without_them, given)
-        prediction = self.solver.prediction(chromosome)
-        design = self._design_with(prediction, *given)
-        if design.shape[1] == self._design_with(prediction).shape[1]:
-            return without_them
-        if self.family.values == "two labels":
-            return self._binary_given(chromosome, design, without_them)
-        return self.solver.refit(self.outcome, design, chromosome, without_them)
-
-    def _binary_given(self, chromosome: str | None, design: Floats, without_them: NullModel) -> NullModel:
-        """A single gene can predict the trait perfectly, or nearly, and a mixed model would then not converge."""
-        try:
-            unrelated = Solver().fit(self.outcome, design, chromosome)
-        except PerfectFitError:
-            return replace(without_them, residuals=np.zeros(len(design)), fitted=self.outcome.response, solved=None)
-        if not self.facts.mixed or is_nearly_determined(unrelated, without_them):
-            return unrelated
-        return self.solver.refit(self.outcome, design, chromosome, without_them)
+    def design_on(self, chromosome: str | None) -> Floats:
+        """That of `null_model`."""
+        return design_with(self._solvers_design(chromosome), self.further_covariates(chromosome), self.outcome.groups)

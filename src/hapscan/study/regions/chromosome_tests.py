@@ -105,7 +105,8 @@ class ChromosomeModels:
 
     def __init__(self, fitted: FittedTrait, chromosome: str | None) -> None:
         self.fitted, self.chromosome = fitted, chromosome
-        self.null = fitted.null_model(chromosome)
+        self.base = fitted.null_fit(chromosome)
+        self.null = self.base.given(fitted.further_covariates(chromosome))
         self._latest: tuple[set[int], NullModel] | None = None
 
     @cached_property
@@ -154,7 +155,7 @@ class ChromosomeModels:
             return self._latest[1]
         self._latest = None
         try:
-            model = self.fitted.null_model_given(self.chromosome, columns, self.null)
+            model = self.base.given([*self.fitted.further_covariates(self.chromosome), *columns])
         except FitError:
             return None
         self._latest = contents, model
@@ -170,7 +171,7 @@ class KeptModels:
         self.kept: dict[int | None, ChromosomeModels] = {}
 
     def on(self, chromosome: str | None) -> ChromosomeModels:
-        left_out = self.fitted.solver.left_out(chromosome)
+        left_out = self.fitted.model_key(chromosome)
         for other in self.kept.keys() - {left_out}:
             self.kept[other].forget_latest()
         if left_out not in self.kept:

@@ -16,7 +16,6 @@ from hapscan.scan.every_haplotype.profile import ADDITIVE, Coding
 from hapscan.stats.null import NullModel
 from hapscan.stats.spectrum import NOISE
 from hapscan.study.genotypes.markers import filled_counts
-from hapscan.study.null.fitted_trait import is_nearly_determined
 from hapscan.study.regions.chromosome_tests import ChromosomeModels, column_tests
 from hapscan.study.regions.lead_haplotype import LeadHaplotypes
 from hapscan.study.scanning.trait_scan import TraitScan
@@ -94,7 +93,7 @@ def _mlog10p_not_additive(scan: TraitScan, models: ChromosomeModels, genotypes: 
     """
     unfitted = max(genotypes.chi_square - genotypes.chi_square_of("additive"), 0)
     model = models.given([genotypes.copies]) if special.chdtrc(1, unfitted) < _SUGGESTED_P else None
-    if model is None or is_nearly_determined(model, models.null):
+    if model is None or models.base.is_nearly_determined(model):
         return float(-(special.log_ndtr(-np.sqrt(unfitted)) + np.log(2)) / np.log(10))
     column = has_two(genotypes.copies)[None]
     return float(np.nan_to_num(column_tests(model, column, scan.settings.saddlepoint, solve=True).mlog10p[0]))

@@ -1,7 +1,7 @@
 """Scanning a chunk for a batch of traits on the same samples."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import groupby
@@ -11,6 +11,7 @@ from typing import Protocol
 from hapscan.io.atomic import atomic_folder
 from hapscan.io.records import Record
 from hapscan.scan.engine.approximate import Approximation
+from hapscan.stats.effects import FullFit
 from hapscan.stats.null import NullModel
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -25,7 +26,8 @@ class BatchModels:
     """On the chromosomes that share them. Among relatives they are dear, so all the scans of a job take the same."""
 
     nulls: list[NullModel]
-    left_out: int | None  # as the first trait's solver names those chromosomes
+    fits: list[FullFit | None]  # None for a linear trait, whose effects the scan gives exactly
+    key: Hashable  # the first trait's, for those chromosomes
     approximation: Approximation | None  # of V among relatives, where a batch is one trait
 
 
@@ -41,7 +43,11 @@ StartScan = Callable[[Chunk, list[str], Path], Scan]
 
 def _models_on(chromosome: str, fitted: list[FittedTrait]) -> BatchModels:
     nulls = [trait.null_model(chromosome) for trait in fitted]
-    return BatchModels(nulls, fitted[0].solver.left_out(chromosome), approximation_for(fitted[0], chromosome, nulls[0]))
+    fits = [
+        None if trait.family.is_linear else FullFit(null, trait.outcome, trait.design_on(chromosome), null.covariance)
+        for trait, null in zip(fitted, nulls, strict=True)
+    ]
+    return BatchModels(nulls, fits, fitted[0].model_key(chromosome), approximation_for(fitted[0], chromosome, nulls[0]))
 
 
 def _scan_alike(pieces: list[Piece], fitted: list[FittedTrait], scans: list[Scan], seconds: list[float]) -> None:
@@ -64,15 +70,15 @@ def scan_batch(plan: Plan, batch: str, chunk_name: str, scans_by_stamp: Mapping[
     fitted, nulls = [FittedTrait(plan, trait) for trait in traits], [trait.keys["null"] for trait in traits]
     chunk = Chunk(plan, chunk_name, fitted[0].samples, len(scans_by_stamp))
 
-    def left_out(piece: Piece) -> list[int | None]:
-        return [trait.solver.left_out(piece.chromosome) for trait in fitted]
+    def model_keys(piece: Piece) -> list[Hashable]:
+        return [trait.model_key(piece.chromosome) for trait in fitted]
 
     with ExitStack() as stack:
         stamps = [stack.enter_context(atomic_folder(stamp.parent)) / stamp.name for stamp in scans_by_stamp]
         starts = scans_by_stamp.values()
         scans = [start(chunk, nulls, stamp.parent) for start, stamp in zip(starts, stamps, strict=True)]
         seconds = [0.0] * len(scans)
-        for _, pieces in groupby(chunk.layout.pieces, left_out):
+        for _, pieces in groupby(chunk.layout.pieces, model_keys):
             _scan_alike(list(pieces), fitted, scans, seconds)
         for scan, stamp, total in zip(scans, stamps, seconds, strict=True):
             scan.summary(total / len(traits)).write(stamp)

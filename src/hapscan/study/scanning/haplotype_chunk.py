@@ -1,16 +1,20 @@
 """The tests of every haplotype that ends in one chunk."""
 
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from hapscan.io.results.haplotype_table import SAMPLED_ROW, haplotype_row
+from hapscan.arrays import Bools, Floats
+from hapscan.io.results.haplotype_table import SAMPLED_ROW, alleles_of, haplotype_row
+from hapscan.io.results.region import Form
 from hapscan.scan.every_haplotype.scanner import HaplotypeResults, HaplotypeScanner
+from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.every_haplotype.walk import walk
+from hapscan.stats.effects import FullFit
 from hapscan.study.genotypes.chunk_plan import Piece, read_chunk_plan
 from hapscan.study.genotypes.phased import PhasedRun
-from hapscan.study.genotypes.variant_qc import blocks
+from hapscan.study.genotypes.scanned import coded_copies
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
 from hapscan.study.plan import Plan, anchored_share
 from hapscan.study.scanning.batch import BatchModels
@@ -25,6 +29,12 @@ def _anchored_share(plan: Plan) -> float:
     return anchored_share(layout.n_records - sum(layout.skipped.values()))
 
 
+def _column(row: np.void, run: PhasedRun, first: int, form: Form, is_diploid: Bools) -> Floats:
+    """What was tested, of a haplotype that starts at this SNP of the run."""
+    span = slice(first, first + row["n_snps"])
+    return coded_copies(copies_of(run.carries(alleles_of(row), span)), form, run.unknown_samples(span), is_diploid)
+
+
 class _Output:
     """Each trait's best haplotypes and random sample. SNPs and chromosomes are numbered within the chunk."""
 
@@ -36,9 +46,7 @@ class _Output:
             for suffix in (".haplotypes", ".sampled", ".anchors"):
                 stem.with_suffix(suffix).touch()
 
-    def _rows(
-        self, best: np.ndarray, run: PhasedRun, positions: np.ndarray, own: slice, is_recessive: bool
-    ) -> np.ndarray:
+    def rows(self, best: np.ndarray, run: PhasedRun, positions: np.ndarray, own: slice, form: Form) -> np.ndarray:
         written = np.flatnonzero(best["n_snps"])
         best, rows = best[written], np.zeros(len(written), self.row)
         stops = own.start + written + 1
@@ -48,30 +56,26 @@ class _Output:
         rows["first"] = self.n_snps + starts - own.start
         for field in ("n_snps", "copies", "frequency", "homozygotes", "z", "beta", "standard_error", "mlog10p"):
             rows[field] = best[field]
-        rows["is_recessive"] = is_recessive
+        rows["is_recessive"] = form == "recessive"
         for row, chromosome, span in zip(rows, best["chromosome"], map(slice, starts, stops), strict=True):
             haplotype = run.haplotype_on(chromosome, span)
             bits = np.packbits(haplotype)
             row["alleles"][: len(bits)] = bits
-            if is_recessive:
+            if row["is_recessive"]:
                 # That scan knows only the homozygotes.
                 row["copies"] = np.count_nonzero(run.carries(haplotype, span))
                 row["frequency"] = row["copies"] / (2 * np.count_nonzero(~run.unknown_samples(span)))
         return rows
 
-    def add(
-        self, results: HaplotypeResults, run: PhasedRun, positions: np.ndarray, own: slice, is_recessive: bool
-    ) -> None:
-        for stem, best, sampled in zip(self.stems, results.best.T, results.sampled.T, strict=True):
-            with stem.with_suffix(".haplotypes").open("ab") as file:
-                file.write(self._rows(best, run, positions, own, is_recessive).data)
-            tested = sampled[sampled["copies"] > 0]
-            columns = [tested["copies"] / run.n_chromosomes, tested["chi_square"], tested["mlog10p"]]
-            columns.append(np.full(len(tested), is_recessive))
-            with stem.with_suffix(".sampled").open("ab") as file:
-                file.write(np.rec.fromarrays(columns, SAMPLED_ROW).data)
-        self.n_tested += results.n_tested
-        self.n_recessive += is_recessive * results.n_tested
+    def add(self, trait: int, rows: np.ndarray, results: HaplotypeResults, n_chromosomes: int, form: Form) -> None:
+        with self.stems[trait].with_suffix(".haplotypes").open("ab") as file:
+            file.write(rows.data)
+        tested = results.sampled[results.sampled["copies"][:, trait] > 0, trait]
+        columns = [tested["copies"] / n_chromosomes, tested["chi_square"], tested["mlog10p"]]
+        with self.stems[trait].with_suffix(".sampled").open("ab") as file:
+            file.write(np.rec.fromarrays([*columns, np.full(len(tested), form == "recessive")], SAMPLED_ROW).data)
+        self.n_tested[trait] += results.n_tested[trait]
+        self.n_recessive[trait] += (form == "recessive") * results.n_tested[trait]
 
     def add_anchors(self, anchors: np.ndarray) -> None:
         for stem, own in zip(self.stems, anchors.T, strict=True):
@@ -86,27 +90,29 @@ class HaplotypeChunk:
         self.output = _Output(folder, nulls, self.limits.max_snps)
         self.is_inbred = settings.recessive and chunk.zygosity.heterozygosity() < INBRED_RATIO
 
-    def _add(self, piece: Piece, scanners: list[HaplotypeScanner]) -> None:
+    def _add(self, piece: Piece, scanners: list[HaplotypeScanner], fits: list[FullFit | None]) -> None:
         if (phased := self.chunk.phased(piece, n_after=scanners[0].settings.reach)) is None:
             return
         (snps, own, run), output = phased, self.output
-        positions = snps["position"]
+        positions, is_diploid = snps["position"], self.chunk.zygosity.diploids(piece.chromosome)
         output.chromosomes.append(piece.chromosome)
         for scanner in scanners:
-            scanner.restart(self.chunk.zygosity.diploids(piece.chromosome))
-        for start, stop in pairwise([0, own.start, own.stop, len(snps)]):
-            is_own = (start, stop) == (own.start, own.stop)
-            for some in blocks(stop - start, len(self.chunk.samples)):
-                block = slice(start + some.start, start + some.stop)
-                alleles, unknown = run.alleles(block), run.unknown(block)
-                for scanner in scanners:
-                    if is_own:
-                        results = scanner.scan(alleles, positions[block], unknown)
-                        output.add(results, run, positions, block, scanner.settings.is_recessive)
-                    else:
-                        scanner.pass_over(alleles, unknown)
-                output.n_snps += is_own * len(alleles)
-                self.chunk.meter.add(is_own * len(alleles))
+            scanner.restart(is_diploid)
+        for block in walk(run, own, scanners):
+            for scanner in scanners:
+                results = scanner.scan(block.alleles, positions[block.snps], block.unknown)
+                form: Form = "recessive" if scanner.settings.is_recessive else "additive"
+                for trait, fit in enumerate(fits):
+                    rows = output.rows(results.best[:, trait], run, positions, block.snps, form)
+                    if fit and len(rows):
+                        firsts = rows["first"] - output.n_snps + block.snps.start
+                        columns = [
+                            _column(row, run, first, form, is_diploid) for row, first in zip(rows, firsts, strict=True)
+                        ]
+                        rows["beta"], rows["standard_error"] = fit.each(np.array(columns)).T
+                    output.add(trait, rows, results, run.n_chromosomes, form)
+            output.n_snps += len(block.alleles)
+            self.chunk.meter.add(len(block.alleles))
         for scanner in scanners:
             output.add_anchors(scanner.finish())
 
@@ -118,7 +124,7 @@ class HaplotypeChunk:
         if settings.recessive and not self.is_inbred:
             scanners.append(scanners[0].recessive(settings.min_homozygotes))
         for piece in pieces:
-            self._add(piece, scanners)
+            self._add(piece, scanners, models.fits)
 
     def summary(self, seconds: float) -> HaplotypesScanned:
         output = self.output

@@ -2,22 +2,71 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hapscan.arrays import Bools, Ints
 from hapscan.io.results.haplotype_table import alleles_of, haplotype_row
+from hapscan.scan.engine.approximate_sketch import rough_low_rank
+from hapscan.scan.model import Model, Tests, TraitModel
 from hapscan.scan.regions import Candidate
+from hapscan.stats.null import LowRank, NullModel
+from hapscan.stats.pvalues.tails import tail_method
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
+from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.scanning.pilot import pilot_for
 from hapscan.study.scanning.summaries import read_tables
+from hapscan.study.scanning.window_scan import approximation_for
+
+
+def read_genotypes(plan: Plan, trait: TraitPlan) -> Genotypes:
+    fitted = FittedTrait(plan, trait)
+    return Genotypes(
+        genome=open_genome(plan, fitted.samples),
+        snps=np.load(plan.path(paths.SNP_ARRAY, trait=trait.folder), mmap_mode="r"),
+        chromosomes=read_tables(plan, trait).chromosomes,
+        ranks=fitted.ranks,
+        settings=plan.config.scan,
+        phased_genome=cache(lambda: PhasedGenome(plan, read_chunk_plan(plan).phase_jobs, fitted.samples, plan.parts)),
+        diploids_on=Zygosity(plan, fitted.samples).diploids,
+    )
+
+
+def _low_rank(fitted: FittedTrait, chromosome: str | None, null: NullModel) -> LowRank | None:
+    """That of the dense solver's scan, or a rougher one for the iterative solver."""
+    if chromosome is None:
+        return None
+    if null.solved:
+        pilot = pilot_for(fitted, chromosome)
+        return None if pilot is None else rough_low_rank(null, pilot, fitted.ranks)
+    approximation = approximation_for(fitted, chromosome, null)
+    return None if approximation is None else approximation.low_rank
+
+
+def trait_model(fitted: FittedTrait) -> TraitModel:
+    scan, solver, mixed = fitted.plan.config.scan, fitted.solver, fitted.facts.mixed
+    tests = Tests(scan.saddlepoint, scan.tests, tail_method(scan.tail, scan.simulations))
+
+    def model_on(chromosome: str | None) -> Model:
+        base = fitted.null_fit(chromosome)
+        low_rank = cache(partial(_low_rank, fitted, chromosome, base.null))
+        return Model(base, tests, low_rank, fitted.further_covariates(chromosome))
+
+    return TraitModel(
+        model_on,
+        fitted.model_key,
+        n_kept=solver.n_kept(len(fitted.samples)),
+        near_miss=mixed.iterative.near_miss if mixed and mixed.iterative else 1.0,
+        has_polygenes=bool(mixed and mixed.groups),
+    )
 
 
 class Lead(NamedTuple):

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Ints
+from hapscan.arrays import Floats, Ints
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.io.chromosomes import chromosome_key, read_bed
-from hapscan.scan.codes import STATUSES
+from hapscan.scan import codes
 from hapscan.scan.engine.scanner import Scanner
+from hapscan.stats.effects import IN_FULL_FROM_MLOG10P, FullFit
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.ld_blocks import blocks_on
+from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.variant_qc import REASONS, blocks
 from hapscan.study.scanning.batch import BatchModels
 from hapscan.study.scanning.chunk import Chunk
@@ -22,7 +24,20 @@ from hapscan.study.scanning.window_output import WindowOutput
 from hapscan.study.scanning.window_scan import AnyScanner, approximate_scanner, scan_snps, scanner_for
 
 
-def _scan_piece(piece: WindowedPiece, scanner: AnyScanner, chunk: Chunk, output: WindowOutput) -> None:
+def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[FullFit | None], chunk: Chunk) -> None:
+    """Replace the strong effects in the (SNPs, results, traits) `tests`."""
+    for own, fit in zip(np.moveaxis(tests, 2, 0), fits, strict=True):
+        if fit is None:
+            continue
+        strong = np.flatnonzero(own[:, codes.ADDITIVE] >= IN_FULL_FROM_MLOG10P)
+        for rows in (strong[block] for block in blocks(len(strong), len(chunk.samples))):
+            counts = filled_counts(chunk.qc.genome, snps[rows], chunk.plan.config.scan.dosages)
+            own[rows, codes.EFFECT], own[rows, codes.ERROR] = fit.each(counts).T
+
+
+def _scan_piece(
+    piece: WindowedPiece, scanner: AnyScanner, fits: list[FullFit | None], chunk: Chunk, output: WindowOutput
+) -> None:
     scan, genome, starts, sizes = chunk.plan.config.scan, chunk.qc.genome, piece.windows.starts, piece.windows.sizes
     # Dense columns take 32 bytes a call, and patterns one.
     is_all_exact = isinstance(scanner, Scanner) and scanner.relatives is not None
@@ -32,9 +47,9 @@ def _scan_piece(piece: WindowedPiece, scanner: AnyScanner, chunk: Chunk, output:
         windows = slice(*np.searchsorted(starts, [own.start, own.stop + (own.stop == piece.n_own)]))
         ends = starts[windows] + np.where(sizes[windows] <= scan.most_snps, sizes[windows], 1)
         if len(snps := piece.snps[own.start : ends.max(initial=own.stop)]):
-            output.add(
-                piece, own, windows, scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan)
-            )
+            results = scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan)
+            _fit_in_full(results.snps[: own.stop - own.start], snps, fits, chunk)
+            output.add(piece, own, windows, results)
         chunk.meter.add(own.stop - own.start)
 
 
@@ -55,11 +70,11 @@ class WindowChunk:
         self.calibrations: list[str] = []
         self.n_missing_calls = 0
 
-    def _add(self, planned: Piece, scanner: AnyScanner) -> None:
+    def _add(self, planned: Piece, scanner: AnyScanner, fits: list[FullFit | None]) -> None:
         chunk, chromosome = self.chunk, planned.chromosome
         beds = {"window_bed": self.bed[chromosome_key(chromosome)], "window_blocks": blocks_on(chunk.plan, chromosome)}
         piece = lay_out_piece(planned, chunk.parts, chunk.qc, self.config.scan, beds)
-        _scan_piece(piece, scanner, chunk, self.output)
+        _scan_piece(piece, scanner, fits, chunk, self.output)
         self.exclusions[piece.chromosome] += piece.exclusions
         self.n_missing_calls += int((chunk.qc.n_samples - piece.snps["called"][: piece.n_own]).sum())
 
@@ -70,14 +85,14 @@ class WindowChunk:
         scanner: AnyScanner
         if models.approximation:
             scanner = approximate_scanner(models.nulls[0], models.approximation, settings)
-            self.pilot_errors[str(models.left_out)] = models.approximation.errors.round(4).tolist()
+            self.pilot_errors[str(models.key)] = models.approximation.errors.round(4).tolist()
         else:
             scanner = scanner_for(models.nulls, settings)
         for piece in pieces:
-            self._add(piece, scanner)
+            self._add(piece, scanner, models.fits)
 
     def summary(self, seconds: float) -> WindowsScanned:
-        statuses = (dict(zip(STATUSES, row, strict=True)) for row in self.output.statuses.tolist())
+        statuses = (dict(zip(codes.STATUSES, row, strict=True)) for row in self.output.statuses.tolist())
         return WindowsScanned(
             chromosomes=self.output.chromosomes,
             parts=self.chunk.parts,
