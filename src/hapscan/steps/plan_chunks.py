@@ -11,6 +11,11 @@ from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.chunk_plan import ChunkLayout, ChunkPlan
 from hapscan.study.plan import Plan, digest
 
+_REORDERED = {
+    "by_map": "sorted by genetic map, with {:,} variants before the one above them in base pairs.",
+    "nearby": "{:,} variants stand a few bases before the one above them.",
+}
+
 
 def run(plan: Plan) -> None:
     parts = [read_json(plan.path(paths.PART, part=part)) for part in plan.parts]
@@ -18,7 +23,7 @@ def run(plan: Plan) -> None:
     genome = layout.chromosomes(plan)
     if not genome:
         reasons = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in skipped.items())
-        raise InputError(f"{plan.genotypes[0].path}: no usable variant ({reasons}). Give biallelic diploid genotypes.")
+        raise InputError(f"{plan.genotypes[0].path}: no usable variant ({reasons}). Give diploid genotypes with a map.")
     runs = layout.chosen_runs(plan, genome)
     n_records, n_chosen = sum(map(len, genome)) + skipped.total(), sum(map(len, runs))
     skipped["not_selected"] = sum(map(len, genome)) - n_chosen
@@ -43,10 +48,9 @@ def run(plan: Plan) -> None:
         skipped=+skipped,
         calls=calls,
         warnings=[
-            f"{part['source']}: sorted by genetic map, with {part['reordered']:,} variants before the one above them "
-            "in base pairs. They were put in order of position."
+            f"{part['source']}: {_REORDERED[how].format(count)} They were put in order of position."
             for part in parts
-            if part["reordered"]
+            for how, count in part["reordered"].items()
         ],
         phased=any(part["phased"] for part in parts),
         ingest_seconds=sum(part["seconds"] for part in parts),

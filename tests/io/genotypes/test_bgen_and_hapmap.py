@@ -92,22 +92,29 @@ def test_probabilities_and_ploidy_in_a_bgen(tmp_path):
         writer.add_variant("v4", "rs4", "X", 4, ["A", "C"], np.eye(4)[[0, 1, 2, 3, 0]], 3)
         writer.add_variant("v5", "rs5", "Y", 5, ["A", "C"], np.eye(2)[[0, 1, 1, 0, 0]], 1)
     genome, snps, about = stored(tmp_path / "a.bgen", tmp_path)
-    expected = [[0.05, 1.3, 1, 1.96, 1], [0.98, 1, 1.3, 2, 0.8], [0, 2, 2, 0, 0]]
+    expected = [[0.05, 1.3, 1, 1.96, 1], [0.98, 1, 1.3, 2, 0.8], [0, 1, 2, 0, 1], [0, 0, 0, 1, 1], [0, 2, 2, 0, 0]]
     assert genome.dosages(snps) == approx(np.array(expected), abs=1e-3)
-    assert genome.calls(snps, use_phase=True).tolist() == [[0, 3, 3, 2, 3], [5, 1, 3, 2, 3], [0, 2, 2, 0, 0]]
-    assert genome.strings(snps) == ["v1", "rs2", "rs5"]
-    assert about["skipped"] == {"multi_allelic": 1, "polyploid": 1}
+    assert genome.calls(snps, use_phase=True).tolist() == [[0, 3, 3, 2, 3], [5, 1, 3, 2, 3], *expected[2:]]
+    assert genome.strings(snps) == ["v1", "rs2", "rs3", "rs3", "rs5"]
+    assert about["skipped"] == {"polyploid": 1}
 
 
-def test_a_blank_chromosome_comes_from_the_name_and_a_shared_sample_file_is_named(tmp_path):
+def test_a_blank_chromosome_comes_from_the_name(tmp_path):
     study = PHASED.take(slice(24))
     path = write_bgen(tmp_path / "ukb_hap_chr21_v2.bgen", study, has_ids=False, chromosome="")
-    write_sample_file(tmp_path / "everyone.sample", study.table.IID)
+    write_sample_file(tmp_path / "ukb_hap_chr21_v2_s150.sample", study.table.IID)
     assert find_genotype_files([str(tmp_path / "*")]) == [path]
-    assert companions(path) == [path, tmp_path / "everyone.sample"]
-    blank, shared = overview(path).warnings
-    assert "21 was taken from its name" in blank and "everyone.sample" in shared
+    assert companions(path) == [path, tmp_path / "ukb_hap_chr21_v2_s150.sample"]
+    (blank,) = overview(path).warnings
+    assert "21 was taken from its name" in blank
     assert stored(path, tmp_path)[2]["chromosomes"][0]["name"] == "21"
+
+
+@pytest.mark.parametrize("other", ["everyone", "a_subset"])
+def test_a_bgen_does_not_borrow_another_files_samples(other, tmp_path):
+    write_sample_file(write_bgen(tmp_path / f"{other}.bgen", STUDY).with_suffix(".sample"), STUDY.table.IID)
+    with pytest.raises(HapscanError, match=r"a\.bgen: holds no sample IDs.*as a\.sample"):
+        overview(write_bgen(tmp_path / "a.bgen", STUDY, has_ids=False))
 
 
 @pytest.mark.parametrize("name", ["a.bgen", "a.hmp.txt"])
@@ -130,10 +137,11 @@ def test_hapmaps_alleles(tmp_path):
         ["nowhere", "A/G", 0, 0, "A", "G", "A", "G"],
     ]
     genome, snps, about = stored(write_as(tmp_path / "a.hmp.txt", hapmap_text(rows, "abcd")), tmp_path)
-    assert genome.calls(snps).tolist() == [[0, 1, 2, 3], [0, 1, 2, 3], [2, 1, 0, 3], [0, 1, 2, 3], [0, 3, 2, 1]]
-    assert [genome.strings(snps, field) for field in ("ref", "alt")] == [list("+CCCG"), list("--TTA")]
-    assert genome.table(snps)["position"].tolist() == [1, 2, 3, 4, 100000]
-    assert about["skipped"] == {"multi_allelic": 2, "no_alternate_allele": 1, "unplaced": 1}
+    assert genome.calls(snps[:5]).tolist() == [[0, 1, 2, 3], [0, 1, 2, 3], [2, 1, 0, 3], [0, 1, 2, 3], [0, 3, 2, 1]]
+    assert genome.calls(snps[5:]).tolist() == [[0, 1, 0, 2], [0, 0, 1, 0], [0, 2, 0, 1], [0, 0, 2, 0]]
+    assert [genome.strings(snps, field) for field in ("ref", "alt")] == [list("+CCCGAAAA"), list("--TTAGTGT")]
+    assert genome.table(snps)["position"].tolist() == [1, 2, 3, 4, 100000, 200000, 200000, 200001, 200001]
+    assert about["skipped"] == {"no_alternate_allele": 1, "unplaced": 1}
     assert about["calls"] == {"half_calls": 1}
 
 

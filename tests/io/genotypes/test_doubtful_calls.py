@@ -78,6 +78,7 @@ def test_codes_for_three_bases_are_missing_and_counted(tmp_path):
 
 def sequenced(fields, cells):
     kinds = {"GT": "1,Type=String", "AD": "R,Type=Integer", "DS": "1,Type=Float"}
+    kinds |= {"PL": "G,Type=Integer", "GL": "G,Type=Float"}
     lines = ["##fileformat=VCFv4.2", "##contig=<ID=1>"]
     lines += [f'##FORMAT=<ID={k},Number={kinds.get(k, "1,Type=Integer")},Description="">' for k in fields.split(":")]
     lines.append("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c d".replace(" ", "\t"))
@@ -92,22 +93,31 @@ def sequenced(fields, cells):
         ("GT:AD", "0/0:0,0 0/0:0,1 1/1:0,9 0/0:.", [3, 0, 2, 0]),
         ("GT:DP:PS", "0/0:0:. 0/0:.:. 0|1:9:5 0/0:20:.", [3, 0, 1, 0]),
         ("GT:DP:GQ", "0/0:0:1 0/0:0:60 0/1:9:60 ./.:0:0", [3, 0, 1, 3]),
-        # Imputed, as the other calls without reads or the dosages show.
-        ("GT:DP", "0/0:0 0/0:8 0/1:0 1/1:7", [0, 0, 1, 2]),
+        ("GT:DP", "0/0:0 0/0:8 0/1:0 1/1:7", [3, 0, 3, 2]),
+        ("GT:PL", "1/1:0,0,0 0/0:0,30,255 0/1:0,0,0 0/1:.", [3, 0, 3, 1]),
+        ("GT:DP:PL", "0/1:4:0,0,0 0/0:9:0,30,255 0/1:9:100,0,100 1/1:.:.", [3, 0, 1, 2]),
+        ("GT:GL", "0/1:-0.477,-0.477,-0.477 0/0:0,-0.3,-0.9 1/1:0.0,0.0,0.0 1/1:-9,-1e-05,0", [3, 0, 3, 2]),
+        ("GT:RO:AO", "0/1:0:0 0/0:8:0 1/1:0:8 0/0:0:.", [3, 0, 2, 3]),
+        ("GT:NR", "1/1:0 0/0:10 0/1:20 0/0:.", [3, 0, 1, 0]),
+        # The second sample's reads are of an allele that was split off.
+        ("GT:PL:AD", "0/0:0,0,0:0,0 0/0:90,90,90:0,0 0/1:9,0,9:1,1 0/0:0,9,90:3,0", [3, 0, 1, 0]),
+        # Placeholders, counts of ALT alone, and imputed calls.
+        ("GT:DP:PL", "0/0:0:0,0,0 0/0:0:0,0,0 0/1:0:0,0,0 1/1:0:0,0,0", [0, 0, 1, 2]),
+        ("GT:AO", "0/0:0 0/0:0 0/1:4 1/1:7", [0, 0, 1, 2]),
         ("GT:DP:DS", "0/0:0:0.05 0/0:8:0 0/1:9:1 1/1:7:2", [0, 0, 1, 2]),
     ],
 )
-def test_a_reference_call_with_no_read_is_missing(fields, cells, calls, name, tmp_path):
+def test_a_call_with_no_read_is_missing(fields, cells, calls, name, tmp_path):
     genome, snps, about = stored(write_as(tmp_path / name, sequenced(fields, cells)))
     assert genome.calls(snps).tolist() == [calls]
-    assert about["doubts"] == ({"no_reads": 1} if calls[0] == 3 else {})
+    assert about["doubts"].get("no_reads", 0) == calls.count(3) - cells.count("./.")
 
 
 def test_a_run_counts_the_calls_with_no_read(tmp_path):
     cells = np.array(["0/0:20", "0/1:20", "1/1:20", "0/0:0"])[STUDY.calls]
     path = STUDY.write_vcf(tmp_path / "a.vcf", fields="GT:DP", cells=cells)
     (warning,) = study_warnings(run_steps(STUDY.config(tmp_path, genotypes=path, scan=QUICK)))
-    assert warning.startswith(f"a.vcf: {(STUDY.calls == 3).sum()} calls were read as missing. They were 0/0")
+    assert warning.startswith(f"a.vcf: {(STUDY.calls == 3).sum()} calls were read as missing. They had no reads")
 
 
 @given(st.integers(0, 1000))
@@ -120,15 +130,32 @@ def test_true_phase_is_told_from_a_fixed_order(seed):
 
 
 @pytest.mark.parametrize("name", ["a.vcf", "a.bcf", "a.bgen", "a.pgen"])
-def test_false_phase_marks_get_one_warning(name, tmp_path):
+def test_false_phase_marks_are_not_used(name, tmp_path):
     study, path = replace(PHASED, calls=PHASED.calls.clip(max=4)), tmp_path / name
     {"a.bgen": lambda path: write_bgen(path, study), "a.pgen": study.write_plink}.get(name, study.write_vcf)(path)
     plan = run_steps(study.config(tmp_path, genotypes=path, scan=QUICK))
     (warning,) = plan.warnings + study_warnings(plan)
-    assert "`scan.use_phase: false`" in warning
-    assert "--ignore-phase" in read_region(study.table, path, "1:1-15000").notes[0]
+    assert "phase marks are not used" in warning
+    region = read_region(study.table, path, "1:1-15000")
+    assert region.notes[0] == warning and (region.calls == np.where(study.calls > 3, 1, study.calls)[:15]).all()
     plan = run_steps(study.config(tmp_path, genotypes=path, scan=QUICK | {"use_phase": False}))
     assert plan.warnings + study_warnings(plan) == []
+
+
+@pytest.mark.parametrize("false_in", ["nobody", "a few samples", "one chromosome"])
+def test_false_marks_anywhere_cost_a_file_all_its_phase(false_in, tmp_path):
+    study = make_study(4, 400, [("1", 600), ("2", 200)], phased=1.0)
+    where = {"nobody": np.s_[:0], "a few samples": np.s_[:, :12], "one chromosome": np.s_[600:]}[false_in]
+    study.calls[where] = study.calls[where].clip(max=4)
+    genome, snps, _ = stored(study.write_plink(tmp_path / "a.pgen"))
+    expected = study.calls if false_in == "nobody" else np.where(study.calls > 3, 1, study.calls)
+    assert (genome.calls(snps, use_phase=True) == expected).all()
+
+
+def test_the_true_phase_of_an_f2_is_kept():
+    rng = np.random.default_rng(0)
+    first, second = (rng.random((2, 200, 300)) < np.append(0.5, np.full(199, 0.004))[:, None]).cumsum(axis=1) % 2
+    assert not has_one_way_marks(np.where(first == second, 2 * first, 4 + first))
 
 
 def test_low_probabilities_of_bgen_1_1_are_no_call(tmp_path):
@@ -222,6 +249,11 @@ def tetraploids(folder, name):
     return STUDY.write_vcf(folder / name, cells=cells)
 
 
+def changed(path, change):
+    path.write_bytes(change(path.read_bytes()))
+    return path
+
+
 HOPELESS = {
     "no map": (lambda f: with_variants(chrom="0").write_plink(f / "a.bed"), "40 have no chromosome or position"),
     "gVCF": (lambda f: with_variants(alt="G,<NON_REF>").write_vcf(f / "a.vcf"), "gVCF.*GenotypeGVCFs"),
@@ -234,6 +266,13 @@ HOPELESS = {
     "polyploid": (lambda f: tetraploids(f, "a.vcf"), "2 of its 60 samples are polyploid: 0058, 0059.*file itself"),
     "polyploid BCF": (lambda f: tetraploids(f, "a.bcf"), "polyploid: 0058, 0059"),
     "unsorted": (lambda f: STUDY.take([1, 0, 2]).write_vcf(f / "a.vcf"), "not sorted"),
+    "an allele too many": (lambda f: write_as(f / "a.vcf", STUDY.vcf_text().replace("0/1", "0/2", 1)), "ALT does not"),
+    "no call": (lambda f: write_as(f / "a.vcf", STUDY.vcf_text().replace("0/1", "A/G", 1)), "cannot be read"),
+    "dosage": (lambda f: STUDY.write_vcf(f / "a.vcf", fields="DS", cells=STUDY.calls.astype(str)), "outside 0 to 2"),
+    "bed cut": (lambda f: changed(STUDY.write_plink(f / "a.bed"), lambda old: old[:-15]), "holds 39 variants"),
+    "pgen cut": (lambda f: changed(STUDY.write_plink(f / "a.pgen"), lambda old: old[:-9]), "truncated"),
+    "bgen joined": (lambda f: changed(write_bgen(f / "a.bgen", STUDY), lambda old: old * 2), "cat-bgen"),
+    "overlap": (lambda f: [str(STUDY.write_vcf(f / name)) for name in ("a.vcf", "b.bcf")], "overlap from 1:1000"),
     "rounded": (lambda f: with_variants(pos="1.23E+08").write_vcf(f / "a.vcf"), "'1.23E.08' may have been rounded"),
     "ped": (lambda f: write_as(f / "a.ped", "F 1 0 0 1 1 A A\n"), "plink2 --pedmap a "),
     "ped's stem": (lambda f: write_as(f / "a.ped", "F 1 0 0 1 1 A A\n").with_suffix(""), "plink2 --pedmap a "),
@@ -250,8 +289,14 @@ def test_check_stops_with_the_real_cause(case, tmp_path):
         checked(tmp_path, write(tmp_path))
 
 
+@pytest.mark.parametrize("scan", [{"chromosomes": [3]}, {"intervals": ["1:900000-950000"]}])
+def test_check_stops_for_a_stretch_that_a_small_file_lacks(scan, tmp_path):
+    with pytest.raises(InputError, match="no variant"):
+        checked(tmp_path, STUDY.write_vcf(tmp_path / "a.vcf"), scan=scan)
+
+
 def test_check_passes_what_may_yet_be_usable(tmp_path, monkeypatch):
-    unplaced = with_variants(chrom="0").write_plink(tmp_path / "a.bed")
+    unplaced = with_variants(chrom="Chr00").write_plink(tmp_path / "a.bed")
     assert len(checked(tmp_path, [str(unplaced), str(STUDY.write_vcf(tmp_path / "b.vcf"))]).genotypes) == 2
     filtered = with_variants(filter="LowQual").write_vcf(tmp_path / "c.vcf")
     assert checked(tmp_path, filtered, qc={"pass_only": False}).warnings == []

@@ -14,7 +14,7 @@ from pytest import approx
 from studies import GENOTYPES, assert_same, make_study, read, run_steps, write_as
 
 from hapscan.errors import HapscanError
-from hapscan.io.genotypes import vcf, vcf_records
+from hapscan.io.genotypes import vcf_records, vcf_stretches
 from hapscan.io.genotypes.genome import Genome, places
 from hapscan.io.genotypes.store import ingest
 from hapscan.io.single_region.genotype_file import read_region
@@ -103,11 +103,11 @@ def test_unusable_records_are_skipped_and_counted(name, expected, tmp_path):
     def record(alt, quality="PASS", fields="GT", cell="0/1"):
         return "\t".join(["2", "99000", ".", "A", alt, ".", quality, ".", fields, *[cell] * 150]) + "\n"
 
-    text = STUDY.vcf_text(fields="GT:DP") + record("C,T", cell="1/2") + record("<DEL>") + record("*") + record(".")
+    text = STUDY.vcf_text(fields="GT:DP") + record("<DEL>,*", cell="1/2") + record("<DEL>") + record("*") + record(".")
     text += record("C", fields="DP", cell="3") + record("C", cell="0/1/1") + record("C", "LowQual")
     plan = run_steps(STUDY.config(tmp_path, genotypes=write_as(tmp_path / name, text)))
     assert_same(read(plan), read(expected))
-    counted = {"multi_allelic": 1, "symbolic": 2, "no_alternate_allele": 1, "no_genotypes": 1, "polyploid": 1}
+    counted = {"symbolic": 4, "no_alternate_allele": 1, "no_genotypes": 1, "polyploid": 1}
     assert read_chunk_plan(plan).skipped == counted
     assert read_tables(plan, plan.traits[0]).excluded == {"failed_filter": 1}
 
@@ -129,6 +129,24 @@ def test_a_bim_in_map_order_is_put_in_order_of_position(expected, tmp_path):
     plan = run_steps(STUDY.config(tmp_path, genotypes=bed))
     assert_same(read(plan), read(expected))
     assert "sorted by genetic map, with 2 variants" in read_chunk_plan(plan).warnings[0]
+
+
+@pytest.mark.parametrize(("name", "n_parts"), [("a.bed", 1), ("a.vcf", 1), ("a.vcf", 5), ("a.bcf", 3)])
+def test_records_a_few_bases_out_of_order_are_sorted_wherever_the_file_is_divided(name, n_parts, tmp_path, monkeypatch):
+    monkeypatch.setattr(vcf_records, "count_parts", lambda *_: n_parts)
+    study, rng = make_study(5, 500, [("1", 100)], phased=0.9), np.random.default_rng(0)
+    study.variants["pos"] //= 50
+    sets = np.cumsum(rng.random(study.calls.shape) < 0.4, axis=0) + 1
+    plans = []
+    for order in (np.arange(100), np.arange(100).reshape(-1, 20)[:, ::-1].ravel()):
+        own, path = study.take(order), tmp_path / str(order[0]) / name
+        path.parent.mkdir()
+        cells = GENOTYPES[own.calls] + ":" + sets[order].astype(str)
+        own.write_plink(path) if name == "a.bed" else own.write_vcf(path, fields="GT:PS", cells=cells)
+        plans.append(run_steps(study.config(path.parent, genotypes=path, scan={"window_sizes": [3]})))
+    for table in ("windows.tsv.gz", "snps.tsv.gz", "haplotypes.tsv.gz"):
+        assert_same(*(read(plan, table) for plan in plans))
+    assert "put in order of position" in read_chunk_plan(plans[1]).warnings[0]
 
 
 def test_long_chromosomes_repeated_positions_indels_and_missing_ids(expected, tmp_path):
@@ -154,7 +172,8 @@ def test_calls_round_trip_through_the_store_however_the_file_is_divided(
 ):
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("store")
     n_snps = 6 if n_samples > 130 else 300
-    calls = rng.choice(6, (n_snps, n_samples), p=rng.dirichlet(np.ones(6))).astype(np.int8)
+    calls = rng.choice(5, (n_snps, n_samples), p=rng.dirichlet(np.ones(5))).astype(np.int8)
+    calls += (calls == 4) & (rng.random(calls.shape) < 0.5)
     dosages, sets = rng.integers(0, 9, calls.shape) / 4, rng.integers(1, 4, calls.shape)
     extra = {"GT": "", "GT:DP": ":9"}.get(fields, ":" + dosages.astype(str) + ":" + sets.astype(str))
     study = replace(make_study(0, n_samples, [("1", n_snps)]), calls=calls)
@@ -217,7 +236,7 @@ BIG = make_study(3, 400, [("1", 150), ("2", 150)])
 @pytest.mark.parametrize("name", ["a.vcf", "a.vcf.gz", "a.bcf", "a.bed"])
 @pytest.mark.parametrize(("region", "first"), [("1:1-9000", 0), ("chr1:142000-999999", 141), ("2:40000-48000", 189)])
 def test_one_region_of_a_file(name, region, first, tmp_path, monkeypatch):
-    monkeypatch.setattr(vcf, "_PROBE_BYTES", 3000)
+    monkeypatch.setattr(vcf_stretches, "_PROBE_BYTES", 3000)
     path = BIG.write_plink(tmp_path / name) if name == "a.bed" else BIG.write_vcf(tmp_path / name)
     found = read_region(BIG.table[:0:-1], path, region)
     assert (found.calls == BIG.calls[first : first + 9, 1:]).all()
@@ -293,7 +312,8 @@ def test_the_specifications_files_are_read_or_refused_with_a_reason(reference, t
         except HapscanError as error:
             refusals[path.name] = str(error)
             continue
-        records = sum(not line.startswith("#") for line in path.read_text().splitlines() if line)
+        lines = [line for line in path.read_text().splitlines() if line and not line.startswith("#")]
+        records = sum(1 + line.split("\t")[4].count(",") for line in lines)
         assert (
             sum(found["skipped"].values()) + sum(run["stop"] - run["start"] for run in found["chromosomes"]) == records
         )

@@ -148,10 +148,10 @@ STUDY = genome([("1", 20), ("2", 20)])
 def test_a_filter_or_skip_that_takes_a_large_share(tmp_path):
     number = np.arange(40)
     variants = STUDY.variants.assign(
-        filter=np.where(number % 4 == 0, "LowQual", "PASS"), alt=np.where(number % 4 == 1, "G,T", "G")
+        filter=np.where(number % 4 == 0, "LowQual", "PASS"), alt=np.where(number % 4 == 1, "<DEL>", "G")
     )
     skipped, filtered = all_warnings(run(replace(STUDY, variants=variants), tmp_path))
-    assert "multi allelic: 10 of the 40 variants (25%)" in skipped
+    assert "symbolic: 10 of the 40 variants (25%)" in skipped
     assert "`qc.pass_only`" in filtered and "10 of the 30 variants" in filtered
 
 

@@ -160,6 +160,55 @@ def test_a_file_that_cannot_help_gets_a_clear_message(herd, fault, message, tmp_
     assert message in ranking_with(herd, deep, tmp_path / "deep.vcf")[1]
 
 
+def candidates_from(herd, *files):
+    plan = run_steps(herd[3] | {"sequence": list(map(str, files))}, until="followup")
+    (ranking,) = next(iter(read_candidates(plan, plan.traits[0]).values()))
+    return ranking
+
+
+def test_files_that_share_a_signal_give_the_ranks_of_the_whole(herd, tmp_path):
+    deep = sequenced(herd[0], herd[2], some_of_each(herd[2]))
+    is_snp, in_first = (deep.variants.id != "cause").to_numpy(), np.arange(N_SNPS + 1) < 100
+    files = [
+        deep.take(is_snp & in_first).write_vcf(tmp_path / "chunk1.vcf"),
+        deep.take(is_snp & (np.arange(N_SNPS + 1) >= 90)).write_plink(tmp_path / "chunk2.bed"),
+        deep.take(~is_snp).write_vcf(tmp_path / "indels.bcf"),
+        replace(deep, variants=deep.variants.assign(chrom="2")).write_vcf(tmp_path / "elsewhere.vcf"),
+    ]
+    whole = candidates_from(herd, deep.write_vcf(tmp_path / "whole.vcf"))
+    assert candidates_from(herd, *files) == whole
+    assert (whole.best[0].rsid, whole.problem) == ("cause", None)
+
+
+@pytest.mark.parametrize("merged", ["all", "the cause"])
+def test_a_missing_call_is_ref_where_nobody_is_called_so(herd, merged, tmp_path):
+    deep = sequenced(herd[0], herd[2], some_of_each(herd[2]))
+    expected = candidates_from(herd, deep.write_vcf(tmp_path / "whole.vcf"))
+    is_merged = ((deep.variants.id == "cause") | (merged == "all")).to_numpy()[:, None]
+    calls = np.where(is_merged & (deep.calls == 0), 3, deep.calls)
+    found = candidates_from(herd, replace(deep, calls=calls).write_vcf(tmp_path / "merged.vcf"))
+    assert found.best == expected.best and "missing calls were read as 0/0" in found.problem
+
+
+@pytest.mark.parametrize(("name", "info"), [("a.vcf", "END=79100"), ("a.bcf", "END=79100"), ("a.vcf", "SVLEN=-4600")])
+def test_a_deletion_reaches_to_its_end_and_a_file_of_them_is_not_on_another_build(herd, name, info, tmp_path):
+    deep = sequenced(herd[0], herd[2], some_of_each(herd[2]))
+    variants = deep.variants.assign(pos=deep.variants.pos - 77, id=".", ref="A", alt="<DEL>")
+    variants.loc[deep.variants.id == "cause", ["pos", "id"]] = [74_500, "cause"]
+    text = replace(deep, variants=variants).vcf_text().replace("LowQual\t.", f"LowQual\t{info}")
+    ranking = candidates_from(herd, write_as(tmp_path / name, text))
+    assert (ranking.best[0].rsid, ranking.best[0].gene, ranking.problem) == ("cause", "CULPRIT,NEIGHBOUR", None)
+
+
+def test_check_refuses_a_damaged_file_but_not_an_unsorted_one(herd, tmp_path):
+    deep = sequenced(herd[0], herd[2], slice(20)).take(slice(None, None, -1))
+    config = Config.checked(herd[3] | {"sequence": str(deep.write_vcf(tmp_path / "deep.vcf"))}, "config")
+    make_plan(config)
+    write_as(tmp_path / "deep.vcf", deep.take(slice(1)).vcf_text()[:-5] + "\n")
+    with pytest.raises(InputError, match="19 sample columns"):
+        make_plan(config)
+
+
 def test_check_refuses_a_file_with_none_of_the_samples(herd, tmp_path):
     deep = sequenced(herd[0], herd[2], slice(20))
     deep.table["IID"] = "x" + deep.table.IID
@@ -187,6 +236,7 @@ chr1 95 before ACCCCCCCCC A . . . GT 0/1 0/1 0/1 0/1
 chr1 100 three A C,GT . . . GT 1/2 0/0 2|2 ./1
 chr1 110 unread A C . . . GT:DP 0/0:0 0/0:9 0/1:0 1:5
 chr1 120 imputed A C . . . GT:DS 0/0:0.25 0/0:0 0/1:1.5 ./.:.
+chr1 130 alone A C . . . GT ./1 ./. 1/1 ./.
 chr1 900 after A C . . . GT 0/1 0/1 0/1 0/1
 """
 
@@ -196,17 +246,20 @@ def read_within(path):
     return {site.id.decode(): np.nan_to_num(copies, nan=-1).tolist() for site, copies in found}
 
 
-@pytest.mark.parametrize("form", ["plain", "indexed", "stale index", "bcf"])
+@pytest.mark.parametrize("form", ["plain", "indexed", "stale index", "wrong index", "indexed 4.4", "bcf"])
 def test_each_allele_of_a_vcf_is_read_and_nothing_outside(form, tmp_path):
-    path = write_as(tmp_path / {"plain": "a.vcf", "bcf": "a.bcf"}.get(form, "a.vcf.gz"), VCF.replace(" ", "\t"))
-    if form == "indexed":
+    text = VCF.replace(" 2|2", " |2|2").replace(" 0/", " /0/") if "4.4" in form else VCF
+    path = write_as(tmp_path / {"plain": "a.vcf", "bcf": "a.bcf"}.get(form, "a.vcf.gz"), text.replace(" ", "\t"))
+    if form.startswith("indexed"):
         pysam.tabix_index(str(path), preset="vcf")
-    if form == "stale index":
+    if form.endswith("index"):
         path.with_name("a.vcf.gz.tbi").write_text("of an earlier file")
+    if form == "stale index":
         os.utime(path.with_name("a.vcf.gz.tbi"), (0, 0))
     assert read_within(path) == {
-        "three": [[1, 0, -1], [1, 2, -1]],
-        "unread": [[-1, 1, 2]],
+        "three": [[1, 0, 1], [1, 2, 0]],
+        "unread": [[-1, -1, 2]],
+        "alone": [[1, 2, 0]],
         "imputed": [[0.25, 1.5, -1]],
     }
 

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.errors import InputError
 from hapscan.haplotypes.calls import HET, MISSING, REF_ALT
 from hapscan.io.genotypes.bgen_samples import listed_samples, require_same_order, sample_file
-from hapscan.io.genotypes.decoded import Decoded, hard_calls
+from hapscan.io.genotypes.decoded import Decoded, by_allele, hard_calls
 from hapscan.io.genotypes.format import GenotypeFormat, Overview, Share
 from hapscan.io.genotypes.opening import Glimpse, read_opening
 from hapscan.io.genotypes.stretches import SiteCopies, Stretches
@@ -114,51 +115,66 @@ def _probabilities(variant: Any) -> tuple[Floats, int]:
     return probabilities / np.where(is_low, np.nan, totals), int((is_low & (totals > 0)).sum())
 
 
-def _decode(variant: Any) -> Decoded | str:
-    ploidy = variant.ploidy
-    if ploidy.max() > 2:
-        return "polyploid"
-    if ploidy.max() == 0:
-        return "no_genotypes"
-    probabilities, n_low = _probabilities(variant)
+def _of_allele(probabilities: Floats, ploidy: Ints, is_phased: bool, alt: int, n_alleles: int) -> Decoded:
+    """One ALT against all the other alleles."""
     is_haploid = ploidy == 1
-    # A haploid's two probabilities come first in either layout.
-    first = probabilities[:, 1].astype(float)
+    # A haploid's probabilities come first in either layout.
+    first = second = probabilities[:, alt].astype(float)
     if ploidy.max() == 1:
-        dosages, heterozygous, second = 2 * first, np.zeros(len(first)), first
-    elif variant.is_phased:
-        second = np.where(is_haploid, first, probabilities[:, 3])
+        dosages, heterozygous = 2 * first, np.zeros(len(first))
+    elif is_phased:
+        second = np.where(is_haploid, first, probabilities[:, n_alleles + alt])
         dosages, heterozygous = first + second, first * (1 - second) + second * (1 - first)
     else:
-        dosages, heterozygous, second = np.where(is_haploid, 2 * first, first + 2 * probabilities[:, 2]), first, first
+        # The genotypes stand as in a VCF: 0/0, 0/1, 1/1, 0/2, 1/2, 2/2.
+        copies = np.array([(low == alt) + (high == alt) for high in range(n_alleles) for low in range(high + 1)])
+        heterozygous = sum(probabilities[:, place].astype(float) for place in np.flatnonzero(copies == 1))
+        dosages = np.where(is_haploid, 2 * first, heterozygous + 2 * probabilities[:, copies.argmax()])
     dosages = np.where(ploidy == 0, np.nan, dosages.clip(0, 2))
     calls = hard_calls(dosages)
     # A dosage of 1 may also be a toss-up between the homozygotes.
     calls[(calls == HET) & (is_haploid | (heterozygous < 0.499))] = MISSING
-    if variant.is_phased:
+    if is_phased:
         is_ordered = (calls == HET) & (np.abs(first - second) >= 0.8)
         calls[is_ordered] = REF_ALT + (first > second)[is_ordered]
-    n_haploid = int((is_haploid & (calls != MISSING)).sum())
-    return Decoded(calls, haploid_calls=n_haploid, dosages=dosages, doubts={"low_probability": n_low})
+    return Decoded(calls, haploid_calls=int((is_haploid & (calls != MISSING)).sum()), dosages=dosages)
 
 
-def _read(path: Path, site: Site, variant: Any) -> Decoded | str:
+def _decode(path: Path, site: Site, variant: Any) -> list[Decoded] | str:
+    """The calls of each ALT, or the reason that there are none."""
     try:
-        return site.skip_reason() or _decode(variant)
+        ploidy = variant.ploidy
+        if not 1 <= ploidy.max() <= 2:
+            return "polyploid" if ploidy.max() else "no_genotypes"
+        probabilities, n_low = _probabilities(variant)
     except _READ_ERRORS as error:
         raise InputError(f"{path}, variant {site}: truncated or damaged ({error}). Copy the file again.") from None
+    n_alleles = site.n_alts + 1
+    decoded = (_of_allele(probabilities, ploidy, variant.is_phased, alt, n_alleles) for alt in range(1, n_alleles))
+    return [replace(each, doubts={"low_probability": n_low}) for each in decoded]
+
+
+def _variants(path: Path, reader: Any, start: int = 0, stop: int | None = None) -> Iterator[tuple[Site, Any]]:
+    """It steps over those before `start` without unpacking them. No index is used, so none can be stale."""
+    count = reader.header.nvariants
+    for number, variant in enumerate(islice(reader, start, count if stop is None else stop), start + 1):
+        if number == count and variant.next_variant_offset != path.stat().st_size:
+            raise InputError(
+                f"{path}: truncated, or goes on past the {count:,} variants of its header. "
+                "Copy it again; BGEN files are joined with `cat-bgen`."
+            )
+        yield _site(path, variant), variant
 
 
 def _glimpses(path: Path, reader: Any) -> Iterator[Glimpse]:
-    for variant in reader:
-        site = _site(path, variant)
-        decoded = _read(path, site, variant)
-        if isinstance(decoded, Decoded):
-            yield Glimpse(site, phased_calls=decoded.calls if variant.is_phased else None)
-        else:
-            yield Glimpse(
-                site, decoded, polyploids=np.flatnonzero(variant.ploidy > 2) if decoded == "polyploid" else None
-            )
+    for whole, variant in _variants(path, reader):
+        for site, decoded in by_allele(whole, whole.skip_reason() or _decode(path, whole, variant)):
+            if isinstance(decoded, Decoded):
+                yield Glimpse(site, phased_calls=decoded.calls if variant.is_phased else None)
+            else:
+                yield Glimpse(
+                    site, decoded, None, np.flatnonzero(variant.ploidy > 2) if decoded == "polyploid" else None
+                )
 
 
 def overview(path: Path) -> Overview:
@@ -169,42 +185,32 @@ def overview(path: Path) -> Overview:
             chromosome = _chromosome_of_name(path)
             warnings.append(f"{path}: its variants name no chromosome, so {chromosome} was taken from its name.")
     with _opened(path) as reader, _unlogged():
-        opening = read_opening(path, islice(_glimpses(path, reader), n_variants), len(samples))
-    if not Path(samples.source).name.startswith((f"{path.stem}.", f"{path.stem}_")):
-        warnings.append(f"{path}: holds no sample IDs, so it was taken to have those of {samples.source}, in order.")
+        opening = read_opening(path, _glimpses(path, reader), len(samples))
     work = n_variants * (len(samples) + 2000)
     n_parts = min(math.ceil(work / _CALLS_PER_PART) or 1, _MOST_PARTS)
     return Overview(samples, n_variants, n_parts, True, tuple(warnings), opening)
 
 
 def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
-    """A part steps over the variants before it without unpacking them. No index is used, so none can be stale."""
     with _opened(path) as reader:
         header = reader.header
         variants, genotypes = VariantWriter(path), GenotypeWriter(folder, header.nsamples, has_dosages=True)
         start, stop = (header.nvariants * k // share.n_parts for k in (share.part, share.part + 1))
-        for variant in islice(reader, start, stop):
-            site = _site(path, variant)
-            if share.takes(site):
-                genotypes.add_variant(variants, site, _read(path, site, variant))
+        for whole, variant in _variants(path, reader, start, stop):
+            if share.takes(whole):
+                for site, decoded in by_allele(whole, whole.skip_reason() or _decode(path, whole, variant)):
+                    genotypes.add_variant(variants, site, decoded)
                 share.on_variant()
-        if stop == header.nvariants > start and variant.next_variant_offset != path.stat().st_size:
-            raise InputError(
-                f"{path}: truncated, or goes on past the {stop:,} variants of its header. "
-                "Copy it again; BGEN files are joined with `cat-bgen`."
-            )
     return variants.write(folder) | genotypes.close()
 
 
 def within(path: Path, stretches: Stretches, samples: Ints) -> Iterator[SiteCopies]:
-    """It steps over the other variants without unpacking them. One with over two alleles is not read."""
     with _opened(path) as reader:
-        for variant in islice(reader, reader.header.nvariants):
-            site = _site(path, variant)
+        for site, variant in _variants(path, reader):
             if stretches.holds(site.chromosome, site.position):
-                decoded = _read(path, site, variant)
-                dosages = decoded.dosages if isinstance(decoded, Decoded) else None
-                yield SiteCopies(site, None if dosages is None else dosages[None, samples])
+                decoded = _decode(path, site, variant) if site.alt != b"." else "no_alternate_allele"
+                dosages = None if isinstance(decoded, str) else np.array([each.dosages for each in decoded])[:, samples]
+                yield SiteCopies(site, dosages)
 
 
 FORMAT = GenotypeFormat(

@@ -6,29 +6,35 @@ from pathlib import Path
 
 from hapscan.errors import InputError, examples
 from hapscan.io.samples import Samples, best_spellings
-from hapscan.io.text import checked_lines, unquoted
+from hapscan.io.text import lines, unquoted
 
 # What the BGEN library's programs write for a sample that has no name.
 _PLACEHOLDER = re.compile(r"\(anonymous_sample_\d+\)|[.0]?|NA")
 # Samples that are only numbered share some IDs with any list of numbers.
 _CHANCE_SHARE = 0.9
+_OXFORD_ENDINGS = (".bgen", ".gen", ".gen.gz", ".haps", ".haps.gz")
 
 
 def sample_file(path: Path, own: list[str]) -> Path | None:
-    """Of the same name; else, for a file without IDs, one whose name goes on from it, or the folder's only one."""
+    """Of the same name; else, for a file without IDs, the one whose name goes on from it, as UK Biobank's do."""
     if (same := path.with_suffix(".sample")).is_file():
         return same
     if not all(map(_PLACEHOLDER.fullmatch, own)):
         return None
-    for pattern in (glob.escape(path.stem) + "[._]*sample", "*.sample"):
-        if len(found := list(path.parent.glob(pattern))) == 1:
-            return found[0]
+    longer = path.parent.glob(glob.escape(path.stem) + "[._]*sample")
+    # One that has genotypes of its own name is theirs.
+    found = [each for each in longer if not any(each.with_suffix(ending).exists() for ending in _OXFORD_ENDINGS)]
+    if len(found) == 1:
+        return found[0]
     held = f"only placeholders for sample IDs ({examples(own, 1)})" if own else "no sample IDs"
-    raise InputError(f"{path}: holds {held}. Put its .sample file beside it, or a link to it, as {same.name}.")
+    raise InputError(
+        f"{path}: holds {held}. Put its .sample file beside it, or a link to it, as {same.name}. One of another name "
+        "is not used, as it may list the samples in another order."
+    )
 
 
 def listed_samples(path: Path) -> Samples:
-    rows = [(number, unquoted(line).split()) for number, line in enumerate(checked_lines(path, []), 1) if line.strip()]
+    rows = [(number, unquoted(line).split()) for number, line in enumerate(lines(path), 1) if line.strip()]
     if len(rows) < 3 or rows[1][1][0] != "0":
         raise InputError(
             f"{path}: not a .sample file, which has a line of names, a line of types such as 0 0 0, then samples."

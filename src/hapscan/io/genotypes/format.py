@@ -57,5 +57,5 @@ class GenotypeFormat:
     # Endings that a user may leave off the name, and those of files beside it that a glob passes over.
     implied_endings: tuple[str, ...] = ()
     side_endings: tuple[str, ...] = ()
-    # Whether the calls stay in the user's file, so that only the whole file's variant table is stored.
+    # Whether the calls stay in the user's file, so that little more than the whole file's variant table is stored.
     in_place: bool = False

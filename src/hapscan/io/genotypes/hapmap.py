@@ -13,16 +13,16 @@ from hapscan.arrays import Ints
 from hapscan.errors import InputError, examples
 from hapscan.haplotypes.calls import MISSING
 from hapscan.io.genotypes.conversions import NUMERIC_REMEDY
-from hapscan.io.genotypes.decoded import Decoded
+from hapscan.io.genotypes.decoded import Decoded, by_allele
 from hapscan.io.genotypes.format import GenotypeFormat, Overview, Share
-from hapscan.io.genotypes.hapmap_calls import NO_CALL, read_spelling
+from hapscan.io.genotypes.hapmap_calls import NO_CALL, Spelling, read_spelling
 from hapscan.io.genotypes.opening import Glimpse, read_opening
 from hapscan.io.genotypes.stretches import SiteCopies, Stretches
 from hapscan.io.genotypes.variants import Site, VariantWriter
 from hapscan.io.genotypes.writer import GenotypeWriter
 from hapscan.io.positions import read_position
 from hapscan.io.samples import Samples
-from hapscan.io.text import checked_lines, estimate_lines, first_bytes
+from hapscan.io.text import estimate_lines, first_bytes, lines
 
 _SITE_COLUMNS = 11
 _UNKNOWN = frozenset({"", "na", "n/a", "#n/a", "nan"})
@@ -49,7 +49,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 def _records(path: Path) -> Iterator[_Record]:
     """The header, then each SNP, all of one width."""
     width, separator = 0, None
-    for number, line in enumerate(checked_lines(path, []), 1):
+    for number, line in enumerate(lines(path), 1):
         if line.startswith(("##", "# ", "sep=")) or not line.strip(' \t\n,;"'):
             continue
         place = f"{path}, line {number}"
@@ -87,13 +87,12 @@ def read_samples(path: Path) -> Samples:
     return Samples(str(path), header[_SITE_COLUMNS:])
 
 
-def _decode(record: _Record) -> tuple[Site, Decoded | str]:
+def _read_site(record: _Record) -> tuple[Site, Spelling]:
     name, alleles, chromosome, position = record.cells[:4]
     is_unplaced = position in NO_CALL or not _UNKNOWN.isdisjoint([position.lower(), chromosome.lower()])
     at = 0 if is_unplaced else read_position(position, record.place)
-    texts = record.cells[_SITE_COLUMNS:]
-    (ref, *alts), known, faulty, uncertain = read_spelling(alleles, frozenset(texts))
-    if faulty:
+    spelling = read_spelling(alleles, frozenset(record.cells[_SITE_COLUMNS:]))
+    if faulty := spelling.faulty:
         is_numeric = all(re.fullmatch(r"-?\d(\.\d+)?", text) for text in faulty)
         raise InputError(
             f"{record.place}: {examples(faulty)} is not a call of the SNP {name} ({alleles}). "
@@ -101,18 +100,26 @@ def _decode(record: _Record) -> tuple[Site, Decoded | str]:
             + f" Numeric genotypes must be converted. {NUMERIC_REMEDY}."
             * is_numeric
         )
-    site = Site(chromosome.encode(), at, name.encode() or b".", ref.encode(), ",".join(alts).encode() or b".")
-    if reason := site.skip_reason():
-        return site, reason
-    codes = {text: letters.count(alts[0]) if len(letters) == 2 else MISSING for text, letters in known.items()}
+    ref, *alts = spelling.alleles
+    return Site(chromosome.encode(), at, name.encode() or b".", ref.encode(), ",".join(alts).encode() or b"."), spelling
+
+
+def _of_allele(texts: list[str], spelling: Spelling, alt: str) -> Decoded:
+    codes = {text: letters.count(alt) if len(letters) == 2 else MISSING for text, letters in spelling.calls.items()}
     calls = np.frombuffer(bytearray(map(codes.__getitem__, texts)), np.int8)
-    half_calls = sum(texts.count(text) for text, letters in known.items() if len(letters) == 1)
-    return site, Decoded(calls, half_calls, doubts={"three_bases": sum(map(texts.count, uncertain))})
+    half_calls = sum(texts.count(text) for text, letters in spelling.calls.items() if len(letters) == 1)
+    return Decoded(calls, half_calls, doubts={"three_bases": sum(map(texts.count, spelling.uncertain))})
+
+
+def _alleles(path: Path) -> Iterator[tuple[Site, Decoded | str]]:
+    for record in islice(_records(path), 1, None):
+        (site, spelling), texts = _read_site(record), record.cells[_SITE_COLUMNS:]
+        alts = spelling.alleles[1:]
+        yield from by_allele(site, site.skip_reason() or [_of_allele(texts, spelling, alt) for alt in alts])
 
 
 def _glimpses(path: Path) -> Iterator[Glimpse]:
-    for site, decoded in map(_decode, islice(_records(path), 1, None)):
-        yield Glimpse(site, decoded if isinstance(decoded, str) else None)
+    return (Glimpse(site, decoded if isinstance(decoded, str) else None) for site, decoded in _alleles(path))
 
 
 def overview(path: Path) -> Overview:
@@ -125,8 +132,7 @@ def overview(path: Path) -> Overview:
 def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
     variants = VariantWriter(path, _HOW_TO_SORT)
     genotypes = GenotypeWriter(folder, len(read_samples(path)), has_dosages=False)
-    for record in islice(_records(path), 1, None):
-        site, decoded = _decode(record)
+    for site, decoded in _alleles(path):
         if share.takes(site):
             genotypes.add_variant(variants, site, decoded)
             share.on_variant()
@@ -135,11 +141,9 @@ def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
 
 def within(path: Path, stretches: Stretches, samples: Ints) -> Iterator[SiteCopies]:
     for record in islice(_records(path), 1, None):
-        site, _ = _decode(record)
+        site, spelling = _read_site(record)
         if stretches.holds(site.chromosome, site.position):
-            texts = record.cells[_SITE_COLUMNS:]
-            (_, *alts), known, *_ = read_spelling(record.cells[1], frozenset(texts))
-            calls = [known[texts[sample]] for sample in samples]
+            calls, alts = [spelling.calls[record.cells[_SITE_COLUMNS + k]] for k in samples], spelling.alleles[1:]
             copies = [[call.count(alt) if len(call) == 2 else np.nan for call in calls] for alt in alts or ["."]]
             yield SiteCopies(site, np.array(copies, float))
 

@@ -11,7 +11,7 @@ import numpy as np
 from hapscan.arrays import Calls, Ints
 from hapscan.errors import InputError
 from hapscan.io.genotypes.phase_marks import has_one_way_marks
-from hapscan.io.genotypes.variants import HOW_TO_SORT, Site, VariantWriter
+from hapscan.io.genotypes.variants import HOW_TO_SORT, Site, UnsortedError, VariantWriter
 
 USABLE, FAILED_FILTER = "usable", "failed_filter"
 _MOST_VARIANTS, _MOST_CALLS, _FEWEST_VARIANTS = 5000, 200_000, 5
@@ -32,15 +32,16 @@ class Glimpse(NamedTuple):
 class Opening:
     fates: Counter[str] = field(default_factory=Counter)  # its variants: usable, failed_filter, or why they are skipped
     is_whole_file: bool = False
-    chromosomes: tuple[str, ...] = ()  # that have a usable variant
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)  # of each chromosome's usable variants
     polyploids: tuple[int, ...] = ()  # columns
     has_one_way_marks: bool = False
     fault: str | None = None  # that would fail a run, though one region of the file may still be read
+    is_unsorted: bool = False  # if that is the fault
 
 
 def _summary(glimpses: Iterable[Glimpse], enough: int, in_order: VariantWriter) -> Opening:
     fates: Counter[str] = Counter()
-    chromosomes: dict[str, None] = {}
+    spans: dict[str, tuple[int, int]] = {}
     polyploids, phased = set(), []
     is_whole_file = True
     for count, (site, reason, calls, columns) in enumerate(glimpses):
@@ -50,13 +51,15 @@ def _summary(glimpses: Iterable[Glimpse], enough: int, in_order: VariantWriter) 
         fates[reason or (FAILED_FILTER if site.failed_filter() else USABLE)] += 1
         if not reason:
             in_order.add(site, count)
-            chromosomes[site.chromosome.decode(errors="replace")] = None
+            name = site.chromosome.decode(errors="replace")
+            low, high = spans.get(name, (site.position, site.position))
+            spans[name] = min(low, site.position), max(high, site.position)
         if calls is not None:
             phased.append(calls)
         if columns is not None:
             polyploids.update(columns.tolist())
     is_one_way = bool(phased) and has_one_way_marks(np.array(phased))
-    return Opening(+fates, is_whole_file, tuple(chromosomes), tuple(sorted(polyploids)), is_one_way)
+    return Opening(+fates, is_whole_file, spans, tuple(sorted(polyploids)), is_one_way)
 
 
 def read_opening(path: Path, glimpses: Iterable[Glimpse], calls_read: int, how_to_sort: str = HOW_TO_SORT) -> Opening:
@@ -65,4 +68,4 @@ def read_opening(path: Path, glimpses: Iterable[Glimpse], calls_read: int, how_t
     try:
         return _summary(glimpses, enough, VariantWriter(path, how_to_sort))
     except InputError as error:
-        return Opening(fault=str(error))
+        return Opening(fault=str(error), is_unsorted=isinstance(error, UnsortedError))

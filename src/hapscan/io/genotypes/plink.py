@@ -3,25 +3,30 @@
 import os
 from array import array
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pgenlib
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Calls, Floats, Ints
 from hapscan.errors import InputError
+from hapscan.io.genotypes.decoded import Decoded, calls_of_allele
 from hapscan.io.genotypes.format import GenotypeFormat, Overview, Share
 from hapscan.io.genotypes.opening import Glimpse, read_opening
 from hapscan.io.genotypes.stretches import SiteCopies, Stretches, copies_from_alleles
 from hapscan.io.genotypes.variants import Site, VariantWriter
+from hapscan.io.genotypes.writer import GenotypeWriter
 from hapscan.io.positions import MOST_DIGITS, read_position
 from hapscan.io.samples import Samples
-from hapscan.io.text import checked_lines, first_bytes, lines, unquoted
+from hapscan.io.text import first_bytes, lines, unquoted
 
 _FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX"]
 _ID_COLUMNS = ("FID", "IID", "SID", "PAT", "MAT")
 _INDEXED_MODES = (b"\x20", b"\x21")
+# `check` counts the lines of a variant list up to this size, which takes about a second.
+_QUICKLY_COUNTED_BYTES = 1 << 25
 
 
 def _companion(path: Path, suffixes: tuple[str, ...]) -> Path:
@@ -51,7 +56,7 @@ def sample_columns(listing: Path) -> dict[str, list[str]]:
     """Of a .fam or .psam: those that name the samples and their parents."""
     header: list[str] = []
     rows: list[list[str]] = []
-    for number, line in enumerate(checked_lines(listing, []), 1):
+    for number, line in enumerate(lines(listing), 1):
         cells = unquoted(line).split()
         if not cells or (not rows and cells[0].startswith("#")):
             header = [name.removeprefix("#") for name in cells] if cells[:1] in (["#FID"], ["#IID"]) else header
@@ -117,7 +122,7 @@ def _sites(path: Path) -> Iterator[Site]:
             width = width or len(cells)
             if cells[0] == b"#CHROM":
                 columns = [cells.index(name) for name in (b"POS", b"ID", b"REF", b"ALT")]
-                columns += [cells.index(name) if name in cells else -1 for name in (b"FILTER", b"CM")]
+                columns += [cells.index(name) if name in cells else -1 for name in (b"FILTER", b"CM", b"INFO")]
                 has_header = True
                 continue
             if len(cells) != width and not has_header:
@@ -145,28 +150,66 @@ def _require_as_many(path: Path, n_samples: int, n_listed: int) -> None:
         )
 
 
-def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
-    listing, n_samples = variant_file(path), len(read_samples(path))
-    writer, alleles = VariantWriter(listing), array("Q", [0])
-    for row, site in enumerate(_sites(listing)):
-        alleles.append(alleles[-1] + 2 + site.alt.count(b","))
-        if reason := site.skip_reason():
-            writer.skip(site, reason)
-        else:
-            writer.add(site, row)
-    held = len(alleles) - 1
-    _require_as_many(path, n_samples, held)
-    options = {}
-    if alleles[-1] > 2 * held and path.suffix == ".pgen":
-        options["allele_idx_offsets"] = np.frombuffer(alleles, np.uintp)
-        np.save(folder / "alleles.npy", options["allele_idx_offsets"])
-    reader = open_reader(path, n_samples, **options)
+def _require_last(path: Path, reader: Any) -> None:
     try:
-        reader.read(held - 1, np.empty(n_samples, np.int8))
+        reader.read(reader.get_variant_ct() - 1, np.empty(reader.get_raw_sample_ct(), np.int8))
     except RuntimeError:
         raise InputError(f"{path}: truncated; its last variant cannot be read. Copy the file again.") from None
-    found = {"phased": bool(reader.hardcall_phase_present()), "calls": {}}
-    return writer.write(folder) | found | {"n_samples": n_samples}
+
+
+def _allele_offsets(path: Path, n_samples: int, n_alts: array) -> Ints | None:
+    """Where each listed variant's alleles start among all, which pgenlib needs if any has over two."""
+    _require_as_many(path, n_samples, len(n_alts))
+    counts = np.frombuffer(n_alts, np.uint32)
+    return (
+        np.append(0, (1 + counts).cumsum()).astype(np.uintp) if path.suffix == ".pgen" and (counts > 1).any() else None
+    )
+
+
+def _skip_reason(path: Path, site: Site) -> str | None:
+    """A .bed cannot tell several ALTs apart."""
+    return site.skip_reason() or ("multi_allelic" if site.n_alts > 1 and path.suffix == ".bed" else None)
+
+
+def _calls_of(path: Path, reader: Any, row: int, alt: int) -> Calls:
+    n_samples = reader.get_raw_sample_ct()
+    alleles, is_phased = np.empty(2 * n_samples, np.int32), np.empty(n_samples, bool)
+    try:
+        reader.read_alleles_and_phasepresent(row, alleles, is_phased)
+    except RuntimeError:
+        raise InputError(f"{path}: damaged at its variant number {row + 1:,}. Copy it again.") from None
+    return calls_of_allele(alleles[0::2], alleles[1::2], is_phased, alt)
+
+
+def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
+    """Only the calls of a site with several ALTs are stored, split by allele, once the whole list has been read."""
+    listing, n_samples = variant_file(path), len(read_samples(path))
+    n_held, variants = count_variants(path, n_samples), VariantWriter(listing)
+    n_alts, to_split = array("I"), array("q")  # of the latter, a row and the number of an ALT in turn
+    for row, site in enumerate(_sites(listing)):
+        n_alts.append(site.n_alts)
+        if reason := _skip_reason(path, site):
+            variants.skip(site, reason)
+        elif n_alts[-1] == 1:
+            variants.add(site, row)
+        elif share.takes(site):
+            for alt, allele in enumerate(site.by_allele(), 1):
+                if reason := allele.skip_reason():
+                    variants.skip(allele, reason)
+                else:
+                    variants.add(allele, n_held + len(to_split) // 2)
+                    to_split.extend((row, alt))
+    if (offsets := _allele_offsets(path, n_samples, n_alts)) is not None:
+        np.save(folder / "alleles.npy", offsets)
+    reader, genotypes = (
+        open_reader(path, n_samples, allele_idx_offsets=offsets),
+        GenotypeWriter(folder, n_samples, False),
+    )
+    _require_last(path, reader)
+    for row, alt in zip(to_split[0::2], to_split[1::2], strict=True):
+        genotypes.add(Decoded(_calls_of(path, reader, row, alt)))
+    found = {"phased": bool(reader.hardcall_phase_present()), "n_in_place": n_held}
+    return variants.write(folder) | genotypes.close() | found
 
 
 def _copies(reader: Any, row: int, n_alts: int, n_samples: int) -> Floats:
@@ -180,29 +223,38 @@ def _copies(reader: Any, row: int, n_alts: int, n_samples: int) -> Floats:
 
 
 def within(path: Path, stretches: Stretches, samples: Ints) -> Iterator[SiteCopies]:
-    wanted, alleles = {}, array("Q", [0])
+    wanted, n_alts = {}, array("I")
     for row, site in enumerate(_sites(variant_file(path))):
-        alleles.append(alleles[-1] + 2 + site.alt.count(b","))
+        n_alts.append(site.n_alts)
         if stretches.holds(site.chromosome, site.position):
             wanted[row] = site
     n_samples = len(read_samples(path))
-    _require_as_many(path, n_samples, len(alleles) - 1)
-    is_multi_allelic = alleles[-1] > 2 * (len(alleles) - 1) and path.suffix == ".pgen"
-    options = {"allele_idx_offsets": np.frombuffer(alleles, np.uintp)} if is_multi_allelic else {}
-    reader = open_reader(path, n_samples, sample_subset=samples.astype(np.uint32), **options)
+    offsets = _allele_offsets(path, n_samples, n_alts)
+    reader = open_reader(path, n_samples, sample_subset=samples.astype(np.uint32), allele_idx_offsets=offsets)
     for row, site in wanted.items():
         try:
-            yield SiteCopies(site, _copies(reader, row, site.alt.count(b",") + 1, len(samples)))
+            can_read = site.n_alts == 1 or offsets is not None
+            yield SiteCopies(site, _copies(reader, row, site.n_alts, len(samples)) if can_read else None)
         except RuntimeError:
             raise InputError(f"{path}: damaged at the variant {site}. Copy it again.") from None
 
 
+def _glimpses(path: Path, n_samples: int) -> Iterator[Glimpse]:
+    listing = variant_file(path)
+    # pgenlib cannot open a file with several ALTs at a site before the whole list is read. The run tries that one.
+    with suppress(RuntimeError):
+        _require_last(path, pgenlib.PgenReader(os.fsencode(path), raw_sample_ct=n_samples))
+    if listing.stat().st_size <= _QUICKLY_COUNTED_BYTES and listing.suffix != ".zst":
+        _require_as_many(path, n_samples, sum(unquoted(line).lstrip()[:1] not in "#" for line in lines(listing)))
+    for site in _sites(listing):
+        yield from (Glimpse(each, _skip_reason(path, site) or each.skip_reason()) for each in site.by_allele())
+
+
 def overview(path: Path) -> Overview:
     samples = read_samples(path)
-    listing = variant_file(path)
-    opening = read_opening(listing, (Glimpse(site, site.skip_reason()) for site in _sites(listing)), calls_read=0)
-    has_dosages = None if path.suffix == ".pgen" else False
-    return Overview(samples, count_variants(path, len(samples)), 1, has_dosages, opening=opening)
+    n_variants = count_variants(path, len(samples))
+    opening = read_opening(variant_file(path), _glimpses(path, len(samples)) if n_variants else [], calls_read=0)
+    return Overview(samples, n_variants, 1, None if path.suffix == ".pgen" else False, opening=opening)
 
 
 FORMAT = GenotypeFormat(

@@ -18,14 +18,29 @@ from hapscan.io.chromosomes import Interval
 from hapscan.io.genotypes import plink
 from hapscan.io.genotypes.files import format_of
 from hapscan.io.genotypes.format import Share
+from hapscan.io.genotypes.phase_marks import has_one_way_marks
 from hapscan.io.genotypes.phase_track import PhaseReader, read_by_pgenlib
-from hapscan.io.genotypes.variants import Variants
+from hapscan.io.genotypes.variants import Variants, spread
 from hapscan.io.genotypes.writer import SHARD, shard_path
 from hapscan.jit import kernel
 
 _Read = Callable[[Any, Ints, np.ndarray], Any]
 # Of a file's samples. For fewer, reading the phase of them all would not pay.
 _LEAST_SHARE = 0.2
+# In which the phase marks are looked at.
+_MOST_SNPS, _MOST_SAMPLES, _MOST_CHROMOSOMES = 500, 20_000, 30
+
+
+def _has_false_phase(path: Path, folder: Path, about: dict[str, Any]) -> bool:
+    """In the file's opening, as `check` says; or in the whole part, or any of its longest chromosomes."""
+    part = Part(folder, spread(0, about["n_samples"], _MOST_SAMPLES), path)
+    if not about["phased"] or not about["chromosomes"]:
+        return False
+    if format_of(path).overview(path).opening.has_one_way_marks:
+        return True
+    spans = sorted(((each["start"], each["stop"]) for each in about["chromosomes"]), key=lambda span: span[0] - span[1])
+    chosen = (spread(*span, _MOST_SNPS) for span in {(0, len(part.variants.table)), *spans[:_MOST_CHROMOSOMES]})
+    return not part.has_phase_sets and any(has_one_way_marks(part.calls(snps, use_phase=True)) for snps in chosen)
 
 
 def ingest(
@@ -38,8 +53,12 @@ def ingest(
 ) -> dict[str, Any]:
     began, kind = time.monotonic(), format_of(path)
     with atomic_folder(folder) as partial:
-        found = kind.ingest(path, partial, Share(part, n_parts, only, on_variant)) | {"in_place": kind.in_place}
+        found = kind.ingest(path, partial, Share(part, n_parts, only, on_variant))
         write_json(partial / "samples.json", vars(kind.read_samples(path)) | {"source": path.name})
+        write_json(partial / "part.json", found)
+        # No sample keeps its marks. Phase that is given in one cohort and estimated in another could tell them apart.
+        if _has_false_phase(path, partial, found):
+            found |= {"phased": False, "false_phase": True}
         write_json(partial / "part.json", found | {"seconds": time.monotonic() - began})
     return found
 
@@ -90,7 +109,7 @@ class Part:
         options = {}
         if not of_everyone and len(self.samples) < self.about["n_samples"]:
             options["sample_subset"] = np.sort(self.samples).astype(np.uint32)
-        if (self.folder / "alleles.npy").exists():
+        if path == self.source and (self.folder / "alleles.npy").exists():
             options["allele_idx_offsets"] = np.load(self.folder / "alleles.npy")
         reader = plink.open_reader(path, self.about["n_samples"], **options)
         return PhaseReader(path, reader) if of_everyone else reader
@@ -103,12 +122,14 @@ class Part:
 
     def _read(self, track: str, variants: Ints, out: np.ndarray, read: _Read, of_everyone: bool = False) -> None:
         """Call `read` with each file that holds some of the variants, their rows in it, and their rows of `out`."""
-        rows, in_place = self.variants.table["row"][variants], self.about["in_place"]
-        if in_place and self.source is None:
+        # The rows of the store's own files are numbered after any that stay in the user's file.
+        rows, n_in_place = self.variants.table["row"][variants], self.about.get("n_in_place", 0)
+        if n_in_place and self.source is None:
             raise ValueError(f"{self.folder} is read in place, so it needs its source.")
-        shards, rows = (rows * 0, rows) if in_place else np.divmod(rows, SHARD)
+        shards, stored_rows = np.divmod(rows - n_in_place, SHARD)
+        shards, rows = np.maximum(shards, -1), np.where(shards < 0, rows, stored_rows)
         for start, stop in pairwise([0, *(np.flatnonzero(np.diff(shards)) + 1), len(rows)] if len(rows) else []):
-            path = self.source if in_place and self.source else shard_path(self.folder, track, shards[start])
+            path = self.source if shards[start] < 0 and self.source else shard_path(self.folder, track, shards[start])
             try:
                 read(self._reader(path, of_everyone), rows[start:stop].astype(np.uint32), out[start:stop])
             except RuntimeError:
@@ -155,7 +176,7 @@ class Part:
         if self.has_phase_sets:
             ends = np.load(self.folder / "phase_sets.npy", mmap_mode="r")
             with (self.folder / "phase_sets.bin").open("rb") as file:
-                for out, variant in zip(sets, variants, strict=True):
-                    if size := ends[variant + 1] - file.seek(ends[variant]):
+                for out, row in zip(sets, self.variants.table["row"][variants], strict=True):
+                    if size := ends[row + 1] - file.seek(ends[row]):
                         out[:] = np.frombuffer(zlib.decompress(file.read(size)), np.uint32)[self.samples]
         return sets

@@ -18,6 +18,13 @@ from hapscan.io.chromosomes import chromosome_key, is_unplaced
 ROW = np.dtype([(name, np.int64) for name in ("row", "position", "failed_filter", "id", "ref", "alt", "end")])
 _SYMBOLIC = re.compile(rb"[<>\[\]*]|^\.|\.$")
 
+# What a gVCF lists last in ALT, for any allele not yet seen.
+_ANY_ALLELE = (b"<NON_REF>", b"<*>")
+# Structural variants that take up a stretch of the reference.
+_SPANNING = (b"<DEL", b"<DUP", b"<INV", b"<CN")
+# A record may stand less than this many bases out of order, as those of overlapping RAD loci and realigned indels do.
+MOST_DISORDER = 1000
+
 HOW_TO_SORT = "Sort it with `bcftools sort` or `plink2 --sort-vars`."
 
 
@@ -29,6 +36,7 @@ class Site(NamedTuple):
     alt: bytes
     filter: bytes = b"."
     centimorgans: bytes = b"0"
+    info: bytes = b"."
 
     def __str__(self) -> str:
         return f"{self.chromosome.decode(errors='replace')[:60]}:{self.position}"
@@ -37,18 +45,53 @@ class Site(NamedTuple):
         """Minimac writes remarks beside a pass, as in PASS;GENOTYPED."""
         return self.filter not in (b".", b"PASS") and b"PASS" not in self.filter.upper().split(b";")
 
+    @property
+    def n_alts(self) -> int:
+        return self.alt.count(b",") + 1
+
+    def by_allele(self) -> list["Site"]:
+        """One for each ALT, as `bcftools norm -m-` splits a record."""
+        return [self._replace(alt=alt) for alt in self.alt.split(b",")] if b"," in self.alt else [self]
+
     def skip_reason(self) -> str | None:
+        """Of a site with several ALTs, only a reason to skip them all."""
         if self.position <= 0 or is_unplaced(self.chromosome):
             return "unplaced"
+        if self.alt.endswith(_ANY_ALLELE):
+            return "gvcf"
         if b"," in self.alt:
-            return "multi_allelic"
+            return None
         if self.alt in (b".", b"0"):
             return "no_alternate_allele"
         return "symbolic" if _SYMBOLIC.search(self.alt) else None
 
+    def ends(self) -> list[int]:
+        """For each ALT, the last base of the reference that it changes. INFO gives that of a symbolic allele."""
+        alts = self.alt.split(b",")
+        ends = [self.position + len(self.ref) - 1] * len(alts)
+        for place in (place for place, alt in enumerate(alts) if alt.startswith(_SPANNING)):
+            info = dict(entry.partition(b"=")[::2] for entry in self.info.split(b";"))
+            lengths = info.get(b"SVLEN", b"").replace(b"-", b"").split(b",")
+            length, end = lengths[place] if len(lengths) == len(alts) else b"", info.get(b"END", b"")
+            # One END serves all the alleles, so it is only the longest's.
+            if length.isdigit() and (len(alts) > 1 or not end.isdigit()):
+                ends[place] = self.position + int(length)
+            elif end.isdigit():
+                ends[place] = max(int(end), ends[place])
+        return ends
 
-def unsorted(path: Path | str, place: str, previous: str, remedy: str = HOW_TO_SORT) -> InputError:
-    return InputError(f"{path}: not sorted; {place} comes after {previous}. {remedy}")
+
+class UnsortedError(InputError):
+    """Records are too far out of order to be scanned."""
+
+
+def unsorted(path: Path | str, place: str, previous: str, remedy: str = HOW_TO_SORT) -> UnsortedError:
+    return UnsortedError(f"{path}: not sorted; {place} comes after {previous}. {remedy}")
+
+
+def spread(start: int, stop: int, most: int) -> Ints:
+    """At most so many of start:stop, evenly."""
+    return np.unique(np.linspace(start, stop - 1, most).round().astype(np.int64))
 
 
 def _key(site: Site) -> str:
@@ -67,7 +110,8 @@ class VariantWriter:
         self.source, self.how_to_sort = source, how_to_sort
         self._skipped: defaultdict[bytes, Counter[str]] = defaultdict(Counter)
         self.count = 0
-        self.reordered = 0
+        self._reordered: Counter[str] = Counter()
+        self._furthest = 0  # position on this chromosome
         self._rows = array("q")
         self._text = bytearray()
         self._starts: dict[str, tuple[str, int]] = {}
@@ -82,11 +126,15 @@ class VariantWriter:
             if chromosome_key(name) in self._starts:
                 raise unsorted(self.source, str(site), str(self._last), self.how_to_sort)
             self._starts[chromosome_key(name)] = (name, self.count)
+            self._furthest = 0
         elif site.position < self._last.position:
             # A PLINK file may be sorted by its genetic map, which here and there disagrees with the assembly.
-            if not _is_further_on_the_map(site, self._last):
+            is_by_map = _is_further_on_the_map(site, self._last)
+            if not is_by_map and self._furthest - site.position >= MOST_DISORDER:
                 raise unsorted(self.source, str(site), str(self._last), self.how_to_sort)
-            self.reordered += 1
+            self._reordered["by_map" if is_by_map else "nearby"] += 1
+        if site.position > self._furthest:
+            self._furthest = site.position
         name_of = site.id if site.id != b"." else b"%b:%d:%b:%b" % (site.chromosome, site.position, site.ref, site.alt)
         start = len(self._text)
         self._text += name_of + site.ref + site.alt
@@ -101,15 +149,15 @@ class VariantWriter:
             {"name": name, "start": start, "stop": stop}
             for (name, start), stop in zip(self._starts.values(), stops, strict=False)
         ]
-        for (_, start), stop in zip(self._starts.values(), stops if self.reordered else [], strict=False):
-            rows[start:stop].sort(order=["position", "row"])
+        for (_, start), stop in zip(self._starts.values(), stops if self._reordered else [], strict=False):
+            rows[start:stop] = rows[start:stop][np.argsort(rows["position"][start:stop], kind="stable")]
         np.save(folder / "variants.npy", rows)
         np.save(folder / "text.npy", np.frombuffer(self._text, np.uint8))
         skipped = {name.decode(errors="replace"): by_reason for name, by_reason in self._skipped.items()}
         counts = {
             "skipped": sum(skipped.values(), Counter[str]()),
             "skipped_by_chromosome": skipped,
-            "reordered": self.reordered,
+            "reordered": self._reordered,
         }
         return {"source": self.source.name, "chromosomes": chromosomes} | counts
 

@@ -1,56 +1,44 @@
-"""The first records of a VCF or BCF, read without the kernels, which would make `check` slow to start."""
+"""The first records of a VCF or BCF, decoded as a run would decode them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from hapscan.haplotypes.calls import ALT_REF, MISSING, REF_ALT
+from hapscan.haplotypes.calls import MISSING, REF_ALT
+from hapscan.io.genotypes.decoded import by_allele
 from hapscan.io.genotypes.opening import Glimpse
 from hapscan.io.genotypes.variants import Site
-from hapscan.io.genotypes.vcf_records import Header, records, require_all_columns, split_record
+from hapscan.io.genotypes.vcf_dosages import DosageScale
+from hapscan.io.genotypes.vcf_parsed import decode_record, parsed_bcf, parsed_lines, site_of
+from hapscan.io.genotypes.vcf_records import Header, batches, records, require_all_columns, split_lines
 
-_PHASED = {b"0|1": REF_ALT, b"1|0": ALT_REF}
-# What a gVCF lists as ALT, for any allele not yet seen.
-_ANY_ALLELE = (b"<NON_REF>", b"<*>")
+_BATCH_BYTES = 1 << 18
 
 
-def _bcf_lines(header: Header) -> Iterator[bytes]:
-    """Ends early at damage, which the run names."""
-    import cyvcf2
-
-    cyvcf2.cyvcf2.set_htslib_log_level(0)
-    try:
-        yield from (str(record).encode() for record in cyvcf2.VCF(str(header.path)))
-    except Exception:  # cyvcf2 raises nothing more specific.
+def _sites_and_records(header: Header) -> Iterator[tuple[Site, Any]]:
+    if header.is_bcf:
+        for batch in batches(header, records(header), _BATCH_BYTES):
+            yield from ((site_of(record), record) for record in parsed_bcf(header, batch))
         return
-
-
-def _is_polyploid(call: bytes) -> bool:
-    return any(allele != b"." for allele in call.replace(b"|", b"/").split(b"/")[2:])
-
-
-def _glimpse(site: Site, keys: list[bytes], columns: bytes) -> Glimpse:
-    if reason := site.skip_reason():
-        return Glimpse(site, "gvcf" if site.alt.endswith(_ANY_ALLELE) else reason)
-    if keys[0] != b"GT":
-        return Glimpse(site, None if {b"GT", b"DS"} & set(keys) else "no_genotypes")
-    calls = [column.partition(b":")[0].lstrip(b"|/") for column in columns.rstrip().split(b"\t")]
-    distinct = set(calls)
-    if polyploid := set(filter(_is_polyploid, distinct)):
-        return Glimpse(site, "polyploid", polyploids=np.flatnonzero([call in polyploid for call in calls]))
-    if b"DS" not in keys and not any(call.strip(b"./|") for call in distinct):
-        return Glimpse(site, "no_calls")
-    # The first heterozygote of a phase set is 0|1 by custom, and short sets have little else.
-    if distinct.isdisjoint(_PHASED) or {b"PS", b"PSL"} & set(keys):
-        return Glimpse(site)
-    return Glimpse(site, phased_calls=np.array([_PHASED.get(call, MISSING) for call in calls], np.int8))
+    for lines in batches(header, split_lines(header, records(header)), _BATCH_BYTES):
+        parsed = parsed_lines(header, [line for line in lines if not line.site.skip_reason()])
+        for site, _, columns in lines:
+            require_all_columns(header, site, columns)
+            yield site, None if site.skip_reason() else next(parsed)
 
 
 def glimpses(header: Header) -> Iterator[Glimpse]:
-    site = None
-    for line in _bcf_lines(header) if header.is_bcf else records(header):
-        if line.isspace():
-            continue
-        site, fields, columns = split_record(header, line, site)
-        require_all_columns(header, site, columns)
-        yield _glimpse(site, fields.split(b":"), columns)
+    scale = DosageScale(len(header.samples))
+    for whole, record in _sites_and_records(header):
+        for site, decoded in by_allele(whole, whole.skip_reason() or decode_record(header, whole, record, scale)):
+            if decoded == "polyploid":
+                yield Glimpse(site, "polyploid", None, np.flatnonzero((record.genotype.array()[:, 2:-1] >= 0).any(1)))
+            elif isinstance(decoded, str):
+                yield Glimpse(site, decoded)
+            elif decoded.dosages is None and (decoded.calls == MISSING).all():
+                yield Glimpse(site, "no_calls")
+            else:
+                # The first heterozygote of a phase set is 0|1 by custom, and short sets have little else.
+                claims_phase = decoded.phase_sets is None and decoded.calls.max() >= REF_ALT
+                yield Glimpse(site, phased_calls=decoded.calls if claims_phase else None)

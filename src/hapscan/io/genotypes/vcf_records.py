@@ -4,22 +4,33 @@ import math
 import re
 import struct
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from hapscan.errors import InputError
 from hapscan.io import bgzf
 from hapscan.io.genotypes.variants import Site
 from hapscan.io.positions import MOST_DIGITS, read_position
 from hapscan.io.samples import Samples
-from hapscan.io.text import decode
+from hapscan.io.text import encoding_of
 
 _MAX_HEADER = 1 << 28
 _QUOTED = re.compile(rb'"(?:[^"\\]|\\.)*"')
 _CALLS_PER_PART = 1e9
 # Each part of a BCF must unpack all before it, to find where its records begin.
 _MOST_PARTS = {"vcf": 64, "bcf": 4}
+_BATCH_BYTES = 1 << 24
+
+
+class Line(NamedTuple):
+    site: Site
+    fields: bytes  # FORMAT
+    columns: bytes  # the samples', ending in a newline
+
+
+_Record = TypeVar("_Record", bytes, Line)
 
 
 @dataclass(frozen=True)
@@ -68,7 +79,7 @@ def read_header(path: Path) -> Header:
             f"{path}: does not start with ##fileformat=VCF. Give a VCF in UTF-8, plain or from gzip or bgzip."
         )
     last = header.rstrip(b"\0\r\n\t ").rpartition(b"\n")[2]
-    names = unicodedata.normalize("NFC", decode(last, path)[0]).split("\t")
+    names = unicodedata.normalize("NFC", last.decode(encoding_of(last), "replace")).split("\t")
     if names[0] != "#CHROM":
         raise InputError(f"{path}: the header does not end in a tab-separated #CHROM line. Export the file again.")
     if len(names) < 10:
@@ -179,7 +190,7 @@ def _is_cut_short(fields: bytes, columns: bytes) -> bool:
     return b"DS" in fields or (shapes[0].startswith(shapes[-1]) and shapes[0] != shapes[-1])
 
 
-def split_record(header: Header, line: bytes, previous: Site | None) -> tuple[Site, bytes, bytes]:
+def _split(header: Header, line: bytes, previous: Site | None) -> Line:
     cells = line.split(b"\t", 9)
     if len(cells) < 10 or not cells[0] or line.startswith(b"#"):
         raise InputError(
@@ -187,12 +198,35 @@ def split_record(header: Header, line: bytes, previous: Site | None) -> tuple[Si
             f"{line[:40].decode(errors='replace')!r} is not a whole VCF record. Repair the file, or copy it again."
         )
     position = _position(header, cells)
-    site, columns = Site(cells[0], position, cells[2], cells[3], cells[4], cells[6]), cells[9]
+    site, columns = Site(cells[0], position, cells[2], cells[3], cells[4], cells[6], b"0", cells[7]), cells[9]
     if not columns.endswith(b"\n") and _is_cut_short(cells[8], columns):
         raise InputError(f"{header.path}, record {site}: the file is truncated here, with no line end. Copy it again.")
     if columns[-1:] != b"\n" or columns[-2:-1] in b"\r\t ":
         columns = columns.rstrip() + b"\n"
-    return site, cells[8], columns
+    return Line(site, cells[8], columns)
+
+
+def split_lines(header: Header, lines: Iterable[bytes]) -> Iterator[Line]:
+    site = None
+    for text in lines:
+        if not text.isspace():
+            line = _split(header, text, site)
+            site = line.site
+            yield line
+
+
+def batches(header: Header, given: Iterable[_Record], most_bytes: int = _BATCH_BYTES) -> Iterator[list[_Record]]:
+    """cyvcf2 parses a header for each batch, so those of a file with a long header are larger."""
+    batch: list[_Record] = []
+    size = 0
+    for record in given:
+        batch.append(record)
+        size += 500 + len(record.columns if isinstance(record, Line) else record)
+        if size > most_bytes + most_bytes * len(header.content) // 800_000:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def without_leading_marks(columns: bytes) -> bytes:

@@ -62,8 +62,11 @@ class GenotypeWriter:
         """Enter a variant in the table and store its calls, or count the reason to skip it."""
         if isinstance(decoded, str):
             variants.skip(site, decoded)
-            return
-        variants.add(site, variants.count)
+        else:
+            variants.add(site, variants.count)
+            self.add(decoded)
+
+    def add(self, decoded: Decoded) -> None:
         try:
             self._append(decoded, len(self._set_ends) - 1)
         except RuntimeError:

@@ -62,6 +62,8 @@ def read_region(
         frame = frame.iloc[rows[columns]].set_axis(samples.subset(columns).names())
         calls = genome.calls(snps, use_phase)
         notes += doubt_warnings(paths[0].name, about.get("doubts", {}))
-        if not genome.part(0).has_phase_sets and has_one_way_marks(calls):
-            notes.append(one_way_warning(paths[0].name, "add `--ignore-phase`"))
+        has_false_marks = not genome.part(0).has_phase_sets and has_one_way_marks(calls)
+        if use_phase and (has_false_marks or about.get("false_phase")):
+            calls = genome.calls(snps)
+            notes.append(one_way_warning(paths[0].name))
         return RegionData(frame, calls, region_snps(genome, snps, runs[0]["name"]), notes=tuple(notes))

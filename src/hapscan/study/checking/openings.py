@@ -1,5 +1,6 @@
 """What the first variants of the genotype files say of the run."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.genotypes.format import Overview
 from hapscan.io.genotypes.opening import FAILED_FILTER, USABLE
 from hapscan.io.genotypes.phase_marks import one_way_warning
-from hapscan.study.genotypes.layout import scan_intervals
+from hapscan.io.genotypes.stretches import Stretches
+from hapscan.study.genotypes.layout import Span, empty_intervals, require_apart, require_chosen, scan_intervals
 
 Files = Mapping[Path, Overview]
 
 # What such variants are, and the remedy.
 _FATES = {
     "unplaced": ("have no chromosome or position", "Add a map, as with `plink --update-chr` and `--update-map`."),
-    "multi_allelic": ("have more than two alleles", "Split them with `bcftools norm -m-`."),
+    "multi_allelic": ("have more alleles than a .bed can hold", "Give the VCF or .pgen that it was made from."),
     "no_alternate_allele": ("have only one allele", "Give a file of sites that vary."),
     "symbolic": ("have a symbolic allele, such as <DEL>", "Give SNPs or indels."),
     "gvcf": ("are a gVCF's", "Call the samples' genotypes jointly first, as with GATK's GenotypeGVCFs."),
@@ -50,7 +52,26 @@ def _cause(path: Path, found: Overview) -> str:
     return f"{path}: no usable variant among its {which}: {counts}. {remedy}"
 
 
+def _require_layout(config: Config, files: Files) -> None:
+    spans: defaultdict[str, list[Span]] = defaultdict(list)
+    for path, found in files.items():
+        for name, (low, high) in found.opening.spans.items():
+            spans[chromosome_key(name)].append(Span(low, high, str(path)))
+    for key, own in spans.items():
+        # One file may spell a chromosome in two ways.
+        require_apart(key, {span.path: span for span in own}.values())
+    if not spans or not all(found.opening.is_whole_file for found in files.values()):
+        return
+    require_chosen(config.scan, seen_chromosomes(files))
+    if intervals := scan_intervals(config.scan):
+        wanted = Stretches(intervals)
+        if not any(wanted.meets(key, span.low, span.high) for key, own in spans.items() for span in own):
+            raise empty_intervals(seen_chromosomes(files))
+
+
 def require_usable(config: Config, files: Files) -> None:
+    """Stop for what the run would stop for, once it had read the files."""
+
     def is_hopeless(found: Overview) -> bool:
         opening = found.opening
         is_lasting = 2 * sum(opening.fates[fate] for fate in _LASTING) > opening.fates.total()
@@ -58,6 +79,7 @@ def require_usable(config: Config, files: Files) -> None:
 
     if files and all(map(is_hopeless, files.values())):
         raise InputError(*(_cause(path, found) for path, found in files.items()))
+    _require_layout(config, files)
 
 
 def opening_warnings(config: Config, files: Files) -> Iterator[str]:
@@ -72,7 +94,7 @@ def opening_warnings(config: Config, files: Files) -> Iterator[str]:
 
 def seen_chromosomes(files: Files) -> list[str]:
     """Some of the study's chromosomes, and all of a small study's."""
-    return list(dict.fromkeys(name for found in files.values() for name in found.opening.chromosomes))
+    return list(dict.fromkeys(name for found in files.values() for name in found.opening.spans))
 
 
 def scanned_chromosomes(config: Config, files: Files) -> list[str]:

@@ -18,20 +18,17 @@ from hapscan.errors import examples
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import HUMAN_CODES, chromosome_key, differs_by_sex
 from hapscan.io.genotypes.decoded import doubt_warnings
-from hapscan.io.genotypes.phase_marks import has_one_way_marks, one_way_warning
-from hapscan.io.genotypes.store import Part
+from hapscan.io.genotypes.phase_marks import one_way_warning
 from hapscan.io.genotypes.variants import Variants
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
-from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes, role_of, spread
+from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes, role_of
 from hapscan.study.plan import Plan, TraitPlan
 
 _LARGE_SHARE = 0.2
 # A scaffold with fewer variants loses most of them by chance.
 _FEWEST_VARIANTS = 5
-# Of one part of the store, in which to look at the phase marks.
-_MOST_SNPS, _MOST_SAMPLES = 500, 2000
 _FILTERS = {
     "failed_filter": "`qc.pass_only` (FILTER is not PASS)",
     "not_in_keep_list": "`qc.keep_variants`",
@@ -76,8 +73,7 @@ def _skip_warnings(plan: Plan) -> Iterator[str]:
             )
     for reason in sorted({reason for by_reason in counts.values() for reason in by_reason} - {"usable"}):
         if lost := _losses(counts, reason):
-            remedy = " Split them with `bcftools norm -m-`." if reason == "multi_allelic" else ""
-            yield f"Skipped as {reason.replace('_', ' ')}: {lost}.{remedy}"
+            yield f"Skipped as {reason.replace('_', ' ')}: {lost}."
 
 
 def _doubt_warnings(plan: Plan) -> Iterator[str]:
@@ -86,20 +82,11 @@ def _doubt_warnings(plan: Plan) -> Iterator[str]:
         yield from doubt_warnings(Path(file.path).name, sum(counts, Counter[str]()))
 
 
-def _has_one_way_marks(plan: Plan, name: str) -> bool:
-    about, file = read_json(plan.path(paths.PART, part=name)), plan.file_of(name)
-    if not about.get("phased") or not about["chromosomes"]:
-        return False
-    part = Part(plan.part_folder(name), spread(0, about["n_samples"], _MOST_SAMPLES), Path(file.path))
-    snps = spread(0, len(part.variants.table), _MOST_SNPS)
-    return not part.has_phase_sets and has_one_way_marks(part.calls(snps, use_phase=True))
-
-
 def _phase_warnings(plan: Plan) -> Iterator[str]:
     """`check` has seen only the opening of each file, and none of a .pgen's calls."""
     for file in plan.genotypes if plan.config.scan.use_phase else []:
-        warning = one_way_warning(Path(file.path).name)
-        if warning not in plan.warnings and any(_has_one_way_marks(plan, part) for part in file.parts):
+        warning, parts = one_way_warning(Path(file.path).name), (plan.path(paths.PART, part=k) for k in file.parts)
+        if warning not in plan.warnings and any(read_json(part).get("false_phase") for part in parts):
             yield warning
 
 

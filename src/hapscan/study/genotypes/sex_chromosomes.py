@@ -10,6 +10,7 @@ from hapscan.haplotypes.calls import MISSING
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import CODED, HUMAN_CODES, accession_key, chromosome_key, is_autosome, is_x, is_x_ten
 from hapscan.io.genotypes.store import Part
+from hapscan.io.genotypes.variants import spread
 from hapscan.io.samples import Samples, listed_rows
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.heterozygotes import (
@@ -30,10 +31,6 @@ _MOST_UNNAMED, _FEWEST_SNPS = 60, 10
 # Sex is taken from as many SNPs as memory allows, as most of a sequenced X's are rare.
 _SEX_CALLS, _MOST_SEX_SNPS = 5e7, 3000
 _known_roles: dict[tuple, dict[str, str]] = {}
-
-
-def spread(start: int, stop: int, most: int) -> Ints:
-    return np.unique(np.linspace(start, stop - 1, most).round().astype(np.int64))
 
 
 def _samples(plan: Plan, part: str) -> Samples:

@@ -6,10 +6,10 @@ import numpy as np
 
 from hapscan.arrays import Bools, Ints
 from hapscan.haplotypes.calls import HOM_ALT, HOM_REF, MISSING
+from hapscan.io.genotypes.variants import spread
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.heterozygotes import HAPLOID_RATIO, Heterozygotes, count_heterozygotes
-from hapscan.study.genotypes.sex_chromosomes import spread
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, open_genome, segment_places
 from hapscan.study.plan import Plan
 

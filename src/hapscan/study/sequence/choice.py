@@ -13,10 +13,10 @@ from scipy import ndimage
 from hapscan.arrays import Bytes, Floats, Ints
 from hapscan.haplotypes.calls import ALT_COUNTS
 from hapscan.io.genotypes.genome import Genome
+from hapscan.io.genotypes.variants import spread
 from hapscan.io.results.region import Cause
 from hapscan.stats import structure
 from hapscan.study.genotypes.phased import PhasedRun
-from hapscan.study.genotypes.sex_chromosomes import spread
 from hapscan.study.genotypes.variant_qc import blocks
 
 N_CHOSEN = 5
