@@ -68,15 +68,6 @@ def test_the_setting_overrules_the_genotypes_and_the_filter_is_then_reported(tmp
     assert "`qc.min_hwe_p`" in warning and "most of chromosome 23 (12 of 12)" in warning
 
 
-@pytest.mark.parametrize(("name", "is_warned"), [("chrX", True), ("Z", True), ("23", True), ("PAR1", False)])
-def test_x_without_sex_gets_a_warning(name, is_warned, tmp_path):
-    study = genome([("1", 10), (name, 10)], [name])
-    plan = run(study, tmp_path)
-    assert any("without sex as a covariate" in text for text in read_tables(plan, plan.traits[0]).warnings) == is_warned
-    plan = run(study, tmp_path, scan=SCAN | {"chromosomes": [1]})
-    assert read_tables(plan, plan.traits[0]).warnings == []
-
-
 def stored(study, folder, **settings):
     return run_steps(study.config(folder, traits=["level"], scan={"haplotypes": False}, **settings), "genotypes")
 

@@ -7,7 +7,6 @@ A filter, or a reason to skip a record, gets a warning where it takes:
 - a fifth of a trait's samples, for `max_sample_missing`.
 """
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,14 +15,14 @@ import numpy as np
 
 from hapscan.errors import examples
 from hapscan.io.atomic import read_json
-from hapscan.io.chromosomes import HUMAN_CODES, chromosome_key, differs_by_sex
+from hapscan.io.chromosomes import HUMAN_CODES, chromosome_key
 from hapscan.io.genotypes.decoded import doubt_warnings
 from hapscan.io.genotypes.phase_marks import one_way_warning
 from hapscan.io.genotypes.variants import Variants
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
-from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes, role_of
+from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes
 from hapscan.study.plan import Plan, TraitPlan
 
 _LARGE_SHARE = 0.2
@@ -39,7 +38,6 @@ _FILTERS = {
 }
 # These take many variants of any sequenced study, or by design.
 _LOOSER_SHARES = {"low_maf": 0.5, "not_in_keep_list": 0.5}
-_SEX_NAME = re.compile(r"(?i)sex|gender|male|woman|women|^(p|f\.|x)?(31|22001)([-._]0[._]0)?$")
 
 Counts = Mapping[str, Mapping[str, int]]  # by chromosome, then by reason
 
@@ -146,24 +144,9 @@ def study_warnings(plan: Plan) -> list[str]:
     return list(dict.fromkeys(warning for kind in kinds for warning in kind(plan)))
 
 
-def _sex_warnings(plan: Plan, trait: TraitPlan, scanned: list[str]) -> Iterator[str]:
-    if any(_SEX_NAME.search(name) for name in plan.config.traits[trait.name].covariates):
-        return
-    roles = {name: role_of(plan, name) for name in scanned}
-    if names := [
-        name if role == chromosome_key(name) else f"{name} ({role})"
-        for name, role in roles.items()
-        if differs_by_sex(role)
-    ]:
-        yield (
-            f"Chromosome {examples(names)} was scanned without sex as a covariate. If the trait differs between the "
-            "sexes, that can give false signals there. Unless all samples are of one sex, add `sex` to `covariates`."
-        )
-
-
 def trait_warnings(plan: Plan, trait: TraitPlan, counts: Counts, dropped: Mapping[str, int]) -> list[str]:
     """`counts` are of the variants by what QC made of them, and `dropped` of the trait's samples."""
-    warnings = list(_sex_warnings(plan, trait, [name for name, found in counts.items() if found.get("passed")]))
+    warnings = []
     for reason, setting in _FILTERS.items():
         if lost := _losses(counts, reason):
             warnings.append(f"The filter {setting} excluded {lost}. Check that this is intended.")

@@ -68,9 +68,9 @@ class _Allele(NamedTuple):
 
 def _are_missing_for_ref(alts: Floats) -> bool:
     """Of a record with no call of REF alone. Heterozygotes this common would have some such homozygotes beside them."""
-    n_missing, n_homozygous = np.count_nonzero(np.isnan(alts)), np.count_nonzero(alts > 1.5)
+    n_missing, n_homozygous = int(np.isnan(alts).sum()), int((alts > 1.5).sum())
     n_heterozygous = len(alts) - n_missing - n_homozygous
-    return bool(n_heterozygous > n_homozygous and n_missing >= max(_LEAST_MISSING * len(alts), n_homozygous))
+    return n_heterozygous > n_homozygous and n_missing >= max(_LEAST_MISSING * len(alts), n_homozygous)
 
 
 class _Tally:
