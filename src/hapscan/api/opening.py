@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from hapscan.api.inputs import Data, load_region
-from hapscan.io.tables.measures import measure_warnings
-from hapscan.io.tables.missing_codes import suspect_codes
+from hapscan.io.tables.measures import measure_warnings, unknown_warnings
+from hapscan.io.tables.slips import without_slips
 from hapscan.models.formula.columns import as_values, lookalike_warnings
 from hapscan.models.formula.covariates import columns_used
 from hapscan.models.formula.response import with_trait_settings
 from hapscan.models.region import RegionData
 from hapscan.models.table import FOLLOW_UPS
+from hapscan.private import in_full
 from hapscan.stats.families.table import GAUSSIAN, family_named
 
 _ARGUMENTS = """Genotypes are the last columns of `data` (`snps`, `coding`), or `region` of the file `genotypes`.
@@ -20,16 +21,17 @@ _ARGUMENTS = """Genotypes are the last columns of `data` (`snps`, `coding`), or 
 the order of an ordinal trait's words."""
 
 
-def with_column_warnings(region: RegionData, formula: str | None) -> RegionData:
-    """What `check` would say of the columns that the formula uses."""
+def with_column_warnings(region: RegionData, formula: str | None, family: str = GAUSSIAN.name) -> RegionData:
+    """Those that the formula uses lose their plain codes and slips, and get the warnings that `check` would give."""
     traits, covariates = columns_used(region, formula)
-    warnings = []
+    table, warnings = region.table.copy(), list(region.notes)
     for name in covariates:
         warnings += lookalike_warnings(name, as_values(region.table[name]))
-        warnings += measure_warnings(name, region.table[name])
+        warnings += measure_warnings(name, table[name]) + unknown_warnings(name, table[name])
     for name in dict.fromkeys(traits + covariates):
-        warnings += suspect_codes(name, region.table[name])
-    return replace(region, notes=(*region.notes, *warnings))
+        table[name], found = without_slips(name, table[name], name in traits, family_named(family).kind == "count")
+        warnings += found
+    return replace(region, table=table, notes=tuple(map(in_full, warnings)))
 
 
 def _level_names(levels: str | Iterable[object]) -> tuple[str, ...]:
@@ -67,7 +69,7 @@ def model_function(name: str) -> Callable[..., Any]:
             event=event,
             levels=None if levels is None else _level_names(levels),
         )
-        return model.fit(with_column_warnings(loaded, formula), formula, family, checked)
+        return model.fit(with_column_warnings(loaded, formula, family), formula, family, checked)
 
     # Under its exported name, so that it can be pickled.
     fit.__name__ = fit.__qualname__ = name

@@ -25,6 +25,7 @@ class TraitConfig(Settings):
     replicate: Annotated[list[File], AS_LIST] = Field(default_factory=list, max_length=100)
     weights: str | None = None
     variance: str = Field("auto", min_length=1)
+    as_given: Names = Field(default_factory=list)
 
     @property
     def variance_column(self) -> str | None:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from hapscan.arrays import Bools, Ints
 from hapscan.errors import InputError, examples
 from hapscan.io.text import lines, opened
+from hapscan.private import private
 
 MAX_SAMPLES = 2_000_000
 # A whole number as pandas and R write it: 1001.0, 1e+05.
@@ -52,12 +53,15 @@ class Samples:
         return individuals if self.sids is None else [_joined(names, self.sids) for names in individuals] + individuals
 
     def loose_spellings(self) -> list[list[str]]:
-        """The IIDs as they were before a program doubled them, or took them for real numbers."""
+        """The IIDs as they were before a program doubled or joined them, or took them for real numbers."""
         singles = [undoubled(name) for name in self.iids]
         # Among families, some IDs are such as 1_1 by chance.
         is_doubled = 2 * sum(new != old for new, old in zip(singles, self.iids, strict=True)) > len(self)
         numbers = [plain_number(name) for name in self.iids]
-        return [singles] * is_doubled + [numbers] * (numbers != self.iids)
+        loose = [singles] * is_doubled + [numbers] * (numbers != self.iids)
+        if all(":" in name for name in self.iids):  # EIGENSOFT's FID:IID
+            loose += [[name.replace(":", "_", 1) for name in self.iids], [name.partition(":")[2] for name in self.iids]]
+        return loose
 
     def names(self) -> list[str]:
         """The shortest spelling that tells all apart."""
@@ -65,6 +69,9 @@ class Samples:
             return self.iids
         spellings = self.spellings()
         return next((names for names in reversed(spellings) if len(set(names)) == len(self)), spellings[0])
+
+    def names_where(self, chosen: Bools) -> list[str]:
+        return list(compress(self.names(), chosen))
 
     def subset(self, rows: Ints) -> "Samples":
         fids, sids = (names and [names[i] for i in rows] for names in (self.fids, self.sids))
@@ -140,28 +147,44 @@ def owners(genotyped: Samples, table: Samples) -> Ints:
     return _rows(theirs, ours)
 
 
-def overlap_note(wanted: Samples, table: Samples, rows: Ints) -> str | None:
-    """Describe a match that leaves samples over on both sides. No match at all is an error."""
+def without_zeros(name: str) -> str:
+    """As a spreadsheet would save an ID, or each half of FID_IID."""
+    return re.sub(r"(?<![^_])0+(?=\d)", "", name)
+
+
+def _refuse_lost_zeros(wanted: Samples, table: Samples) -> None:
+    """Of the samples that each side has left over."""
+    for ours, theirs in product(*(each.spellings() + each.loose_spellings() for each in (wanted, table))):
+        spelt = {without_zeros(name): name for name in ours}
+        if pairs := [(name, own) for name in theirs if (own := spelt.get(without_zeros(name), name)) != name]:
+            raise InputError(
+                f"{table.source}: {len(pairs):,} sample IDs match those of {wanted.source} but for leading zeros: "
+                f"{examples(name for name, _ in pairs)} against {examples(own for _, own in pairs)}.\n"
+                "  A spreadsheet may have removed them. Save the ID column as text, and spell the IDs alike in both."
+            )
+
+
+def overlap_note(wanted: Samples, table: Samples, rows: Ints, remedy: str = "") -> str | None:
+    """Describe a match that leaves samples over on both sides. No match at all is an error, with any `remedy`."""
     found = int((rows >= 0).sum())
     if found >= min(len(wanted), len(table)) > 0:
         return None
-    theirs = table.subset(np.setdiff1d(np.arange(len(table)), rows)).names()
-    ours = wanted.subset(np.flatnonzero(rows < 0)).names()
+    is_spare = ~np.isin(np.arange(len(table)), rows)
+    _refuse_lost_zeros(wanted.subset(np.flatnonzero(rows < 0)), table.subset(np.flatnonzero(is_spare)))
+    ours, theirs = wanted.names_where(rows < 0), table.names_where(is_spare)
+    our_file, their_file = Path(wanted.source).name, Path(table.source).name
     note = (
         f"{table.source}: {f'only {found:,}' if found else 'none'} of its {len(table):,} sample IDs "
-        f"{'are' if found > 1 else 'is'} among the {len(wanted):,} of {wanted.source}.\n"
-        f"  {Path(table.source).name} has {examples(theirs)}; {Path(wanted.source).name} has {examples(ours)}."
+        f"{'are' if found > 1 else 'is'} among the {len(wanted):,} of {wanted.source}."
     )
-    if {name.lstrip("0") for name in ours} & {name.lstrip("0") for name in theirs}:
-        note += "\n  A spreadsheet may have removed leading zeros. Save the ID column as text."
-    elif not found:
-        note += "\n  Spell the IDs alike in both, or name the right column with `id_column`."
-        if wanted.source.endswith(".bgen"):
-            beside = Path(wanted.source).with_suffix(".sample").name
-            note += f"\n  IDs in a file {beside} beside the genotypes would be used in place of their own."
-    if not found:
-        raise InputError(note)
-    return note
+    shown = f"\n  {their_file} has {examples(theirs)}; {our_file} has {examples(ours)}."
+    if found:
+        return note + private(shown, ours, f"not in {their_file}") + private("", theirs, f"not in {our_file}")
+    note += f"{shown}\n  Spell the IDs alike in both{remedy}."
+    if wanted.source.endswith(".bgen"):
+        beside = Path(wanted.source).with_suffix(".sample").name
+        note += f"\n  IDs in a file {beside} beside the genotypes would be used in place of their own."
+    raise InputError(note)
 
 
 def too_many_rows(path: Path) -> InputError:

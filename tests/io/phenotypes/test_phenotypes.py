@@ -13,6 +13,7 @@ from studies import assert_same, make_study, read, run_steps
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.io.tables.table import read_table
+from hapscan.private import counted_samples, in_full, shareable
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
 from hapscan.study.null.stored import read_null
@@ -149,7 +150,7 @@ FAULTS = {
     "thousands": (changed("age", 1, "1,200"), "line 3, column 'age': the comma in '1,200'"),
     "duplicate": (changed("IID", 9, "0002"), "duplicate sample IDs: 0002"),
     "no ID": (changed("IID", 9, ""), "line 11, column 'IID': no sample ID"),
-    "zeros lost": (text(TABLE.astype({"IID": int})), "(?s)none of its 150.*0, 1, 2.*0000, 0001.*leading zeros"),
+    "zeros lost": (text(TABLE.astype({"IID": int})), "150 sample IDs.*leading zeros: 0, 1, 2.*0000, 0001"),
     "-9 in range": (text(TABLE.assign(age=np.resize([-9, -8.5, 3], 150))), "minus_nine"),
     "which is the case": (text(TABLE.assign(ill=TABLE.ill.map({0: "B", 1: "A"}))), "which of 'A' and 'B' is a case"),
     "constant": (text(TABLE.assign(level=2.5)), "column 'level': the trait is constant"),
@@ -185,7 +186,8 @@ def test_a_poor_overlap_shows_both_sides(tmp_path):
     table = TABLE.assign(IID=TABLE.IID.where(TABLE.index < 40, "x" + TABLE.IID))
     (warning,) = make_plan(Config.checked(config(tmp_path, text(table)), "config")).warnings
     assert "only 40 of its 150" in warning
-    assert "p.txt has x0040, x0041, x0042, ...; study.vcf has 0040, 0041, 0042" in warning
+    assert "p.txt has x0040, x0041, x0042, ...; study.vcf has 0040, 0041, 0042" in in_full(warning)
+    assert "0040" not in shareable(warning) and len(list(counted_samples(warning))) == 2 * 110
 
 
 cells = st.text("ab01 ,;.\"'<é\t", min_size=1, max_size=6).map(lambda cell: f"x{cell}y")

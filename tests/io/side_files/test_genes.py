@@ -64,3 +64,36 @@ def test_a_wrong_file_is_named_with_its_fault(tmp_path, content, message):
         path.write_bytes(content)
     with pytest.raises(InputError, match=f"genes.gff.*{message}"):
         check_gene_file(path)
+
+
+TABLES = {
+    "ID first": (None, "7950{k}\t22\t{start}\t{end}\t{strand}\t{name}"),
+    "name first": (None, "{name} 22 {start} {end} {strand}"),
+    "ID and name first": (None, "ENSG{k}\t{name}\tchr22\t{start}\t{end}\t{strand}"),
+    "strand before name": (None, "22\t{before}\t{end}\t{strand}\t{name}"),
+    "GRanges": ("seqnames\tstart\tend\twidth\tstrand\tgene_id", "22\t{start}\t{end}\t800\t{strand}\t{name}"),
+    "R's row names": ('"seqnames" "start" "end" "strand"', '"{name}" "22" {start} {end} "{strand}"'),
+    "BioMart": (
+        "Gene stable ID,Gene name,Strand,Gene end (bp),Gene start (bp),Chromosome/scaffold name",
+        "ENSG{k},{name},{strand}1,{end},{start},22",
+    ),
+    "UCSC": (
+        "#bin\tname\tchrom\tstrand\ttxStart\ttxEnd\tcdsStart\tcdsEnd\tname2",
+        "585\tNM_{k}\tchr22\t{strand}\t{before}\t{end}\t{start}\t{start}\t{name}",
+    ),
+    "a title": ("My genes\nSymbol;Chr;From;To;Strand", "{name};22;{start};{end};{strand}"),
+}
+
+
+@pytest.mark.parametrize("form", TABLES)
+def test_a_table_is_read_by_its_header_or_its_columns(form, tmp_path):
+    header, pattern = TABLES[form]
+    genes = [Gene(101, 900, "ONE", "+"), Gene(801, 1000, "TWO", "-"), Gene(5001, 6000, "FAR", "-")]
+    rows = [pattern.format(k=k, before=gene.start - 1, **vars(gene)) for k, gene in enumerate(genes)]
+    (tmp_path / "genes.txt").write_text("\n".join(filter(None, [header, *rows])))
+    assert read_genes(tmp_path / "genes.txt", [Interval("22", 1, 9000)]).genes == [genes]
+
+
+def test_a_bed_file_may_name_its_genes_by_number(tmp_path):
+    (tmp_path / "genes.bed").write_text("1\t100\t900\t79501\t0\t+\n1\t950\t990\t80000\t0\t-\n")
+    assert read_genes(tmp_path / "genes.bed", [Interval("1", 1, 920)]).genes == [[Gene(101, 900, "79501", "+")]]

@@ -81,10 +81,10 @@ def test_every_form(form, tmp_path):
     assert any("names no samples" in note for note in plan.notes) == (form in ("GEMMA", "R with no names"))
 
 
-def test_row_numbers_are_the_ids_if_the_samples_have_them_and_not_the_headers(tmp_path):
+def test_row_numbers_do_not_pass_for_the_ids_that_the_header_gives(tmp_path):
     numbers = [str(k + 1) for k in range(N)]
     pd.DataFrame(MATRIX, numbers, [f"col{k}" for k in numbers]).to_csv(tmp_path / "k.csv")
-    assert kinship_samples(tmp_path / "k.csv", Samples("g.vcf", numbers[::-1])).iids == numbers
+    assert kinship_samples(tmp_path / "k.csv", Samples("g.vcf", numbers[::-1])).iids == [f"col{k}" for k in numbers]
 
 
 FAULTS = {

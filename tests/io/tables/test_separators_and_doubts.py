@@ -1,5 +1,6 @@
 """No column gets another's values, and values that are not what they seem get a warning."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +16,7 @@ from hapscan.errors import InputError
 from hapscan.io.phenotypes.matched import Phenotypes, Reading
 from hapscan.io.samples import Samples
 from hapscan.io.tables.measures import measure_warnings
-from hapscan.io.tables.missing_codes import suspect_codes
-from hapscan.stats.families.labels import censoring_warnings
+from hapscan.stats.families.labels import require_named_event
 from hapscan.study.checking.check import checked_plan
 
 N = 30
@@ -67,9 +67,11 @@ def test_spaces_and_tabs_may_be_mixed_only_where_they_agree(tmp_path):
 def test_a_cell_too_many_in_every_row_is_not_taken_for_row_names(tmp_path):
     with pytest.raises(InputError, match=f"one cell more than the header, so 'variety' would hold {HEIGHT[0]}"):
         opened(tmp_path, "variety height weight site\n" + rows(" "))
-    assert "If 'Farm A' is one cell" in opened(tmp_path, "code height weight site\n" + rows(" ")).warnings[0]
+    with pytest.raises(InputError, match="If 'Farm A' is one cell"):
+        opened(tmp_path, "code height weight site\n" + rows(" "))
     decimal_commas = "".join(f"{name},{k},5\n" for k, name in enumerate(NAMES))
-    assert "'variety' holds 0, 1, 2" in opened(tmp_path, "variety,height\n" + decimal_commas).warnings[0]
+    with pytest.raises(InputError, match="'variety' would hold 0, 1, 2"):
+        opened(tmp_path, "variety,height\n" + decimal_commas)
     assert_read(opened(tmp_path, "height weight site\n" + rows(" ", ["East", "West"])))
     assert_read(opened(tmp_path, "height weight site part\n" + rows(" "), id_column="row.names"))
 
@@ -87,47 +89,19 @@ def test_dates_and_units_are_told_from_labels(pattern, kind):
 
 
 @pytest.mark.parametrize(
-    ("values", "found"),
-    [
-        ([*RNG.normal(27, 5, 300).round(1), 0, 0], "0 in 2 rows"),
-        ([*RNG.lognormal(4.8, 0.25, 700).round(), *[0] * 5], "0 in 5 rows"),
-        ([*RNG.integers(20, 80, 200), 0, 0, 0], "0 in 3 rows"),
-        ([*RNG.normal(170, 9, 50), 0], "0 in 1 row"),
-        ([1, 2, 3, 4] * 9 + [-1, -3, -1], "-3 in 1 row and -1 in 2 rows"),
-        ([1, 2, 3] * 9 + [-1], "-1 in 1 row"),
-        ([0, 1, 2] * 9 + [-3], "-3 in 1 row"),
-        ([*range(8)] * 9 + [-1, -3] * 4, "-3 in 4 rows and -1 in 4 rows"),
-        ([1, 2, 3, 4] * 9 + [8, 9, 9], "8 in 1 row and 9 in 2 rows"),
-    ],
-)
-def test_codes_below_measurements_and_beside_grades(values, found):
-    assert f"holds {found}." in suspect_codes("x", pd.Series(values))[0]
-
-
-@given(st.integers(0, 1000), st.sampled_from([60, 300, 3000]))
-def test_true_zeros_and_signed_scales_get_no_warning(seed, n):
-    rng = np.random.default_rng(seed)
-    is_positive = rng.random(n) < 0.7
-    columns = [rng.poisson(6, n), rng.gamma(1, 20, n).round(1) * is_positive, 5 * rng.integers(0, 21, n)]
-    columns += [rng.integers(-2, 3, n), rng.choice([-2, -1, 1, 2], n), rng.choice([1, 3, 5, 7, 9], n)]
-    columns += [rng.normal(0, 1, n).round(1), rng.normal(0, 1.5, n).round()]
-    assert [suspect_codes("x", pd.Series(column)) for column in columns] == [[]] * len(columns)
-
-
-@pytest.mark.parametrize(
     ("column", "labels", "named", "advice"),
     [
-        ("CNSR", ["0", "1"], None, "set 0."),
-        ("os_cens", ["1", "2"], None, "set 1."),
-        ("isCensored", ["no", "yes"], None, "set no."),
+        ("CNSR", ["0", "1"], None, "with 0 or 1"),
+        ("os_cens", ["1", "2"], None, "with 1 or 2"),
+        ("isCensored", ["no", "yes"], None, "with no or yes"),
         ("CNSR", ["0", "1"], "1", None),
         ("censoring", ["censored", "dead"], None, None),
         *((column, ["0", "1"], None, None) for column in ("uncensored", "not_censored", "census", "died")),
     ],
 )
 def test_a_censoring_flag_is_known_by_its_name(column, labels, named, advice):
-    warnings = censoring_warnings(column, labels, named, "{}")
-    assert advice in warnings[0] if advice else warnings == []
+    with pytest.raises(InputError, match=advice) if advice else nullcontext():
+        require_named_event(column, labels, named, "{}")
 
 
 def test_check_and_the_single_region_commands_give_these_warnings(tmp_path):
@@ -139,11 +113,15 @@ def test_check_and_the_single_region_commands_give_these_warnings(tmp_path):
         config = replace(study, table=table).config(tmp_path, traits={"wait": trait | more})
         return checked_plan(Config.checked(config, "config"))
 
-    plan = plan_of()
-    assert "`case: 0`" in plan.traits[0].warnings[0] and "'sown' holds dates" in plan.warnings[0]
+    with pytest.raises(InputError, match=r"'CNSR'.*`case: 0` or `case: 1`"):
+        plan_of()
+    plan = plan_of(case=0)
+    assert "'sown' holds dates" in plan.warnings[0]
     assert any("'sown': read as 6 categories" in note for note in plan.notes)
     confirmed = plan_of(case=0, categorical="sown")
     assert confirmed.warnings + confirmed.traits[0].warnings == []
     where = {"genotypes": tmp_path / "study.vcf", "region": "1:1-3000"}
-    warnings = " ".join(hapscan.glm(table, "wait ~ sown", "survival", event="CNSR", **where).warnings)
-    assert "`--case 0`" in warnings and "'sown' holds dates" in warnings
+    with pytest.raises(InputError, match="`--case 0`"):
+        hapscan.glm(table, "wait ~ sown", "survival", event="CNSR", **where)
+    warnings = " ".join(hapscan.glm(table, "wait ~ sown", "survival", event="CNSR", case=0, **where).warnings)
+    assert "'sown' holds dates or times (2020-05-10" in warnings

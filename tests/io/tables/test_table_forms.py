@@ -16,7 +16,7 @@ from hapscan.io.phenotypes.matched import Phenotypes, Reading
 from hapscan.io.samples import Samples
 from hapscan.io.single_region.phenotype_frame import phenotype_frame
 from hapscan.io.tables import table as table_module
-from hapscan.io.tables.missing_codes import suspect_codes
+from hapscan.private import counted_samples
 from hapscan.study.checking.check import checked_plan
 
 N = 40
@@ -49,6 +49,9 @@ FORMS = {
     "b.qcovar": (lines("{id} {id} {y} {z}"), "COVAR1"),
     "plink.txt": (lines("{id} {id} {y}"), "PHENO1"),
     "two_columns.csv": (lines("{id},{y}"), "PHENO1"),
+    "a.evec": ("   #eigvals:  4.1  2.3\n" + lines("   {id}  {z}  {y}  Control"), "PC2"),
+    "b.evec": ("#eigvals: 4.1 2.3\n" + lines("fam:{id} {z} {y} 1"), "PC2"),
+    "evec.txt": ("#eigvals:\t4.1\t2.3\n" + lines("fam\t{id}\t{z}\t{y}"), "PC2"),
     "years.csv": ("line,2019,2020\n" + lines("{id},{z},{y}"), "2020"),
     "tassel5.txt": ("<Phenotype>\ntaxa\tfactor\tdata\nLine\tsite\ty\n" + lines("{id}\t{code}\t{y}"), "y"),
     "tassel3.txt": ("<Trait>\tz\ty\n" + lines("{id}\t{z}\t{y}"), "y"),
@@ -141,10 +144,33 @@ def test_row_numbers_parents_and_traits_are_no_rivals_to_the_ids(header, pattern
     assert phenotypes.column("y", "number", True).to_list() == Y.tolist()
 
 
-def test_row_numbers_are_the_ids_only_with_a_warning(tmp_path):
-    files = {"p.csv": ",tag,y\n" + lines("{row},{id},{y}")}
-    assert "only count the rows" in opened(tmp_path, files, NUMBERS).warnings[0]
-    assert opened(tmp_path, files, NUMBERS, id_column="row.names").warnings == []
+@pytest.mark.parametrize(
+    ("header", "numbers"),
+    [("", NUMBERS), ("plot", NUMBERS), ("X", NUMBERS[::-1]), ("", [str(2 * k + 1) for k in range(N)])],
+)
+def test_row_numbers_are_the_ids_only_if_the_user_says_so(header, numbers, tmp_path):
+    files = {"p.csv": f"{header},tag,y\n" + "".join(f"{number},t{k},{Y[k]}\n" for k, number in enumerate(numbers))}
+    with pytest.raises(InputError, match="only count the rows"):
+        opened(tmp_path, files, numbers)
+    confirmed = opened(tmp_path, files, numbers, id_column=header or "row.names")
+    assert confirmed.column("y", "number", True).to_list() == Y.tolist()
+
+
+@pytest.mark.parametrize("pattern", ["{:03}", "F_{:03}"])
+def test_some_ids_that_lost_their_zeros_stop_the_run(pattern, tmp_path):
+    genotyped, listed = ([form.format(80 + k) for k in range(N)] for form in (pattern, pattern.replace(":03", "")))
+    with pytest.raises(InputError, match=r"20 sample IDs match .* but for leading zeros"):
+        opened(tmp_path, {"p.csv": "IID,y\n" + lines("{id},{y}", listed)}, genotyped)
+
+
+def test_headerless_covariate_files_are_told_apart(tmp_path):
+    columns = {"pheno.txt": "{y} {z}", "covar.txt": "{code} {y}", "qcovar.txt": "{z}"}
+    phenotypes = opened(tmp_path, {name: lines("{id} {id} " + cells) for name, cells in columns.items()})
+    for name, values in {"COVAR2": Y, "QCOVAR1": Z, "pheno.txt:PHENO2": Z, "covar.txt:COVAR2": Y}.items():
+        assert phenotypes.column(name, "auto", False).to_list() == values.tolist()
+    assert phenotypes.column("PHENO2", "number", True).to_list() == Z.tolist()
+    with pytest.raises(InputError, match=r"'covar\.txt:COVAR2' or 'pheno\.txt:PHENO2'"):
+        phenotypes.column("PHENO2", "number", False)
 
 
 def test_several_covariate_files(tmp_path):
@@ -160,49 +186,6 @@ def test_several_covariate_files(tmp_path):
         opened(tmp_path, files | {"c.eigenvec": lines("{id} {id} {y}")}).column("PC1", "auto", False)
 
 
-AGES, COUNTS = RNG.integers(20, 80, 200).tolist(), RNG.negative_binomial(2, 0.2, 200).tolist()
-
-
-@pytest.mark.parametrize(
-    ("values", "code"),
-    [
-        ([*Y, -999], "-999"),
-        ([*Y, *[-99.9] * 60], "-99.9"),
-        ([*Y, -9999, 999, 999], "-9999 in 1 row and 999"),
-        ([*AGES, *[99] * 9], "99"),
-        ([*AGES, -1, -3, -1], "-3 in 1 row and -1"),
-        ([*(Y + 160), 0, 0], "0"),
-        ([*RNG.normal(0, 2000, 200), *[-999] * 5], "-999"),
-        ([1, 2, 1, 2, 9], "9"),
-        ([0, 1, 0, 1, -999], "-999"),
-        (["a", "b", "NONE"], "NONE"),
-        (["a", "b", "Unknown"], "Unknown"),
-        (["1", "2", "3", "-999"], "-999"),
-    ],
-)
-def test_values_that_look_like_missing_codes(values, code):
-    (warning,) = suspect_codes("x", pd.Series(values))
-    assert f"'x' holds {code} in" in warning
-
-
-@pytest.mark.parametrize(
-    "values",
-    [
-        Y,
-        AGES,
-        COUNTS,
-        [*range(60, 100)],
-        [-1, 0, 1] * 9,
-        [*range(-2, 30)] * 2,
-        np.exp(Y),
-        ["none", "mild"],
-        [1, 2, 3, 10],
-    ],
-)
-def test_ordinary_values_do_not(values):
-    assert suspect_codes("x", pd.Series(values)) == []
-
-
 STUDY = make_study(6, N, [("1", 4)])
 
 
@@ -214,39 +197,56 @@ def test_listed_codes_are_missing_and_counted(tmp_path):
     table = STUDY.table.astype({"level": object})
     table.loc[:2, "level"], table.loc[3, "age"], table.loc[4, "site"] = ["-999", "-999.0", "-999"], 0, "NONE"
     study = replace(STUDY, table=table)
-    assert [text.split("The column ")[1][:18] for text in plan_of(tmp_path, study).warnings] == [
-        "'age' holds 0 in 1",
-        "'site' holds NONE ",
-        "'level' holds -999",
-    ]
+    assert "'site' holds NONE in 1 row" in plan_of(tmp_path, study).warnings[0]
     plan = plan_of(tmp_path, study, missing_codes=[-999, "NONE"])
-    assert (plan.traits[0].n_samples, len(plan.warnings)) == (N - 4, 1)
+    assert (plan.traits[0].n_samples, len(plan.warnings)) == (N - 5, 0)
     assert any("'level': -999 was read as missing in 3 rows" in note for note in plan.notes)
-    assert plan_of(tmp_path, study, missing_codes={"age": 0}).traits[0].dropped == {"covariate 'age' missing": 1}
+    assert plan_of(tmp_path, study, missing_codes={"age": 0}).traits[0].dropped["covariate 'age' missing"] == 1
     with pytest.raises(InputError, match=r"no table has a column 'agee'\. Did you mean 'age'"):
         plan_of(tmp_path, study, missing_codes={"agee": 0})
 
 
-def test_a_code_among_grades_gets_a_warning(tmp_path):
-    study = replace(STUDY, table=STUDY.table.assign(grade=np.resize([1, 2, 3, -999], N)))
-    assert "-999 in 10 rows" in plan_of(tmp_path, study, traits={"grade": {"family": "ordinal"}}).warnings[0]
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"weights": "w"},
+        {"variance": "w"},
+        {"covariates": ["w"]},
+        {"family": "poisson", "offset": "w"},
+        {"family": "survival", "event": "w"},
+    ],
+)
+def test_a_column_that_two_tables_have_must_agree_or_be_named_with_its_file(settings, tmp_path):
+    table = STUDY.table.assign(w=np.resize([1, 2], N), visits=np.resize([1, 4, 2, 3, 7], N))
+    other = tmp_path / "other.csv"
+
+    def plan_with(w, settings):
+        table[["IID"]].assign(w=w).to_csv(other, index=False)
+        return plan_of(tmp_path, replace(STUDY, table=table), traits={"visits": settings}, covariate_file=str(other))
+
+    assert plan_with(table.w, settings).traits[0].n_samples == N
+    reversed_with_a_gap = (3 - table.w).mask(table.index == 0)
+    with pytest.raises(InputError, match=r"both have a column 'w', and differ.*'other\.csv:w'"):
+        plan_with(reversed_with_a_gap, settings)
+    named = {key: value if key == "family" else "other.csv:w" for key, value in settings.items()}
+    assert plan_with(reversed_with_a_gap, named).traits[0].n_samples == N - 1
+
+
+@pytest.mark.parametrize(("listed", "n_left"), [("0001\n0002\nstranger\n", N - 2), ("0001_0001\n", N - 1), ("", N)])
+def test_a_remove_list_may_name_strangers(listed, n_left, tmp_path):
+    (tmp_path / "gone.txt").write_text(listed)
+    plan = plan_of(tmp_path, qc={"remove_samples": str(tmp_path / "gone.txt")})
+    assert (plan.n_samples, plan.warnings) == (n_left, [])
+    assert ("0001", "left out by gone.txt") in counted_samples("".join(plan.notes)) or not listed
 
 
 @pytest.mark.parametrize(
-    ("listed", "n_left", "warning"),
-    [
-        ("0001\n0002\nstranger\n", N - 2, None),
-        ("0001_0001\n", N - 1, None),
-        ("eid\nA1\nA2\n", N, "nobody was removed"),
-        ("", N, "nobody was removed"),
-        ("0001\n2\n", N - 1, "2 (1 in all) matched no sample"),
-    ],
+    ("listed", "message"), [("eid\nA1\nA2\n", "nobody would be removed"), ("0001\n2\n", r"2 \(1 in all\) matched no")]
 )
-def test_a_remove_list_that_misses_gets_a_warning(listed, n_left, warning, tmp_path):
+def test_a_remove_list_that_misses_stops_the_run(listed, message, tmp_path):
     (tmp_path / "gone.txt").write_text(listed)
-    plan = plan_of(tmp_path, qc={"remove_samples": str(tmp_path / "gone.txt")})
-    assert plan.n_samples == n_left
-    assert warning in plan.warnings[0] if warning else plan.warnings == []
+    with pytest.raises(InputError, match=message):
+        plan_of(tmp_path, qc={"remove_samples": str(tmp_path / "gone.txt")})
 
 
 def test_a_duplicate_in_the_genotypes_can_be_removed(tmp_path):

@@ -3,20 +3,23 @@
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from string import digits
 
+import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Ints
 from hapscan.errors import InputError, Problems, suggestion
 from hapscan.io.samples import Samples, match, overlap_note
-from hapscan.io.tables.header import sample_table_header
+from hapscan.io.tables.header import has_own_stem, sample_table_header
 from hapscan.io.tables.id_column import identify
-from hapscan.io.tables.measures import measure_warnings
-from hapscan.io.tables.missing_codes import NUMBER, coded_cells, suspect_codes
+from hapscan.io.tables.measures import measure_warnings, unknown_warnings
+from hapscan.io.tables.missing_codes import coded_cells
 from hapscan.io.tables.rows import SPACES
-from hapscan.io.tables.table import MAX_LEVELS, Table, open_table
+from hapscan.io.tables.table import Table, open_table
+from hapscan.private import private
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,8 @@ class Reading:
         return codes.get(column, []) if isinstance(codes, Mapping) else codes
 
 
-def read_phenotype_table(path: Path) -> Table:
-    return open_table(path, sample_table_header, SPACES if path.suffix == ".fam" else None)
+def read_phenotype_table(path: Path, stem: str = "PHENO") -> Table:
+    return open_table(path, partial(sample_table_header, stem=stem), SPACES if path.suffix == ".fam" else None)
 
 
 class Phenotypes:
@@ -49,9 +52,10 @@ class Phenotypes:
         self._values: dict[str, list[str]] = {}  # the names of a table's columns other than its IDs, by path
         self.column = cache(self._read_column)
         with Problems() as problems:
-            for path in paths:
+            for place, path in enumerate(paths):
+                stem = "PHENO" if place == 0 else "QCOVAR" if "qcov" in path.name.lower() else "COVAR"
                 with problems.caught():
-                    self._add(read_phenotype_table(path))
+                    self._add(read_phenotype_table(path, stem))
         self._require_columns()
 
     def _add(self, table: Table) -> None:
@@ -62,12 +66,12 @@ class Phenotypes:
             table.text(reading.id_column)
         rows = match(self.samples, found.samples)
         self.notes += [*table.notes, found.note]
-        self.warnings += filter(None, [found.warning])
-        if note := overlap_note(self.samples, found.samples, rows):
+        if note := overlap_note(self.samples, found.samples, rows, ", or name the right column with `id_column`"):
             self.warnings.append(note)
-        elif (unused := len(found.samples) - int((rows >= 0).sum())) > 0:
+        elif unused := found.samples.names_where(~np.isin(np.arange(len(found.samples)), rows)):
             self.notes.append(
-                f"{table.path}: {unused:,} of its {len(found.samples):,} samples are not among those genotyped."
+                f"{table.path}: {len(unused):,} of its {len(found.samples):,} samples are not among those genotyped."
+                + private("", unused, f"not in {Path(self.samples.source).name}")
             )
         self.tables.append((table, rows))
         self._values[str(table.path)] = [
@@ -82,21 +86,29 @@ class Phenotypes:
             if name not in self.reading.in_use and not any(name in table for table, _ in self.tables):
                 raise InputError(f"missing_codes: no table has a column '{name}'. {suggestion(name, known)}")
 
-    def _holders(self, name: str, is_trait: bool) -> list[tuple[Table, Ints]]:
-        own, others = ([pair for pair in pairs if name in pair[0]] for pairs in (self.tables[:1], self.tables[1:]))
-        # A covariate file exists to give the covariates, so it wins over the phenotype table.
-        return (own or others) if is_trait else (others or own)
+    def _holders(self, name: str, is_trait: bool) -> list[tuple[Table, Ints, str]]:
+        """The tables with a column of that name, from the one that is read. FILE:COLUMN names one table's."""
+        name, holders = unicodedata.normalize("NFC", name), []
+        for table, rows in self.tables:
+            column = name if name in table else name.removeprefix(f"{table.path.name}:")
+            # A file that nothing marks as covariates' has PLINK's names for phenotypes too.
+            if table.header.is_invented and not has_own_stem(table.path):
+                column = column.replace("PHENO", table.columns[-1].rstrip(digits))
+            if column in table:
+                holders.append((table, rows, column))
+        own = [holder for holder in holders if holder[0] is self.tables[0][0]]
+        return own if is_trait and own else holders[len(own) :] + own
 
     def find(self, name: str, is_trait: bool) -> tuple[Table, Ints, str]:
         """The table that holds a column, each sample's row in it, and its name there."""
         if holders := self._holders(name, is_trait):
-            return *holders[0], unicodedata.normalize("NFC", name)
+            return holders[0]
         table, rows = self.tables[0]
         if is_trait and table.header.is_invented and len(values := self._values[str(table.path)]) == 1:
             return table, rows, values[0]
         # PLINK would call the columns of GCTA's .qcovar COVAR1 and so on.
-        if name.startswith("COVAR") and (holders := self._holders("Q" + name, is_trait)):
-            return *holders[0], "Q" + name
+        if name.startswith("COVAR") and self._holders("Q" + name, is_trait):
+            return self.find("Q" + name, is_trait)
         known = [column for table, _ in self.tables for column in table.columns]
         where = " and ".join(str(table.path) for table, _ in self.tables)
         raise InputError(f"{where}: no column '{name}'. {suggestion(name, known)}")
@@ -109,15 +121,17 @@ class Phenotypes:
         table, rows, column = self.find(name, is_trait)
         codes = [*self.reading.codes(name), *(self.reading.codes(column) if column != name else [])]
         values = self._aligned(table, rows, column, kind, codes)
-        for other, other_rows in self._holders(name, is_trait)[1:]:
-            if not self._aligned(other, other_rows, column, kind, codes).astype(object).equals(values.astype(object)):
-                raise InputError(f"{table.path} and {other.path} both have a column '{name}', and differ. Rename one.")
+        for other, other_rows, its_name in self._holders(name, is_trait)[1:]:
+            theirs = self._aligned(other, other_rows, its_name, kind, codes)
+            if (values.notna() & theirs.notna() & (values.astype(object) != theirs.astype(object))).any():
+                raise InputError(
+                    f"{table.path} and {other.path} both have a column '{name}', and differ. Say which is meant: "
+                    f"'{table.path.name}:{column}' or '{other.path.name}:{its_name}'."
+                )
         self._count_codes(table, column, codes)
-        # A trait's words are its family's to judge, and a trait of many numbers is read again as numbers.
-        is_labels = is_trait and kind == "category"
-        if not is_labels or (values.nunique() <= MAX_LEVELS and all(map(NUMBER.fullmatch, values.dropna().unique()))):
-            remedy = f"list it in `missing_codes`, as in `missing_codes: {{{name}: [CODE]}}`"
-            self._warn(table, suspect_codes(name, values, remedy))
+        # A trait's words are its family's to judge.
+        if not is_trait:
+            self._warn(table, unknown_warnings(name, values, "list it in `missing_codes`"))
         is_declared = kind != "auto" or column in table.header.categorical
         if not is_declared and isinstance(values.dtype, pd.CategoricalDtype):
             self.notes.append(f"{table.path}, column '{column}': read as {values.nunique():,} categories.")

@@ -11,15 +11,19 @@ from scipy import special
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.config.traits import TraitConfig
 from hapscan.errors import FitError, InputError, Problems, examples
+from hapscan.io.phenotypes.covariates import as_categories, could_be_codes, misfit_slope, refuse_copies
 from hapscan.io.phenotypes.matched import Phenotypes
+from hapscan.io.phenotypes.screening import Screen
 from hapscan.io.tables.table import MAX_LEVELS
 from hapscan.stats.families.labels import (
+    MOST_LEVELS,
     UnlistedLevelError,
-    censoring_warnings,
+    as_number,
     event_label,
     evident_case,
     ordered_levels,
     plain_label,
+    require_named_event,
 )
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import BINOMIAL, GAUSSIAN, TRAIT_FAMILIES, TraitFamily
@@ -44,6 +48,7 @@ class TraitData:
     weights: Floats | None = None
     variance_groups: pd.Series | None = None
     absorbed: str | None = None  # a covariate with too many categories for a column each
+    coded: tuple[str, ...] = ()  # the covariates of whole numbers that were found to be categories
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -55,12 +60,18 @@ class TraitData:
         return None if self.absorbed is None else np.unique(self.table[self.absorbed].cat.codes, return_inverse=True)[1]
 
     def absorbed_notes(self) -> list[str]:
+        notes = [
+            f"The covariate '{name}' holds whole numbers that behave as codes, so it counts as "
+            f"{self.table[name].nunique():,} categories. To keep the slope, list it in `as_given`."
+            for name in self.coded
+        ]
         if self.absorbed is None:
-            return []
+            return notes
         n_levels = self.table[self.absorbed].nunique()
         return [
+            *notes,
             f"Each of the {n_levels:,} categories of '{self.absorbed}' has a mean of its own, so the tests compare "
-            "samples within them. The follow-up models get those means as one numeric covariate."
+            "samples within them. The follow-up models get those means as one numeric covariate.",
         ]
 
     @property
@@ -88,7 +99,7 @@ class TraitData:
 
     def digest(self) -> str:
         values = pd.util.hash_pandas_object(self.table).to_numpy()
-        described = repr((self.family, list(self.table), self.dropped, self.labels, self.warnings)).encode()
+        described = repr((self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded)).encode()
         groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
         arrays = [
             each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None
@@ -106,18 +117,21 @@ class _Coded:
 class _Column:
     """One of the columns that make up a trait."""
 
-    def __init__(self, phenotypes: Phenotypes, name: str) -> None:
-        self.phenotypes, self.name = phenotypes, name
-        self.table, self.rows, self.header = phenotypes.find(name, True)
+    def __init__(self, screen: Screen, name: str) -> None:
+        self.screen, self.phenotypes, self.name = screen, screen.phenotypes, name
+        self.table, self.rows, self.header = self.phenotypes.find(name, name == screen.trait)
         self.place = f"{self.table.path}, column '{self.header}'"
 
     def place_of(self, sample: int) -> str:
         return self.table.place(self.rows[sample], self.header)
 
-    def labels(self) -> tuple[pd.Series, list[str]]:
-        """Each sample's label, and the distinct ones."""
-        cells = self.phenotypes.column(self.name, "category", True)
+    def labels(self, are_listed: bool = False) -> tuple[pd.Series, list[str]]:
+        """Each sample's label, and the distinct ones. None is taken for a code if they `are_listed` by the user."""
+        cells = self.phenotypes.column(self.name, "category", self.name == self.screen.trait)
         labels = cells.astype(object).map({cell: plain_label(cell) for cell in cells.dropna().unique()})
+        numbers = {label: as_number(label) for label in labels.dropna().unique()}
+        if None not in numbers.values() and not are_listed:
+            labels = labels.where(self.screen.outcome(self.name, labels.map(numbers).astype(float)).notna())
         return labels, sorted(set(labels.dropna()))
 
 
@@ -131,7 +145,8 @@ def _indicator(labels: pd.Series, label: str | None) -> Floats:
 
 
 def _numbers(column: _Column, family: TraitFamily, settings: TraitConfig) -> _Coded:
-    values = column.phenotypes.column(column.name, "number", True).to_numpy(float)
+    given = column.phenotypes.column(column.name, "number", True)
+    values = column.screen.outcome(column.name, given).to_numpy(float)
     known, fault = np.flatnonzero(~np.isnan(values)), family.load().fault
     if need := fault(family.name, values[known]):
         sample = next(sample for sample in known.tolist() if fault(family.name, values[[sample]]))
@@ -139,13 +154,6 @@ def _numbers(column: _Column, family: TraitFamily, settings: TraitConfig) -> _Co
             f"{column.place_of(sample)}: a {family.name} trait must be {need}, not {values[sample]:g}. "
             "Correct it, or choose another family."
         )
-    if family is GAUSSIAN and np.array_equal(np.unique(values[known]), [0, 1, 2]):
-        warning = (
-            f"The trait '{column.name}' holds only 0, 1 and 2, and was taken as a measurement. "
-            "If it is PLINK's coding, with 1 for a control, 2 for a case and 0 for missing, set `family: binomial`. "
-            "If they are grades, set `family: ordinal`."
-        )
-        return _Coded(values, warnings=(warning,))
     return _Coded(values)
 
 
@@ -173,7 +181,7 @@ def _two_labels(column: _Column, family: TraitFamily, settings: TraitConfig) -> 
 
 
 def _ordered_levels(column: _Column, family: TraitFamily, settings: TraitConfig) -> _Coded:
-    labels, found = column.labels()
+    labels, found = column.labels(are_listed=bool(settings.levels))
     try:
         levels = ordered_levels(found, settings.levels)
     except UnlistedLevelError as error:
@@ -186,11 +194,11 @@ def _events(column: _Column, settings: TraitConfig) -> _Coded:
     labels, found = column.labels()
     try:
         event = event_label(found, settings.case)
+        require_named_event(column.name, found, settings.case, "`case: {}`")
     except InputError as error:
         raise InputError(f"{column.place}: {error}") from None
-    warnings = censoring_warnings(column.name, found, settings.case, "`case: {}`")
     censored = next((label for label in found if label != event), "")
-    return _Coded(_indicator(labels, event), (censored, event or ""), tuple(warnings))
+    return _Coded(_indicator(labels, event), (censored, event or ""))
 
 
 _READERS: dict[str, Callable[[_Column, TraitFamily, TraitConfig], _Coded]] = {
@@ -203,11 +211,19 @@ _READERS: dict[str, Callable[[_Column, TraitFamily, TraitConfig], _Coded]] = {
 def _family(column: _Column, settings: TraitConfig) -> TraitFamily:
     if settings.family:
         return TRAIT_FAMILIES[settings.family]
-    return BINOMIAL if column.phenotypes.column(column.name, "category", True).nunique() == 2 else GAUSSIAN
+    if column.phenotypes.column(column.name, "category", True).nunique() > MOST_LEVELS:
+        return GAUSSIAN
+    found = column.labels()[1]
+    if found == _PLINK_CODES:
+        raise InputError(
+            f"{column.place}: holds only 0, 1 and 2. If that is PLINK's coding, with 1 for a control, 2 for a case "
+            "and 0 for missing, set `family: binomial`. Otherwise set `family` to ordinal, poisson or gaussian."
+        )
+    return BINOMIAL if len(found) == 2 else GAUSSIAN
 
 
 def _precision_columns(
-    phenotypes: Phenotypes, name: str, family: TraitFamily, settings: TraitConfig
+    screen: Screen, name: str, family: TraitFamily, settings: TraitConfig
 ) -> tuple[Floats | None, pd.Series | None]:
     """The weights, and the groups that each have a variance of their own."""
     for key, column in (("weights", settings.weights), ("variance", settings.variance_column)):
@@ -217,9 +233,9 @@ def _precision_columns(
             )
         if column == name:
             raise InputError(f"traits.{name}: a trait cannot be its own `{key}`. Name another column.")
-    weights = groups = None
+    phenotypes, weights, groups = screen.phenotypes, None, None
     if settings.weights:
-        weights = phenotypes.column(settings.weights, "number", False).to_numpy(float)
+        weights = screen.scale(settings.weights)
         if len(negative := np.flatnonzero(weights < 0)):
             table, rows, header = phenotypes.find(settings.weights, False)
             raise InputError(
@@ -246,30 +262,33 @@ def _check_weights(data: TraitData, settings: TraitConfig) -> None:
 
 def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
     covariates, offset, events = {}, np.zeros(len(phenotypes.samples)), None
+    screen = Screen(phenotypes, name, settings)
     with Problems() as problems:
         for covariate in settings.covariates:
             with problems.caught():
-                kind = "category" if covariate in settings.categorical else "auto"
-                covariates[covariate] = phenotypes.column(covariate, kind, False)
+                covariates[covariate] = screen.covariate(covariate)
         with problems.caught():
             if settings.offset:
-                offset = phenotypes.column(settings.offset, "number", False).to_numpy(float)
+                offset = screen.scale(settings.offset)
         with problems.caught():
             if settings.event == name:
                 raise InputError(f"traits.{name}: the trait's own column is the time. Name another as its `event`.")
             if settings.event:
-                events = _events(_Column(phenotypes, settings.event), settings)
-        column = _Column(phenotypes, name)
+                events = _events(_Column(screen, settings.event), settings)
+        column = _Column(screen, name)
         family = _family(column, settings)
         response = _READERS[family.values](column, family, settings)
-        weights, groups = _precision_columns(phenotypes, name, family, settings)
+        weights, groups = _precision_columns(screen, name, family, settings)
     table = pd.DataFrame({name: response.values} | covariates).set_axis(phenotypes.samples.names())
     data = TraitData(family.name, np.arange(len(table)), table, offset, {}, response.labels, None, response.warnings)
-    data = replace(data, weights=weights, variance_groups=groups)
+    data = replace(data, weights=weights, variance_groups=groups, coded=tuple(screen.coded))
     if events:
         data = replace(data, events=events.values, labels=events.labels, warnings=data.warnings + events.warnings)
     data = data.subset(column.rows >= 0, "not in the phenotype table")
+    data = _without_slips(data, screen, name)
     data = data.subset(data.table[name].notna().to_numpy(), "trait missing")
+    for other in settings.columns:
+        data = _without_slips(data, screen, other)
     if data.events is not None:
         data = data.subset(~np.isnan(data.events), "event missing")
     for covariate in covariates:
@@ -282,6 +301,31 @@ def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> Trai
         data = data.subset(data.variance_groups.notna().to_numpy(), "variance group missing")
     data = _with_absorbed(data)
     _check(column, data)
+    numeric = [other for other in data.covariates.select_dtypes("number") if other not in settings.as_given]
+    refuse_copies(data.table[name], data.table[numeric])
+    return _with_codes(column, data, numeric, settings)
+
+
+def _without_slips(data: TraitData, screen: Screen, name: str) -> TraitData:
+    is_slip = np.isin(data.samples, screen.slips(name).index)
+    if not is_slip.any():
+        return data
+    data = replace(data, warnings=(*data.warnings, screen.warning(name, data.samples[is_slip])))
+    return data.subset(~is_slip, f"a code or a slip in '{name}'")
+
+
+def _with_codes(column: _Column, data: TraitData, numeric: list[str], settings: TraitConfig) -> TraitData:
+    """Covariates of whole numbers become categories one at a time, as each leaves less noise to hide the next."""
+    while candidates := [name for name in numeric if name not in data.coded and could_be_codes(data.table[name])]:
+        outcome = data.outcome()
+        if settings.transform:
+            outcome = replace(outcome, response=inverse_normal(outcome.response))
+        if (name := misfit_slope(outcome, data.covariates, candidates)) is None:
+            break
+        table = data.table.copy()
+        table[name] = as_categories(table[name])
+        data = _with_absorbed(replace(data, table=table, coded=(*data.coded, name)))
+        _check(column, data)
     return data
 
 
@@ -312,9 +356,12 @@ def _check(column: _Column, data: TraitData) -> None:
     for covariate, values in data.covariates.select_dtypes("category").items():
         if (levels := values.nunique()) > min(MAX_LEVELS, n / 2):
             path = column.phenotypes.find(covariate, False)[0].path
+            remedy = "use numbers, with no unit and in place of dates"
+            if covariate in data.coded:
+                remedy = "list it in `as_given` if it is a measurement, though a slope does not fit it"
             raise InputError(
                 f"{path}, column '{covariate}': {levels:,} categories among {n:,} samples is too many "
                 f"(the limit is half the samples, and {MAX_LEVELS} for all but one covariate of a quantitative trait). "
                 f"It holds {examples(values.unique())}. "
-                "Merge some, or use numbers, with no unit and in place of dates."
+                f"Merge some, or {remedy}."
             )

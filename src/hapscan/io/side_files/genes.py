@@ -1,4 +1,4 @@
-"""Genes from a GFF3, GTF or BED file, gzipped or not. The format is told from the lines, not the name."""
+"""Genes from a GFF3 or GTF file or a table, gzipped or not. The format is told from the lines, not the name."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from hapscan.errors import InputError
 from hapscan.io.chromosomes import Interval, accession_key, chromosome_key, other_names
 from hapscan.io.positions import exact_position
 from hapscan.io.results.region import Cause
+from hapscan.io.side_files.gene_tables import NOT_GENES, GeneRow, bad_line, gene_rows
+from hapscan.io.tables.rows import is_workbook
 from hapscan.io.text import lines
 
 _CHECKED_LINES = 200
@@ -52,42 +55,37 @@ class Annotation:
     chromosomes: set[str]  # the keys of all that the file names, and of those that it has under another name
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
+class _Record(NamedTuple):
+    row: GeneRow
+    cells: Sequence[str] = ()  # of a GFF3 or GTF line, whose name is worked out only if it is needed
+
+
+def _feature_cells(path: Path) -> Iterator[tuple[int, list[str]]]:
     # A stray byte in some description must not cost the genes.
     for number, line in enumerate(lines(path, errors="replace"), 1):
         if line.startswith("##FASTA"):
             return
-        if not line.isspace() and not line.startswith(("#", "track ", "track\t", "browser ")):
-            yield number, line.rstrip()
+        if not line.isspace() and not line.startswith(NOT_GENES):
+            yield number, line.rstrip().split("\t") if "\t" in line else line.split(None, 8)
 
 
-def _position(cell: str) -> int:
-    position = int(cell) if cell.isdecimal() else exact_position(cell.strip())
-    if position is None:
-        raise ValueError(cell)
-    return position
+def _feature(cells: list[str]) -> GeneRow | None:
+    if len(cells) < 8 or cells[6] not in ("+", "-", ".", "?") or cells[2].isdecimal():
+        return None
+    start, end = (int(cell) if cell.isdecimal() else exact_position(cell.strip()) for cell in cells[3:5])
+    if start is None or end is None or start > end + 1:
+        return None
+    return GeneRow(cells[0].strip(' "'), start, end, "", cells[6].strip(".?"))
 
 
-def _records(path: Path) -> Iterator[tuple[str, int, int, list[str], bool]]:
-    """Each line's chromosome key, start, end and cells, and whether it is BED."""
-    is_bed = None
-    for number, line in _lines(path):
-        cells = line.split("\t") if "\t" in line else line.split()
-        if is_bed is None:
-            if len(cells) > 2 and "start" in cells[1].lower() and "end" in cells[2].lower():
-                continue
-            is_bed = len(cells) > 2 and all(exact_position(cell) is not None for cell in cells[1:3])
-        try:
-            start, end = map(_position, cells[1:3] if is_bed else cells[3:5])
-            start += is_bed
-        except ValueError:
-            start, end = 2, 0
-        if start > end + 1 or not (is_bed or len(cells) >= 8):
-            raise InputError(
-                f"{path}, line {number}: not a GFF3, GTF or BED line. GFF3 and GTF have nine columns between tabs; "
-                "BED has a chromosome, a start, an end and a name. A start must not be after its end."
-            )
-        yield _key(cells[0].strip(' "')), start, end, cells, is_bed
+def _records(path: Path) -> Iterator[_Record]:
+    if is_workbook(path) or not any(_feature(cells) for _, cells in islice(_feature_cells(path), _CHECKED_LINES)):
+        yield from map(_Record, gene_rows(path))
+        return
+    for number, cells in _feature_cells(path):
+        if (row := _feature(cells)) is None:
+            raise bad_line(path, number)
+        yield _Record(row, cells)
 
 
 def check_gene_file(path: Path) -> None:
@@ -95,7 +93,7 @@ def check_gene_file(path: Path) -> None:
         raise InputError(f"{path}: holds no gene. Give a GFF3, GTF or BED file, or remove `genes`.")
 
 
-def _declared_key(cells: list[str]) -> str | None:
+def _declared_key(cells: Sequence[str]) -> str | None:
     """NCBI names a sequence by its accession, and says in a `region` line which chromosome it is."""
     if len(cells) < 9 or cells[2] != "region":
         return None
@@ -108,14 +106,14 @@ def _declared_key(cells: list[str]) -> str | None:
     return chromosome_key(unquote(name)) if name and is_whole else None
 
 
-def _keyed_records(path: Path) -> Iterator[tuple[tuple[str, ...], int, int, list[str], bool]]:
+def _keyed_records(path: Path) -> Iterator[tuple[tuple[str, ...], _Record]]:
     """As `_records`, with every key that the line's sequence is known by."""
     keys: dict[str, tuple[str, ...]] = {}
-    for key, start, end, cells, is_bed in _records(path):
-        if key not in keys:
-            other = _declared_key(cells) or accession_key(key)
+    for record in _records(path):
+        if (key := _key(record.row.chromosome)) not in keys:
+            other = _declared_key(record.cells) or accession_key(key)
             keys[key] = (key, other) if other and other != key else (key,)
-        yield keys[key], start, end, cells, is_bed
+        yield keys[key], record
 
 
 def foreign_chromosomes(path: Path, ours: Collection[str]) -> list[str]:
@@ -123,22 +121,17 @@ def foreign_chromosomes(path: Path, ours: Collection[str]) -> list[str]:
     keys = set(map(chromosome_key, ours))
     keys |= {other for key in keys for other in other_names(key, {})}
     theirs: dict[str, None] = {}
-    for own, _, _, cells, _ in _keyed_records(path):
+    for own, record in _keyed_records(path):
         if not keys.isdisjoint(own):
             return []
-        theirs[cells[0]] = None
+        theirs[record.row.chromosome] = None
     return list(theirs)
 
 
-def _identify(cells: list[str], is_bed: bool) -> tuple[str, str] | None:
+def _identify(row: GeneRow, cells: Sequence[str]) -> tuple[str, str] | None:
     """The identifier and name of the gene that a line describes or is part of."""
-    if is_bed:
-        name = (
-            cells[3].strip(' "')
-            if len(cells) > 3 and cells[3] != "."
-            else f"{cells[0]}:{_position(cells[1]) + 1}-{cells[2]}"
-        )
-        return f"{name}\t{cells[1]}\t{cells[2]}", name
+    if not cells:
+        return f"{row.name}\t{row.start}\t{row.end}", row.name
     kind, text = cells[2], cells[8] if len(cells) > 8 else ""
     if re.match(r'\s*[^\s=;"]+=', text):
         found = {key: unquote(value) for key, value in _GFF_ATTRIBUTE.findall(text)}
@@ -177,13 +170,13 @@ def read_genes(
             wanted.setdefault(key, []).append(interval)
     spans: dict[str, dict[str, Gene]] = {key: {} for key in wanted}
     seen: set[str] = set()
-    for keys, start, end, cells, is_bed in _keyed_records(path):
+    for keys, (row, cells) in _keyed_records(path):
+        start, end = row.start, row.end
         seen.update(keys)
         for key in keys:
             near = any(start <= each.end + reach and end >= each.start - reach for each in wanted.get(key, ()))
-            if near and (identity := _identify(cells, is_bed)):
-                strand = "".join(cells[5:6] if is_bed else cells[6:7])
-                line = Gene(start, end, identity[1], strand if strand in ("+", "-") else "")
+            if near and (identity := _identify(row, cells)):
+                line = Gene(start, end, identity[1], row.strand)
                 gene = spans[key].get(identity[0], line)
                 spans[key][identity[0]] = replace(gene, start=min(gene.start, start), end=max(gene.end, end))
     theirs = {ours: next((key for key in keys if key in seen), ours) for ours, keys in names.items()}

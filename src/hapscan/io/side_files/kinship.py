@@ -12,7 +12,7 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.errors import InputError
-from hapscan.io.samples import Samples, owners, read_sample_list
+from hapscan.io.samples import Samples, read_sample_list
 from hapscan.io.tables.missing_codes import MISSING, NUMBER
 from hapscan.io.text import lines
 
@@ -38,7 +38,6 @@ class _Layout:
     separator: str | None = None
     n_labels: int = 0  # cells at the start of each row
     columns: Ints | None = None  # the column of each row's sample, where the two orders differ
-    row_numbers: Samples | None = None  # which may be the IDs, if those of the header are not
 
     @property
     def described(self) -> str:
@@ -130,8 +129,7 @@ def _named_layout(path: Path, shape: _Layout, names: list[str] | None, labels: S
         return replace(shape, samples=Samples(str(path), names) if names else labels)
     spelt = _as_r_spells(names)
     if is_numbered and set(spelt) != set(labels.iids):
-        header = Samples(str(path), spelt if all(map(str.isdecimal, spelt)) else names)
-        return replace(shape, samples=header, row_numbers=labels if set(spelt).isdisjoint(labels.iids) else None)
+        return replace(shape, samples=Samples(str(path), spelt if all(map(str.isdecimal, spelt)) else names))
     return replace(shape, samples=labels, columns=_column_order(path, names, labels.iids))
 
 
@@ -216,8 +214,6 @@ def names_its_samples(path: Path) -> bool:
 def kinship_samples(path: Path, genotyped: Samples | None = None) -> Samples:
     """`genotyped` are all samples of the genotype file, which are those of a matrix that names none."""
     layout = _layout(path)
-    if layout.samples is not None and layout.row_numbers is not None and genotyped is not None:
-        return max(layout.samples, layout.row_numbers, key=lambda ids: (owners(genotyped, ids) >= 0).sum())
     if layout.samples is not None:
         return layout.samples
     if genotyped is None or len(genotyped) != layout.n_samples:

@@ -12,21 +12,26 @@ import numpy as np
 from hapscan.arrays import Ints
 from hapscan.errors import InputError, examples
 from hapscan.io.genotypes import plink
-from hapscan.io.samples import Samples, plain_number
+from hapscan.io.samples import Samples, owners, plain_number
 from hapscan.io.tables.header import Header, named_header
+from hapscan.io.tables.id_column import is_counter
 from hapscan.io.tables.missing_codes import MISSING
 from hapscan.io.tables.rows import Row
-from hapscan.io.tables.table import ROW_NAMES, open_table
+from hapscan.io.tables.table import ROW_NAMES, Table, open_table
 
 UNKNOWN = -1
 ROLES = ("sire", "dam")
-_NO_PARENT = MISSING | {"-1", "-9", "-", "?", "*", "none", "unknown"}
-_NAMES = {
-    "id": re.compile(r"i?id|(animal|individual|sample|progeny|offspring|child|calf)(id)?"),
-    "sire": re.compile(r"(sire|father|pat|paternal|male|dad)(id)?|parent(id)?1"),
-    "dam": re.compile(r"(dam|mother|mat|maternal|female|mom|mum)(id)?|parent(id)?2"),
-    "family": re.compile(r"fid"),
+_NO_PARENT = MISSING | {"-1", "-9", "-", "?", "*", "none", "unknown", "unk"}
+# A heading is one of these words among any of the fillers, as in Female_Parent, SireID or Animal no.
+_FILLER = "(i?id|name|no|nr|num|number|code|tag|reg|parent|accession|line|animal)*"
+_WORDS = {
+    "id": "i?id|name|tag|animal|ind|indiv|individual|sample|subject|person|progeny|offspring|child|calf|accession|line"
+    "|genotype|germplasm|clone|variety",
+    "sire": "sire|father|fa|pat|paternal|male|dad|pollen|parent(id)?1",
+    "dam": "dam|mother|mo|mat|maternal|female|mom|mum|mid|seedparent|parent(id)?2",
+    "family": "fid|fam|family|ped|pedigree|kindred",
 }
+_HEADINGS = {kind: re.compile(f"{_FILLER}({words}){_FILLER}") for kind, words in _WORDS.items()}
 
 
 @dataclass(frozen=True)
@@ -36,24 +41,39 @@ class Pedigree:
     notes: tuple[str, ...] = ()
 
 
-def _column(names: Sequence[str], kind: str) -> str | None:
-    return next((name for name in names if _NAMES[kind].fullmatch(re.sub(r"[^a-z0-9]", "", name.lower()))), None)
+def _columns(names: Sequence[str], kind: str) -> list[str]:
+    plain = [re.sub(r"[^a-z0-9]", "", name.lower()) for name in names]
+    # Just before MID, FID and PID name the father. Elsewhere they may be the family, the pedigree or the person.
+    if "mid" in plain[1:] and plain[k := plain.index("mid") - 1] in ("fid", "pid"):
+        plain[k] = "sire"
+    return [name for name, letters in zip(names, plain, strict=True) if _HEADINGS[kind].fullmatch(letters)]
+
+
+def _has_ids_at(place: int, rows: list[list[str]]) -> bool:
+    """Whether that column holds IDs, and the next two their parents: none for founders, and mostly ones with a row."""
+    keys = {tuple(cells[: place + 1]) for cells in rows}
+    couples = [[(*cells[:place], name) for name in cells[place + 1 : place + 3]] for cells in rows]
+    known = [[parent in keys for parent in couple if not _is_unknown(parent[-1])] for couple in couples]
+    return len(keys) == len(rows) and [] in known and 2 * sum(map(sum, known)) >= sum(map(len, known)) > 0
 
 
 def _header(path: Path, rows: list[Row]) -> Header:
     # Founders' rows are mostly blank, so a line's fullness does not tell the header from a title.
-    start = next((k for k, row in enumerate(rows) if all(_column(row.cells, role) for role in ROLES)), None)
+    start = next((k for k, row in enumerate(rows) if all(_columns(row.cells, role) for role in ROLES)), None)
     header = named_header(path, rows, start)
-    named = [role for role in ROLES if _column(header.names, role)]
-    if named == list(ROLES):
+    if start is not None:
         return header
-    if named or len(header.names) != 3:
+    body = [row.cells for row in rows[header.first_row - 1 :]]
+    places = [0] if len(header.names) == 3 else [place for place in (0, 1) if _has_ids_at(place, body)]
+    if len(places) != 1 or len(header.names) < 3 or any(_columns(header.names[1:], role) for role in ROLES):
         raise InputError(
             f"{path}: has the columns {examples(header.names, 6)}. A pedigree needs a header that names `id`, `sire` "
             "and `dam`, or just those three columns, in that order."
         )
-    note = f"{path}: names no `sire` and `dam`, so its columns were read as ID, sire and dam."
-    return replace(header, names=["id", *ROLES], first_row=header.first_row - 1, notes=(note,), is_invented=True)
+    names = ["family"] * places[0] + ["id", *ROLES]
+    note = f"{path}: names no `sire` and `dam`, so its first columns were read as {', '.join(names)}."
+    names += [f"column {k + 1}" for k in range(len(names), len(header.names))]
+    return replace(header, names=names, first_row=header.first_row - 1, notes=(note,), is_invented=True)
 
 
 def _is_unknown(name: str) -> bool:
@@ -106,18 +126,37 @@ def from_sample_list(listing: Path) -> Pedigree:
     return _linked(listed, [columns.get("PAT", none), columns.get("MAT", none)])
 
 
-def read_pedigree(path: Path) -> Pedigree:
+def _n_found(genotyped: Samples | None, listed: Samples) -> int:
+    return len(set(owners(genotyped, listed).tolist()) - {-1}) if genotyped else 0
+
+
+def _individuals(table: Table, others: list[str], genotyped: Samples | None) -> Samples:
+    """Of the columns that could be the IDs, and with or without the family, what names most of those genotyped."""
+    families = _columns(others, "family")[:1]
+    others = [name for name in others if name not in families]
+    own = _columns(others, "id") or [name for name in others if not is_counter(name, table.text(name))][:1]
+    if not own:
+        raise InputError(f"{table.path}: has no column of IDs. Add one, named `id`.")
+    table.load([*own, *families])
+    fids = table.text(families[0]) if families else None
+    best = max(own, key=lambda name: _n_found(genotyped, Samples(name, table.text(name), fids)))
+    if "" in (ids := table.text(best)):
+        raise InputError(f"{table.place(ids.index(''), best)}: no ID. Fill it in, or delete the row.")
+    alone, in_families = Samples(str(table.path), ids), Samples(str(table.path), ids, fids)
+    # A breeder's family is a cross, and its parents are in other crosses too.
+    are_unique = all(len(set(each.iids)) == len(each) for each in (alone, genotyped or alone))
+    return alone if are_unique and _n_found(genotyped, alone) >= _n_found(genotyped, in_families) else in_families
+
+
+def read_pedigree(path: Path, genotyped: Samples | None = None) -> Pedigree:
     if path.suffix in (".fam", ".psam") and path.is_file():
         return from_sample_list(path)
     table = open_table(path, _header)
-    of_parents = [str(_column(table.columns, role)) for role in ROLES]
-    family = _column(table.columns, "family")
-    others = [name for name in table.columns if name not in (*of_parents, family)] + [ROW_NAMES] * table.has_row_names
-    if not others:
-        raise InputError(f"{path}: has no column of IDs. Add one, named `id`.")
-    own = _column(others, "id") or others[0]
-    table.load([own, *of_parents, *filter(None, [family])])
-    if "" in (ids := table.text(own)):
-        raise InputError(f"{table.place(ids.index(''), own)}: no ID. Fill it in, or delete the row.")
-    listed = Samples(str(path), ids, table.text(family) if family else None)
-    return replace(_linked(listed, [table.text(column) for column in of_parents]), notes=tuple(table.notes))
+    sires, dams = (_columns(table.columns, role) for role in ROLES)
+    table.expect([*sires, *dams])
+    others = [name for name in table.columns if name not in (*sires, *dams)] + [ROW_NAMES] * table.has_row_names
+    listed = _individuals(table, others, genotyped)
+    # A parent may have both a number and a name.
+    known = {*listed.iids, *(genotyped.iids if genotyped else ())}
+    parents = [max(map(table.text, columns), key=lambda names: len(known & set(names))) for columns in (sires, dams)]
+    return replace(_linked(listed, parents), notes=tuple(table.notes))

@@ -33,4 +33,4 @@ def phenotype_frame(source: str | Path | pd.DataFrame, genotyped: Samples) -> tu
         table.load(table.columns)
         found = identify(table, genotyped)
         frame, notes = table.to_frame([name for name in table.columns if name not in found.columns]), table.notes
-    return found.samples, frame, [*notes, found.warning] if found.warning else notes
+    return found.samples, frame, notes

@@ -148,6 +148,22 @@ def _oxford_header(path: Path, rows: list[Row], header: Header) -> Header | None
     return replace(header, names=names, first_row=header.first_row + 1, categorical=discrete)
 
 
+def _smartpca_header(path: Path, rows: list[Row]) -> Header | None:
+    """A line of eigenvalues; then each sample's ID, its components and perhaps its population."""
+    label, *values = " ".join(rows[0].cells).split()
+    if not label.lower().startswith(("#eigval", "eigval")):
+        return None
+    cells = without_empty_end(rows[1].cells)
+    is_component = NUMBER.fullmatch(cells[-1]) and not cells[-1].lstrip("-").isdecimal()
+    names = [f"PC{k + 1}" for k in range(len(values))] + ["population"] * (not is_component)
+    names = ["FID"] * (len(cells) > len(names) + 1) + ["IID", *names]
+    return Header(names, 1, (f"{path}: begins with eigenvalues, so its columns are called {', '.join(names)}.",))
+
+
+def has_own_stem(path: Path) -> bool:
+    return _ending(path) in _STEMS
+
+
 def _ending(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz").removesuffix(".txt")).suffix
 
@@ -170,27 +186,27 @@ def _is_data(path: Path, cells: list[str], body: list[Row]) -> bool:
         return any(_shape(other[column]) == _shape(cells[column]) for other in below)
 
     # IDs may be names, which are all unlike.
-    n_ids = min(2, len(cells) - 1) if _ending(path) in _STEMS or cells[0] == cells[1] else 0
+    n_ids = min(2, len(cells) - 1) if has_own_stem(path) or cells[0] == cells[1] else 0
     return all(is_alike(column) for column in range(n_ids, len(cells)))
 
 
-def _invented_header(path: Path, rows: list[Row], start: int) -> Header:
+def _invented_header(path: Path, rows: list[Row], start: int, stem: str) -> Header:
     width = len(without_empty_end(rows[start].cells))
     seconds = [row.cells[1] for row in rows[start:] if len(row.cells) > 1]
     has_fractions = any(NUMBER.fullmatch(cell) and re.search(r"^-|[.,]", cell) for cell in seconds)
     has_families = width > 2 and (not has_fractions or rows[start].cells[0] == rows[start].cells[1])
     ids = ["FID", "IID"] if has_families else ["IID"]
-    stem = _STEMS.get(_ending(path), "PHENO")
+    stem = _STEMS.get(_ending(path), stem)
     names = [f"{stem}{k + 1}" for k in range(width - len(ids))]
     shown = names if len(names) < 3 else [f"{names[0]} to {names[-1]}"]
     note = f"{path}: has no header line, so its columns are called {', '.join(ids + shown)}."
     return Header(ids + names, start, (note,), is_invented=True)
 
 
-def sample_table_header(path: Path, rows: list[Row]) -> Header:
-    """For a table of samples, which PLINK, GCTA, TASSEL or the Oxford programs may have written."""
-    if tassel := _tassel_header(path, rows):
-        return tassel
+def sample_table_header(path: Path, rows: list[Row], stem: str = "PHENO") -> Header:
+    """For a table of samples, from any of the usual programs. `stem` names columns that nothing else names."""
+    if special := _tassel_header(path, rows) or _smartpca_header(path, rows):
+        return special
     header = named_header(path, rows)
     start = header.first_row - 1
     if path.suffix == ".fam" and "IID" not in header.names:
@@ -199,5 +215,5 @@ def sample_table_header(path: Path, rows: list[Row]) -> Header:
     if oxford := _oxford_header(path, rows, header):
         return oxford
     if _is_data(path, without_empty_end(rows[start].cells), rows[start + 1 :]):
-        return _invented_header(path, rows, start)
+        return _invented_header(path, rows, start, stem)
     return header

@@ -9,7 +9,8 @@ import numpy as np
 from hapscan.arrays import Ints
 from hapscan.errors import InputError, examples
 from hapscan.io.samples import Samples, owners, plain_number, undoubled
-from hapscan.io.tables.row_names import shift_warning
+from hapscan.io.tables.header import NAME_OF_SAMPLES
+from hapscan.io.tables.row_names import refuse_shift
 from hapscan.io.tables.table import ROW_NAMES, Table
 
 _ID_NAMES = ("iid", "id", "sampleid", "sample", "samplename", "individualid", "eid", "taxa", "accession")
@@ -23,7 +24,6 @@ class Identified(NamedTuple):
     samples: Samples
     columns: list[str]  # all that make up the IDs
     note: str
-    warning: str | None
 
 
 def _letters(column: str) -> str:
@@ -49,6 +49,13 @@ def _samples(table: Table, column: str) -> Samples:
 
 def _is_serial(ids: list[str]) -> bool:
     return ids[0] in ("0", "1") and all(name == str(number) for number, name in enumerate(ids, int(ids[0])))
+
+
+def is_counter(column: str, cells: list[str]) -> bool:
+    """Whether a column numbers the rows. Row names keep their numbers when a table is sorted or thinned."""
+    if _letters(column) in _COUNTERS and column.isascii():
+        return all(cell.isdecimal() and len(cell) < 9 and int(cell) <= 3 * len(cells) for cell in cells)
+    return _is_serial(cells) and _letters(column) not in _ID_NAMES and not NAME_OF_SAMPLES.fullmatch(column)
 
 
 def _title(column: str) -> str:
@@ -117,7 +124,6 @@ def identify(
     table: Table, genotyped: Samples | None, chosen: str | None = None, in_use: Collection[str] = ()
 ) -> Identified:
     """`chosen` is the user's `id_column`. Columns `in_use` as traits or covariates are not IDs."""
-    warning = None
     if chosen and chosen in table:
         column = chosen
     else:
@@ -130,11 +136,12 @@ def identify(
             others = [other for other in others if _count_known(table.text(other), known)]
             column = _settled_column(table, genotyped, column, others)
         if column == ROW_NAMES:
-            warning = shift_warning(table)
-        if _letters(column) in _COUNTERS and column.isascii() and _is_serial(table.text(column)):
-            warning = (
-                f"{table.path}: the sample IDs were read from {_title(column)}, which only count the rows. "
-                f"Name the column of IDs with `id_column`, or confirm this one with `id_column: {column}`."
+            refuse_shift(table)
+        if genotyped and is_counter(column, table.text(column)):
+            raise InputError(
+                f"{table.path}: the sample IDs would be {_title(column)} ({examples(table.text(column))}), which may "
+                "only count the rows.\n"
+                f"  Call the column of IDs `IID`, or name it with `id_column`. For this one: `id_column: {column}`."
             )
     columns = [column, *_qualifiers(table, column).values()]
     table.load(columns)
@@ -142,4 +149,4 @@ def identify(
     if "" in samples.iids:
         raise InputError(f"{table.place(samples.iids.index(''), column)}: no sample ID. Fill it in, or delete the row.")
     further = "".join(f", with '{other}'" for other in columns[1:])
-    return Identified(samples, columns, f"{table.path}: sample IDs were read from {_title(column)}{further}.", warning)
+    return Identified(samples, columns, f"{table.path}: sample IDs were read from {_title(column)}{further}.")

@@ -1,10 +1,11 @@
-"""Columns of text that hold dates, times or numbers with a unit, and so are seldom meant as categories."""
+"""Text that is seldom meant as a category: dates, times, numbers with a unit, and words for a missing value."""
 
 import re
 
 import pandas as pd
 
 from hapscan.errors import examples
+from hapscan.private import private
 
 # So few are likely to be batches or doses, and cost the model little.
 _FEWEST_CATEGORIES = 5
@@ -22,6 +23,8 @@ _DAYS = (
 _DATE = re.compile(rf"({'|'.join(_DAYS)})([T ]{_TIME}.*)?|{_TIME}", re.IGNORECASE)
 # Such as 47 y, 24.1kg/m2, 37 °C and 5 ft 11 in. A lone capital, as in the well 12H, is taken for a label.
 _WITH_UNIT = re.compile(r"[-+<>~]?\d[\d.,]*(?![A-Z]$|st$|nd$|rd$|th$)\s*((?:[^\W\d_]|[°%‰'\"]).{0,15})")
+# Only in capitals is NONE PLINK's word. "none" is an everyday category.
+_UNKNOWN = re.compile(r"NONE|-9{2,}|9{3,}|(?i:unknown|unk|missing|n\.?d\.?|n\.a\.|n/d|\?|--?|#(value|div/0|null)!)")
 
 
 def _kind(labels: list[str]) -> str | None:
@@ -39,6 +42,19 @@ def measure_warnings(name: str, values: pd.Series, remedy: str = "") -> list[str
     if len(labels) < _FEWEST_CATEGORIES or not (kind := _kind(labels)):
         return []
     return [
-        f"The column '{name}' holds {kind} ({examples(labels)}), and was read as {len(labels):,} categories. "
+        f"The column '{name}' holds {kind}{private(f' ({examples(labels)})')}, and was read as "
+        f"{len(labels):,} categories. "
         f"To adjust for it as a measurement, write plain numbers{remedy}."
+    ]
+
+
+def unknown_warnings(name: str, values: pd.Series, remedy: str = "write NA") -> list[str]:
+    """A warning if one of a covariate's categories may mean that the value is missing."""
+    if pd.api.types.is_numeric_dtype(values):
+        return []
+    return [
+        f"The column '{name}' holds {label} in {count:,} row{'s' * (count > 1)}, which was taken as a category of its "
+        f"own. To leave those samples out, {remedy}."
+        for label, count in values.value_counts().items()
+        if count and _UNKNOWN.fullmatch(str(label))
     ]

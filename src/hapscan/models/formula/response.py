@@ -11,12 +11,12 @@ from hapscan.models.formula.columns import Values, as_values
 from hapscan.models.formula.expression import Expression
 from hapscan.models.region import RegionData
 from hapscan.stats.families.labels import (
-    censoring_warnings,
     event_label,
     evident_case,
     guessed_case,
     ordered_levels,
     plain_label,
+    require_named_event,
 )
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TraitFamily, families_with
@@ -42,12 +42,12 @@ def with_trait_settings(
     codes, labels = _labelled(as_values(region.table[event][known]))
     try:
         marker = event_label(labels, case)
+        require_named_event(event, labels, case, "`--case {}`")
     except InputError as error:
         raise InputError(f"event: in the column '{event}', {error}") from None
     events = np.full(len(known), np.nan)
     events[known] = np.array([label == marker for label in labels])[codes]
-    notes = (*region.notes, *censoring_warnings(event, labels, case, "`--case {}`"))
-    return replace(region, table=region.table.drop(columns=event), events=events, notes=notes)
+    return replace(region, table=region.table.drop(columns=event), events=events)
 
 
 def _labelled(values: Values) -> tuple[Ints, list[str]]:

@@ -79,21 +79,17 @@ def event_label(labels: Sequence[str], named: str | None) -> str | None:
     return event
 
 
-def censoring_warnings(column: str, labels: Sequence[str], named: str | None, setting: str) -> list[str]:
+def require_named_event(column: str, labels: Sequence[str], named: str | None, setting: str) -> None:
     """Of an event column whose name suggests the reverse. Both codings are in use, so neither can be assumed.
 
     `setting` shows how the user names the event, with {} for its label.
     """
-    if named is not None or not _CENSORING_NAME.search(column) or not {label.lower() for label in labels} <= _ANSWERS:
-        return []
-    event = evident_case(labels, None)
-    if event is None:
-        return []
-    other = next((label for label in labels if label != event), "0")
-    return [
-        f"{event} in '{column}' was read as an event, but by its name the column may flag censored times. "
-        f"If it does, set {setting.format(other)}. Otherwise confirm it with {setting.format(event)}."
-    ]
+    if named is None and labels and _CENSORING_NAME.search(column) and {label.lower() for label in labels} <= _ANSWERS:
+        choices = " or ".join(map(setting.format, labels))
+        raise InputError(
+            f"its name says that it may flag the censored times rather than the events. "
+            f"Say which value marks an event, with {choices}."
+        )
 
 
 class UnlistedLevelError(InputError):

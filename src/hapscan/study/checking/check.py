@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
+
 from hapscan.config.study import Config
 from hapscan.errors import InputError, Problems
 from hapscan.io.chromosomes import read_bed
@@ -15,6 +17,7 @@ from hapscan.io.side_files.kinship import check_kinship, kinship_files, names_it
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.io.tables.id_column import identify
 from hapscan.io.text import encoding_notes, read_text
+from hapscan.private import private
 from hapscan.study import paths
 from hapscan.study.checking import inputs, openings, side_files
 from hapscan.study.checking.pedigree import parents_among, parents_sentence
@@ -94,15 +97,20 @@ def _check_chromosomes(config: Config, files: dict[Path, Overview], remarks: _Re
 
 def _study_samples(config: Config, files: dict[Path, Overview], remarks: _Remarks, problems: Problems) -> Samples:
     first, *others = (found.samples for found in files.values())
+    with problems.caught():
+        if config.qc.remove_samples:
+            inputs.check_removals(Path(config.qc.remove_samples), [first, *others])
     samples = inputs.chosen_samples(first, config.qc, remarks.notes, remarks.warnings)
     for other in others:
         with problems.caught():
             inputs.require_same_samples(samples, inputs.chosen_samples(other, config.qc, []))
     individuals = Samples(samples.source, samples.iids, samples.fids).spellings()[0]
     if repeats := len(individuals) - len(set(individuals)):
+        names = samples.names_where(pd.Index(individuals).duplicated(keep=False))
         remarks.warnings.append(
             f"{samples.source}: {repeats:,} samples repeat an individual under another SID. Each counts as a sample of "
             "its own, and unless the tables have an SID column they share a row. Keep one with `qc.remove_samples`."
+            + private("", names, "one of several samples of an individual")
         )
     return samples
 

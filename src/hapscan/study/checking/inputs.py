@@ -1,44 +1,42 @@
 """The study's samples and tables, as both `check` and the null models read them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Ints
 from hapscan.config.qc import QcConfig
 from hapscan.config.study import Config
 from hapscan.errors import InputError, examples
 from hapscan.io.genotypes.files import find_genotype_files, read_samples
 from hapscan.io.phenotypes.matched import Phenotypes, Reading
-from hapscan.io.samples import Samples, listed_rows, match, overlap_note, read_sample_list
+from hapscan.io.samples import Samples, listed_rows, match, overlap_note, read_sample_list, without_zeros
 from hapscan.io.side_files import kinship
+from hapscan.private import private
 
 
-def _removal_warning(samples: Samples, listed: Samples, rows: Ints) -> str | None:
-    """Those who withdrew may never have been genotyped, so only no match at all, or a near miss, is suspect."""
-
-    def loosely(name: str) -> str:
-        return name.casefold().lstrip("0")
-
-    remaining = samples.subset(np.flatnonzero(rows < 0))
-    unmatched = listed.subset(np.setdiff1d(np.arange(len(listed)), rows))
-    if (rows < 0).all():
-        return (
-            f"{listed.source}: none of its {len(listed):,} sample IDs is in {samples.source}, so nobody was removed.\n"
-            f"  {Path(listed.source).name} has {examples(listed.names()) or 'none'}; "
-            f"{Path(samples.source).name} has {examples(samples.names())}."
+def check_removals(path: Path, files: Sequence[Samples]) -> None:
+    """Those who withdrew may never have been genotyped, so only no match at all, or a near miss, is refused."""
+    listed = read_sample_list(path)
+    matches = [listed_rows(samples, listed) for samples in files]
+    unmatched = listed.subset(np.setdiff1d(np.arange(len(listed)), np.concatenate(matches)))
+    first = files[0]
+    if len(unmatched) == len(listed) > 0:
+        raise InputError(
+            f"{path}: none of its {len(listed):,} sample IDs is in {first.source}, so nobody would be removed.\n"
+            f"  {path.name} has {examples(listed.names())}; {Path(first.source).name} has {examples(first.names())}.\n"
+            "  Spell the IDs alike in both. If none of them was genotyped, remove `qc.remove_samples`."
         )
-    if len(set(samples.iids)) < len(samples):
-        return None  # Members of other families may rightly share an IID.
+    if len(set(first.iids)) < len(first):
+        return  # Members of other families may rightly share an IID.
+    remaining = first.subset(np.flatnonzero(matches[0] < 0))
     # A VCF from PLINK names its samples FID_IID.
-    known = {loosely(part) for name in remaining.iids for part in (name, name.partition("_")[2]) if part}
-    if near := [name for name in unmatched.iids if loosely(name) in known]:
-        return (
-            f"{listed.source}: {examples(near)} ({len(near):,} in all) matched no sample and removed none, but "
-            f"{samples.source} has the same but for capitals, leading zeros or the family. Spell them alike."
+    known = {without_zeros(part.casefold()) for name in remaining.iids for part in (name, name.partition("_")[2])}
+    if near := [name for name in unmatched.iids if without_zeros(name.casefold()) in known]:
+        raise InputError(
+            f"{path}: {examples(near)} ({len(near):,} in all) matched no sample, but {first.source} has the same but "
+            "for capitals, leading zeros or the family. Spell them alike, or take them off the list."
         )
-    return None
 
 
 def chosen_samples(samples: Samples, qc: QcConfig, notes: list[str], warnings: list[str] | None = None) -> Samples:
@@ -48,12 +46,12 @@ def chosen_samples(samples: Samples, qc: QcConfig, notes: list[str], warnings: l
         if path:
             listed = read_sample_list(Path(path))
             rows = listed_rows(samples, listed)
-            warning = overlap_note(samples, listed, rows) if keeps else _removal_warning(samples, listed, rows)
-            if warning and warnings is not None:
+            if keeps and (warning := overlap_note(samples, listed, rows)) and warnings is not None:
                 warnings.append(warning)
             left_out = chosen & ((rows >= 0) != keeps)
             notes.append(
                 f"{path}: lists {len(listed):,} samples, and leaves out {left_out.sum():,} of those genotyped."
+                + private("", samples.names_where(left_out), f"left out by {Path(path).name}")
             )
             chosen &= ~left_out
     if not chosen.any():

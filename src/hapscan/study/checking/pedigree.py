@@ -14,15 +14,15 @@ from hapscan.io.side_files.pedigree import UNKNOWN, Pedigree, from_sample_list, 
 UNTYPED = -2
 
 
-def _pedigree(config: Config, genotypes: Path) -> Pedigree | None:
+def _pedigree(config: Config, genotypes: Path, samples: Samples) -> Pedigree | None:
     if config.pedigree:
-        return read_pedigree(Path(config.pedigree))
+        return read_pedigree(Path(config.pedigree), samples)
     return from_sample_list(plink.sample_file(genotypes)) if plink.FORMAT.recognises(genotypes) else None
 
 
 def parents_among(config: Config, genotypes: Path, samples: Samples, notes: list[str]) -> Ints:
     """(samples, 2): each one's sire and dam among them, or UNKNOWN, or UNTYPED. `genotypes` is the first file."""
-    if (pedigree := _pedigree(config, genotypes)) is None:
+    if (pedigree := _pedigree(config, genotypes, samples)) is None:
         return np.full((len(samples), 2), UNKNOWN)
     rows = match(samples, pedigree.individuals)
     notes += [*pedigree.notes, *filter(None, [overlap_note(samples, pedigree.individuals, rows)])]
