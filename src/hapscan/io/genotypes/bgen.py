@@ -128,7 +128,7 @@ def _of_allele(probabilities: Floats, ploidy: Ints, is_phased: bool, alt: int, n
     else:
         # The genotypes stand as in a VCF: 0/0, 0/1, 1/1, 0/2, 1/2, 2/2.
         copies = np.array([(low == alt) + (high == alt) for high in range(n_alleles) for low in range(high + 1)])
-        heterozygous = sum(probabilities[:, place].astype(float) for place in np.flatnonzero(copies == 1))
+        heterozygous = probabilities[:, copies == 1].sum(axis=1, dtype=float)
         dosages = np.where(is_haploid, 2 * first, heterozygous + 2 * probabilities[:, copies.argmax()])
     dosages = np.where(ploidy == 0, np.nan, dosages.clip(0, 2))
     calls = hard_calls(dosages)

@@ -32,7 +32,7 @@ def count_heterozygotes(calls: Calls) -> Heterozygotes:
     for row in calls:
         is_called, is_heterozygous = row != MISSING, row == HET
         alts = np.count_nonzero(is_heterozygous) + 2 * np.count_nonzero(row == HOM_ALT)
-        frequency = alts / max(2 * np.count_nonzero(is_called), 1)
+        frequency = alts / max(2 * int(np.count_nonzero(is_called)), 1)
         observed += is_heterozygous
         expected += 2 * frequency * (1 - frequency) * is_called
     return Heterozygotes(observed, expected)
