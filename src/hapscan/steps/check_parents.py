@@ -4,17 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.errors import InputError
+from hapscan.arrays import Ints
+from hapscan.errors import InputError, examples
 from hapscan.io.atomic import atomic_folder, read_json, write_json
 from hapscan.io.genotypes.files import read_samples
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.pedigree import ROLES
+from hapscan.private import private
 from hapscan.study import paths
 from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.checking.pedigree import UNTYPED, parents_among, parents_sentence
 from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.missing_homozygotes import stored
-from hapscan.study.missing_homozygotes.parentage import are_excluded, count_conflicts
+from hapscan.study.missing_homozygotes.parentage import are_excluded, clones_among, count_conflicts
 from hapscan.study.plan import Plan
 
 
@@ -27,8 +29,29 @@ def _samples(plan: Plan, notes: list[str]) -> Samples:
         order = order[missing[order] <= plan.config.qc.max_sample_missing]
         if not len(order):
             raise InputError("No sample is left after `qc.max_sample_missing`. Raise it.")
-        notes.append(f"Samples left out for too many missing calls: {len(study) - len(order):,}.")
+        left_out = np.delete(study.names(), order).tolist()
+        listing = private(samples=left_out, reason="too many missing calls for the search for lethals")
+        notes.append(f"Samples left out for too many missing calls: {len(left_out):,}{listing}.")
     return study.subset(order)
+
+
+def _trios_of_genomes(parents: Ints, stand_ins: Ints) -> Ints:
+    """One for each distinct genome that has both parents typed under any of its samples' IDs."""
+    with_both = np.flatnonzero((parents >= 0).all(axis=1))
+    trios = stand_ins[np.column_stack([with_both, parents[with_both]])]
+    # A clone may be recorded as the offspring of its source.
+    trios = trios[(trios[:, 1:] != trios[:, :1]).all(axis=1)]
+    return trios[np.unique(trios[:, 0], return_index=True)[1]]
+
+
+def _clones_note(samples: Samples, first: Ints) -> str:
+    names, copies = samples.names(), np.flatnonzero(first != np.arange(len(first)))
+    pairs = examples(f"{names[copy]} = {names[first[copy]]}" for copy in copies)
+    return (
+        f"{len(copies):,} samples have the same genotypes as another, as clones, twins and duplicates do"
+        + private(f" ({pairs})", [names[copy] for copy in copies], "same genotypes as another sample")
+        + ". Each genome was counted once in the search for missing homozygotes."
+    )
 
 
 def run(plan: Plan) -> None:
@@ -49,11 +72,15 @@ def run(plan: Plan) -> None:
         for k in wrong
     ]
     parents[offspring[wrong], roles[wrong]] = UNTYPED
-    with_both = np.flatnonzero((parents >= 0).all(axis=1))
-    heterozygosity = Zygosity(plan, samples).heterozygosity()
+    notes.append(parents_sentence(parents))
+    first = clones_among(plan, samples)
+    distinct, stand_ins = np.unique(first, return_inverse=True)
+    if len(distinct) < len(samples):
+        notes.append(_clones_note(samples, first))
+    heterozygosity = Zygosity(plan, samples.subset(distinct)).heterozygosity()
     stamp = plan.path(paths.FAMILIES, key=plan.keys["check_parents"])
     with atomic_folder(stamp.parent) as folder:
         write_json(folder / stored.SAMPLES, vars(samples))
-        np.save(folder / stored.TRIOS, np.column_stack([with_both, parents[with_both]]))
-        notes.append(parents_sentence(parents))
+        np.save(folder / stored.CLONES, first)
+        np.save(folder / stored.TRIOS, _trios_of_genomes(parents, stand_ins))
         stored.Families(heterozygosity=heterozygosity, excluded=excluded, notes=notes).write(folder / stamp.name)

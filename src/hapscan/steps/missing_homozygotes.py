@@ -11,6 +11,7 @@ from hapscan.report.data.deficits import deficit_plot
 from hapscan.scan.every_haplotype.deficits import threshold_for
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
+from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.missing_homozygotes.description import described, query_for, warnings_of, write_carriers
 from hapscan.study.missing_homozygotes.genome import DeficitGenome
 from hapscan.study.missing_homozygotes.location import located
@@ -54,7 +55,8 @@ def _candidates(
 ) -> dict[str, Ranking]:
     together = zip(rows, signals, strict=True) if plan.config.sequence else []
     queries = {row.signal: query_for(genome, row, signal) for row, signal in together if row.is_finding}
-    return dict(zip(queries, ranked(plan, genome.genome, genome.samples, list(queries.values())), strict=True))
+    rankings = ranked(plan, open_genome(plan, genome.everyone), genome.everyone, list(queries.values()))
+    return dict(zip(queries, rankings, strict=True))
 
 
 def _fill_folder(plan: Plan, folder: Path, found: MissingHomozygotes, families: Families) -> None:

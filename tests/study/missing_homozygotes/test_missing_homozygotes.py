@@ -8,10 +8,12 @@ import pytest
 from herds import MARKED, N_PARENTS, N_SNPS, copies_of_row, small_herd, write_pedigree
 from pytest import approx
 from scipy import stats
-from studies import assert_same, run_steps, run_workflow
+from studies import assert_same, mosaic_alleles, run_steps, run_workflow, sibships
 
 from hapscan.config.study import Config
 from hapscan.errors import InputError
+from hapscan.haplotypes.clones import first_of_clones
+from hapscan.private import counted_samples, in_full, shareable
 from hapscan.runner.planning import make_plan
 from hapscan.study.missing_homozygotes.stamp import read_search
 
@@ -116,9 +118,48 @@ def test_a_parent_that_the_genotypes_exclude_is_named_and_not_used(lethal, tmp_p
     _, found = search(study, tmp_path, wrong)
     excluded = pd.read_csv(tmp_path / "out/missing_homozygotes/excluded_parents.tsv", sep="\t", dtype=str)
     assert excluded[["offspring", "role", "parent"]].values.tolist() == [["1000", "sire", f"{wrong[1000, 0]:04d}"]]
-    assert f"sire {wrong[1000, 0]:04d} of 1000" in found.warnings[0]
+    assert f"sire {wrong[1000, 0]:04d} of 1000" in in_full(found.warnings[0])
+    assert "1000" not in shareable(found.warnings[0])
     assert found.n_trios == len(parents) - N_PARENTS - 2
     assert f"{2 * N_PARENTS + 1:,} are unknown and 1 have no usable" in found.notes[0]
+
+
+def test_clones_count_once_and_are_all_listed_as_carriers(lethal, tmp_path):
+    study, parents, copies = lethal
+    sources = np.repeat([np.flatnonzero(copies == 1)[-1], 0, 1, 2], 250)
+    cloned = study.take(samples=np.append(np.arange(len(copies)), sources))
+    cloned.table["IID"] = [f"{k:04d}" for k in range(len(cloned.table))]
+    ours, found = search(cloned, tmp_path / "a", np.vstack([parents, parents[sources]]))
+    assert_same(ours, search(study, tmp_path / "b", parents)[0])
+    assert {name for note in found.notes for name, _ in counted_samples(note)} >= set(cloned.table.IID[len(copies) :])
+    (row,) = ours.query("significant").itertuples()
+    listed = pd.read_csv(tmp_path / "a/out/missing_homozygotes" / row.signal / "carriers.tsv", sep="\t")
+    assert listed.IID.tolist() == np.flatnonzero(copies_of_row(cloned, row)).tolist()
+
+
+def test_clones_are_found_despite_wrong_and_missing_calls_and_sibs_are_not():
+    rng = np.random.default_rng(0)
+    calls = np.vstack([sibships(rng, 50, 200, 10, missing=0) for _ in range(10)])
+    sources = rng.integers(200, size=100)
+    copies = np.where(rng.random((500, 100)) < 0.05, rng.integers(3, size=(500, 100)), calls[:, sources])
+    copies[rng.random(copies.shape) < 0.3] = 3
+    assert first_of_clones(np.hstack([copies, calls]).astype(np.int8)).tolist() == [*100 + sources, *range(100, 300)]
+
+
+def test_samples_that_are_alike_by_chance_are_no_clones():
+    rng = np.random.default_rng(0)
+    alleles = np.vstack([mosaic_alleles(rng, 60, 300, founders=3, switch=0, noise=0) for _ in range(4)])
+    assert first_of_clones((alleles[:, 0::2] + alleles[:, 1::2]).astype(np.int8)).tolist() == list(range(300))
+
+
+def test_a_sire_is_not_excluded_by_an_x_with_too_few_males_to_be_recognised(tmp_path):
+    study, parents, _ = small_herd(chromosomes=("1", "2", "NC_037357.1"))
+    sons = np.arange(1000, 1010)
+    males = np.append(sons, parents[sons, 0])
+    study.calls[2 * N_SNPS :, males] = 2 * np.random.default_rng(0).integers(2, size=(N_SNPS, 20))
+    kept = np.full_like(parents, -1)
+    kept[sons, 0] = parents[sons, 0]
+    assert not any("exclude" in warning for warning in search(study, tmp_path, kept)[1].warnings)
 
 
 def test_parents_come_from_the_psam_and_the_sex_chromosomes_are_left_out(tmp_path):

@@ -44,7 +44,9 @@ class CheckParents(_OfSearch):
     def need(self, plan: Plan, job: Job) -> Need:
         # A pedigree may list many more animals than were typed.
         of_pedigree = _MOST_PEDIGREE_MB if plan.config.pedigree else plan.n_samples * 1e-3
-        return Need(seconds=5 + plan.n_samples * 2e-4, megabytes=100 + of_pedigree + plan.n_variants * 2e-5)
+        # Each pair of samples is compared, in the search for clones.
+        seconds = 5 + plan.n_samples * 3e-4 + plan.n_samples**2 * 1e-8
+        return Need(seconds, megabytes=100 + of_pedigree + plan.n_variants * 2e-5 + plan.n_samples * 4e-3)
 
 
 class ScanDeficits(_OfSearch):

@@ -9,6 +9,7 @@ from hapscan.errors import examples
 from hapscan.io.results.haplotype_table import spelled
 from hapscan.io.results.missing_homozygotes import LackingHaplotype
 from hapscan.io.results.small_tables import write_columns
+from hapscan.private import private
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
@@ -55,8 +56,10 @@ def described(genome: DeficitGenome, signal: Signal) -> LackingHaplotype:
 
 
 def query_for(genome: DeficitGenome, row: LackingHaplotype, signal: Signal) -> Query:
+    """In all the samples, as any of a set of clones may be the one that was sequenced."""
     snps = genome.snps[genome.snps["chromosome"] == genome.chromosomes.index(row.chrom)]
-    return Query(1, Stretch(row.chrom, row.start, row.end, signal.cause), signal.haplotype.copies_or_nan, snps)
+    copies = signal.haplotype.copies_or_nan[genome.stand_ins]
+    return Query(1, Stretch(row.chrom, row.start, row.end, signal.cause), copies, snps)
 
 
 def write_carriers(path: Path, genome: DeficitGenome, signal: Signal) -> None:
@@ -65,19 +68,24 @@ def write_carriers(path: Path, genome: DeficitGenome, signal: Signal) -> None:
     if signal.cause:
         chooser = Chooser(genome.genome, genome.snps, genome.phased, np.arange(n_samples))
         chosen = chooser.chosen(Carried(haplotype.rows, haplotype.alleles, haplotype.copies_or_nan, signal.cause))
-    ranks = ranks_of(chosen, n_samples)
-    rows = np.flatnonzero((haplotype.copies > 0) | ~haplotype.is_known)
-    copies = [int(haplotype.copies[row]) if haplotype.is_known[row] else None for row in rows]
-    cells = {"copies": copies, "to_sequence": [ranks[row] for row in rows]}
-    write_columns(path, genome.samples.subset(rows).columns() | cells)
+    ranks = ranks_of(None if chosen is None else genome.distinct[chosen], len(genome.everyone))
+    copies = haplotype.copies_or_nan[genome.stand_ins]
+    rows = np.flatnonzero(copies != 0)
+    cells = {
+        "copies": [None if np.isnan(count) else int(count) for count in copies[rows]],
+        "to_sequence": [ranks[row] for row in rows],
+    }
+    write_columns(path, genome.everyone.subset(rows).columns() | cells)
 
 
 def warnings_of(families: Families, matings: Matings, n_snps: int, n_tests: int) -> Iterator[str]:
     if families.excluded:
         named = examples(f"{each.role} {each.parent} of {each.offspring}" for each in families.excluded)
         yield (
-            f"The genotypes exclude {len(families.excluded):,} of the parents, which were not used: {named}. "
-            f"All are in {paths.MISSING_FOLDER}/{paths.EXCLUDED_PARENTS}."
+            f"The genotypes exclude {len(families.excluded):,} of the parents, which were not used"
+            + private(f": {named}", {each.offspring for each in families.excluded}, "the genotypes exclude a parent")
+            + private(samples={each.parent for each in families.excluded}, reason="excluded as a parent")
+            + f". All are in {paths.MISSING_FOLDER}/{paths.EXCLUDED_PARENTS}."
         )
     if not n_snps:
         yield "No autosomal SNP passed QC, so missing homozygotes could not be sought."

@@ -58,11 +58,14 @@ class Counted:
 
 
 class DeficitGenome:
-    """`rows` are in order of their first SNP."""
+    """`rows` are in order of their first SNP. `samples` has one of each genome, and `everyone` has their clones too."""
 
     def __init__(self, plan: Plan) -> None:
         layout, row = read_chunk_plan(plan), stored.deficit_row(plan.config.scan.max_haplotype_snps)
         self.samples, self.trios = stored.read_trios(plan)
+        self.everyone, first = stored.read_clones(plan)
+        # The places of `samples` among `everyone`, and the place among `samples` of each one's genome.
+        self.distinct, self.stand_ins = np.unique(first, return_inverse=True)
         self.max_snps = plan.config.scan.max_haplotype_snps
         self.chromosomes, self.genome = layout.chromosomes, open_genome(plan, self.samples)
         self._phased = PhasedGenome(plan, layout.phase_jobs, self.samples, plan.parts)

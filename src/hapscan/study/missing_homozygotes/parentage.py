@@ -1,4 +1,7 @@
-"""Parents whose genotypes exclude them: a parent and its offspring are never opposite homozygotes, but by error."""
+"""What the genotypes say of the samples' kinship: which are clones, and which parents cannot be true.
+
+A parent and its offspring are never opposite homozygotes, but by error.
+"""
 
 from collections.abc import Iterator
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Ints
 from hapscan.haplotypes.calls import HOM_ALT, HOM_REF, MISSING
+from hapscan.haplotypes.clones import first_of_clones
 from hapscan.io.genotypes.variants import spread
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
@@ -16,6 +20,14 @@ from hapscan.study.plan import Plan
 _MOST_SNPS, _LEAST_MAF = 5000, 0.05
 # Wrong calls make a few conflicts in a thousand. A true parent's half sib has about 4 in a hundred.
 _MOST_CONFLICTS, _FEWEST_CONFLICTS = 0.01, 3
+# Clones are sought at so many SNPs. In one short stretch, unrelated samples too are alike.
+_CLONE_SNPS, _SHORTEST_STRETCH = 1000, 10_000_000
+
+
+def _common_qc(plan: Plan, samples: Samples) -> VariantQc:
+    return VariantQc(
+        open_genome(plan, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": _LEAST_MAF})
+    )
 
 
 def _telling_snps(plan: Plan, qc: VariantQc) -> Iterator[np.ndarray]:
@@ -26,6 +38,16 @@ def _telling_snps(plan: Plan, qc: VariantQc) -> Iterator[np.ndarray]:
         snps = segment_places(run.segments, plan.parts)
         checked = qc.check(snps[spread(0, len(snps), _MOST_SNPS * len(snps) // total + 1)], run.chromosome)
         yield checked[checked["reason"] == 0]
+
+
+def clones_among(plan: Plan, samples: Samples) -> Ints:
+    """For each sample, the one that stands for its genome. That is itself, unless it is a clone of another."""
+    qc = _common_qc(plan, samples)
+    chromosomes = [snps for snps in _telling_snps(plan, qc) if len(snps)]
+    if len(chromosomes) < 2 and not any(np.ptp(snps["position"]) >= _SHORTEST_STRETCH for snps in chromosomes):
+        return np.arange(len(samples))
+    snps = np.concatenate(chromosomes)
+    return first_of_clones(qc.genome.calls(snps[spread(0, len(snps), _CLONE_SNPS)]))
 
 
 def _conflicts_on(qc: VariantQc, snps: np.ndarray, offspring: Ints, parents: Ints) -> Ints:
@@ -48,7 +70,7 @@ def _conflicts_on(qc: VariantQc, snps: np.ndarray, offspring: Ints, parents: Int
 def count_conflicts(plan: Plan, samples: Samples, offspring: Ints, parents: Ints) -> tuple[Ints, Ints]:
     """For each of those pairs, the SNPs at which they are opposite homozygotes, and at which both are called."""
     counts = np.zeros((2, len(offspring)), np.int64)
-    qc = VariantQc(open_genome(plan, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": _LEAST_MAF}))
+    qc = _common_qc(plan, samples)
     for snps in _telling_snps(plan, qc) if len(offspring) else []:
         counts += _conflicts_on(qc, snps, offspring, parents)
     return counts[0], counts[1]

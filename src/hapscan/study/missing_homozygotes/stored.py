@@ -12,7 +12,7 @@ from hapscan.io.samples import Samples
 from hapscan.study import paths
 from hapscan.study.plan import Plan
 
-SAMPLES, TRIOS, ROWS, SNPS = "samples.json", "trios.npy", "rows", "snps"
+SAMPLES, CLONES, TRIOS, ROWS, SNPS = "samples.json", "clones.npy", "trios.npy", "rows", "snps"
 # Of an autosomal SNP that passed QC. One that `is_short` of homozygotes has no say in longer haplotypes.
 SNP_ROW = np.dtype([*PLACE.descr, ("chromosome", "i4"), ("position", "i8"), ("is_short", "?")])
 
@@ -51,10 +51,16 @@ def read_families(plan: Plan) -> Families:
     return Families.read(_families_stamp(plan))
 
 
-def read_trios(plan: Plan) -> tuple[Samples, Ints]:
-    """The samples, in order of ID; and for each with two typed parents its own place, its sire's and its dam's."""
+def read_clones(plan: Plan) -> tuple[Samples, Ints]:
+    """All the samples, in order of ID; and for each, the one that stands for its genome."""
     stamp = _families_stamp(plan)
-    return Samples(**read_json(stamp.with_name(SAMPLES))), np.load(stamp.with_name(TRIOS))
+    return Samples(**read_json(stamp.with_name(SAMPLES))), np.load(stamp.with_name(CLONES))
+
+
+def read_trios(plan: Plan) -> tuple[Samples, Ints]:
+    """One sample for each genome; and for each with two typed parents its own place, its sire's and its dam's."""
+    everyone, first = read_clones(plan)
+    return everyone.subset(np.unique(first)), np.load(_families_stamp(plan).with_name(TRIOS))
 
 
 def chunk_stamp(plan: Plan, chunk: str) -> Path:
