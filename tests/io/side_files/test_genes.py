@@ -53,6 +53,7 @@ def test_every_format_gives_the_same_genes(tmp_path, text, pack):
         (b"BRCA1\nTP53\n", "line 1: not a GFF3, GTF or BED line"),
         (b"1\t10\t20\n1\t30\t5\n", "line 2"),
         (b"1\t100\trs1\tA\tG\t.\t.\t.\n", "line 1"),
+        (b"1,src,gene,10,20,.,+,.,ID=g1\n", "line 1: not a GFF3"),
         (bytes(range(256)), "not a text file"),
         (gzip.compress(BED.encode(), mtime=0)[:40], "cut short"),
         (None, "no such file"),

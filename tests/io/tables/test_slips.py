@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hapscan.io.tables.slips import Suspects, covariate_suspects, suspect_values
+from hapscan.io.tables.slips import Suspects, covariate_suspects, suspect_values, time_suspects
 
 RNG = np.random.default_rng(0)
 HEIGHTS, AGES = RNG.normal(170, 8, 500).round(1), RNG.integers(20, 80, 500)
@@ -60,3 +60,7 @@ def test_true_tails_are_kept(law):
 
 def test_a_principal_component_keeps_the_samples_that_it_sets_apart():
     assert covariate_suspects(np.array([*CENTRED / 1000, 0.7, 0.71, -999])) == Suspects(plain=(-999,))
+
+
+def test_early_events_are_kept_and_a_code_for_no_event_is_not_dropped():
+    assert time_suspects(np.array([*HEIGHTS, 1.7, 17, -999, 999, 999])) == Suspects((-999,), (999,))

@@ -232,16 +232,17 @@ def test_a_column_that_two_tables_have_must_agree_or_be_named_with_its_file(sett
     assert plan_with(reversed_with_a_gap, named).traits[0].n_samples == N - 1
 
 
-@pytest.mark.parametrize(("listed", "n_left"), [("0001\n0002\nstranger\n", N - 2), ("0001_0001\n", N - 1), ("", N)])
+@pytest.mark.parametrize(("listed", "n_left"), [("0001\n0002\nstranger\n", N - 2), ("0001_0001\n", N - 1)])
 def test_a_remove_list_may_name_strangers(listed, n_left, tmp_path):
     (tmp_path / "gone.txt").write_text(listed)
     plan = plan_of(tmp_path, qc={"remove_samples": str(tmp_path / "gone.txt")})
     assert (plan.n_samples, plan.warnings) == (n_left, [])
-    assert ("0001", "left out by gone.txt") in counted_samples("".join(plan.notes)) or not listed
+    assert ("0001", "left out by gone.txt") in counted_samples("".join(plan.notes))
 
 
 @pytest.mark.parametrize(
-    ("listed", "message"), [("eid\nA1\nA2\n", "nobody would be removed"), ("0001\n2\n", r"2 \(1 in all\) matched no")]
+    ("listed", "message"),
+    [("eid\nA1\nA2\n", "nobody would be removed"), ("", "none of its 0"), ("0001\n2\n", r"2 \(1 in all\) matched no")],
 )
 def test_a_remove_list_that_misses_stops_the_run(listed, message, tmp_path):
     (tmp_path / "gone.txt").write_text(listed)

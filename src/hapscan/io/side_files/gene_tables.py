@@ -83,7 +83,9 @@ def _unnamed_columns(rows: list[list[str]]) -> _Columns:
         is_chromosome = is_chromosome and not set(columns[k - 1]) <= {"+", "-"}
         return is_chromosome and all(start is not None and end is not None and start <= end for start, end in spans)
 
-    start = next((k for k in (2, 3) if k + 1 < len(columns) and begins_span(k)), 1)
+    # In a wider table, positions in the fourth and fifth columns are those of a GFF that has lost its tabs.
+    places = (2, 3) if len(columns) < 8 else (2,)
+    start = next((k for k in places if k + 1 < len(columns) and begins_span(k)), 1)
     later = range(start + 2, len(columns))
     strand = next((k for k in later if set(columns[k]) & {"+", "-"} and set(columns[k]) <= {"+", "-", ".", "*"}), None)
     words = [k for k in (*later, *reversed(range(start - 1))) if any(map(_is_word, columns[k]))]

@@ -132,16 +132,18 @@ def _identify(row: GeneRow, cells: Sequence[str]) -> tuple[str, str] | None:
     """The identifier and name of the gene that a line describes or is part of."""
     if not cells:
         return f"{row.name}\t{row.start}\t{row.end}", row.name
-    kind, text = cells[2], cells[8] if len(cells) > 8 else ""
+    kind, text = cells[2].strip().lower(), cells[8] if len(cells) > 8 else ""
     if re.match(r'\s*[^\s=;"]+=', text):
         found = {key: unquote(value) for key, value in _GFF_ATTRIBUTE.findall(text)}
-        if not (kind.endswith("gene") or (kind.endswith(("RNA", "transcript")) and "Parent" not in found)):
+        if not (kind.endswith("gene") or (kind.endswith(("rna", "transcript")) and "Parent" not in found)):
             return None
         identifier = found.get("ID")
     else:
         found = {key: quoted or bare for key, quoted, bare in _GTF_ATTRIBUTE.findall(text)}
         identifier = found.get("gene_id")
     name = next((found[key] for key in _NAME_KEYS if found.get(key)), "")
+    if kind == "gene" and not name:
+        name = f"{row.chromosome}:{row.start}-{row.end}"
     return (identifier or f"{name}\t{cells[3]}", name) if name else None
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from hapscan.arrays import Ints
 from hapscan.errors import InputError, examples
 from hapscan.io.samples import Samples, owners, plain_number, undoubled
 from hapscan.io.tables.header import NAME_OF_SAMPLES
-from hapscan.io.tables.row_names import refuse_shift
+from hapscan.io.tables.missing_codes import NUMBER
 from hapscan.io.tables.table import ROW_NAMES, Table
 
 _ID_NAMES = ("iid", "id", "sampleid", "sample", "samplename", "individualid", "eid", "taxa", "accession")
@@ -18,6 +19,7 @@ _ID_NAMES = ("iid", "id", "sampleid", "sample", "samplename", "individualid", "e
 _PEDIGREE = re.compile(r"(f|s|fam|family|pat|mat|paternal|maternal|father|mother|sire|dam|parent)(id)?")
 _COUNTERS = ("rownames", "", "x", "v", "unnamed", "index", "row", "rownumber", "n", "no", "nr", "obs", "serial")
 _MOST_RIVALS = 8
+_FEWEST_ROWS = 10
 
 
 class Identified(NamedTuple):
@@ -120,6 +122,33 @@ def _settled_column(table: Table, genotyped: Samples, default: str, others: list
     )
 
 
+def _is_one_phrase(firsts: list[str], seconds: list[str]) -> bool:
+    """Whether two columns could be one that holds words with the separator between them, such as 'Farm A'."""
+    pairs = set(zip(firsts, seconds, strict=False))
+    is_repeated = len(firsts) >= max(_FEWEST_ROWS, 2 * len(pairs))
+    is_tied = len(pairs) == len(set(seconds)) or len(set(firsts)) == 1
+    return is_repeated and is_tied and all(first.isalpha() for first in firsts)
+
+
+def _refuse_shift(table: Table) -> None:
+    """A header with one name too few marks R's row names. But if every row has a cell too many, columns are shifted."""
+    if not table.header.lacks_first_name:
+        return
+    first, cells = table.columns[0], table.opening(table.columns[0])
+    cause = f"{table.path}: the rows have one cell more than the header"
+    remedy = (
+        "Name every column, and quote any cell that holds the separator. "
+        f"If the first cells are R's row names, confirm it with `id_column: {ROW_NAMES}`."
+    )
+    if NAME_OF_SAMPLES.fullmatch(first) and 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells):
+        raise InputError(f"{cause}, so '{first}' would hold {examples(cells)}. {remedy}")
+    for left, right in pairwise(table.columns if table.separator not in (None, "\t") else []):
+        firsts, seconds = table.opening(left), table.opening(right)
+        if _is_one_phrase(firsts, seconds):
+            phrase = f"{firsts[0]}{table.separator}{seconds[0]}"
+            raise InputError(f"{cause}. If '{phrase}' is one cell, columns have their neighbours' values. {remedy}")
+
+
 def identify(
     table: Table, genotyped: Samples | None, chosen: str | None = None, in_use: Collection[str] = ()
 ) -> Identified:
@@ -136,7 +165,7 @@ def identify(
             others = [other for other in others if _count_known(table.text(other), known)]
             column = _settled_column(table, genotyped, column, others)
         if column == ROW_NAMES:
-            refuse_shift(table)
+            _refuse_shift(table)
         if genotyped and is_counter(column, table.text(column)):
             raise InputError(
                 f"{table.path}: the sample IDs would be {_title(column)} ({examples(table.text(column))}), which may "

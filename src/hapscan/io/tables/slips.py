@@ -162,6 +162,12 @@ def covariate_suspects(numbers: Floats) -> Suspects:
     return suspect_values(numbers, has_extremes=bool(is_signed))
 
 
+def time_suspects(times: Floats) -> Suspects:
+    """Events may come long before most censored times, and 999 may say that there was none."""
+    plain, unclear = suspect_values(times, has_extremes=True)
+    return Suspects(tuple(code for code in plain if code < 0), (*unclear, *(code for code in plain if code > 0)))
+
+
 def without_slips(name: str, values: pd.Series, is_trait: bool, is_count: bool = False) -> tuple[pd.Series, list[str]]:
     """For the single-region commands: a column with NaN for each plain code or slip, and what to tell the user."""
     if not pd.api.types.is_numeric_dtype(values):

@@ -21,10 +21,11 @@ def check_removals(path: Path, files: Sequence[Samples]) -> None:
     matches = [listed_rows(samples, listed) for samples in files]
     unmatched = listed.subset(np.setdiff1d(np.arange(len(listed)), np.concatenate(matches)))
     first = files[0]
-    if len(unmatched) == len(listed) > 0:
+    if len(unmatched) == len(listed):
         raise InputError(
             f"{path}: none of its {len(listed):,} sample IDs is in {first.source}, so nobody would be removed.\n"
-            f"  {path.name} has {examples(listed.names())}; {Path(first.source).name} has {examples(first.names())}.\n"
+            f"  {path.name} has {examples(listed.names()) or 'none'}; "
+            f"{Path(first.source).name} has {examples(first.names())}.\n"
             "  Spell the IDs alike in both. If none of them was genotyped, remove `qc.remove_samples`."
         )
     if len(set(first.iids)) < len(first):
@@ -32,7 +33,7 @@ def check_removals(path: Path, files: Sequence[Samples]) -> None:
     remaining = first.subset(np.flatnonzero(matches[0] < 0))
     # A VCF from PLINK names its samples FID_IID.
     known = {without_zeros(part.casefold()) for name in remaining.iids for part in (name, name.partition("_")[2])}
-    if near := [name for name in unmatched.iids if without_zeros(name.casefold()) in known]:
+    if near := [name for name in unmatched.iids if name and without_zeros(name.casefold()) in known]:
         raise InputError(
             f"{path}: {examples(near)} ({len(near):,} in all) matched no sample, but {first.source} has the same but "
             "for capitals, leading zeros or the family. Spell them alike, or take them off the list."
