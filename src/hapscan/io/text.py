@@ -89,14 +89,6 @@ def lines(path: Path, errors: str = "strict") -> Iterator[str]:
             raise InputError(f"{path}, line {number}: not UTF-8 text. Save the file as UTF-8.") from None
 
 
-def checked_lines(path: Path, notes: list[str]) -> Iterator[str]:
-    return lines(path)
-
-
-def decode(content: bytes, path: Path) -> tuple[str, None]:
-    return content.decode(encoding_of(content), "replace"), None
-
-
 def unquoted(line: str) -> str:
     """Of a format that has no quotes, though R's write.table adds them unless told not to."""
     return _QUOTED_WORD.sub(r"\1", line) if '"' in line else line

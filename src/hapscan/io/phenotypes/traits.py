@@ -261,7 +261,8 @@ def _check_weights(data: TraitData, settings: TraitConfig) -> None:
 
 
 def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
-    covariates, offset, events = {}, np.zeros(len(phenotypes.samples)), None
+    covariates, events = {}, None
+    offset: Floats = np.zeros(len(phenotypes.samples))
     screen = Screen(phenotypes, name, settings)
     with Problems() as problems:
         for covariate in settings.covariates:
