@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hapscan.errors import HapscanError
+from hapscan.io.changes import require_unchanged
 
 PARTIAL_PREFIX = ".partial-"
 _LEAST_ROOM = 1 << 20
@@ -56,6 +57,7 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         with _blaming_the_disk(path.parent):
             yield partial
+        require_unchanged()
         os.replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
@@ -70,6 +72,7 @@ def atomic_folder(folder: Path) -> Iterator[Path]:
         (partial / ".whole").touch()
         with _blaming_the_disk(folder.parent):
             yield partial
+        require_unchanged()
         (partial / ".whole").unlink()
         shutil.rmtree(folder, ignore_errors=True)
         os.replace(partial, folder)
