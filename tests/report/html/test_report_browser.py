@@ -15,6 +15,7 @@ from hapscan.report.html import payload
 from hapscan.report.html.single import write_model_page
 from hapscan.steps import html_report
 from hapscan.study import paths
+from hapscan.study.regions.stored import read_regions
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +105,16 @@ def test_users_text_stays_text_and_inside_the_output_folder(browser, tmp_path):
     assert [path for path in tmp_path.rglob("*") if path.is_file() and outdir not in path.parents] == [genes]
     assert len(list(outdir.rglob("region.p*"))) == 2
     with opened(browser, plan.path(paths.REPORT)) as page:
-        for selector in ("#trait", "#overview", "#region-table", "#region-text", "#methods", "#fits", "#locus"):
+        for selector in (
+            "#trait",
+            "#signals",
+            "#overview",
+            "#region-table",
+            "#region-card",
+            "#methods",
+            "#fits",
+            "#locus",
+        ):
             assert HOSTILE in page.text_content(selector), selector
         assert HOSTILE[:20] in page.text_content("#ld")
         assert HOSTILE[:20] in page.text_content("#locus .textpoint")
@@ -232,3 +242,86 @@ def test_a_trait_with_the_share_of_one_in_a_thousand_fits_it_and_is_still_drawn(
         assert "only in the trait's tables" in page.inner_text("#manhattan-note")
         assert "1.0e-30" in point_at_peak(page)
         assert page.locator("#region-table tbody tr").count() == 10
+
+
+@pytest.fixture(scope="module")
+def two_traits(tmp_path_factory):
+    """With long names, and every follow-up."""
+    shape = Shape(n_snps=600, chromosomes=("1", "2", "12"), traits=("a", "b&c d"), n_regions=6, prefix="UNC_marker_")
+    return finished_run(tmp_path_factory.mktemp("two_traits"), shape, draw=False)
+
+
+def test_the_address_and_the_history_hold_the_trait_and_the_region(browser, two_traits):
+    def shows(trait, rank):
+        page.wait_for_selector(f"#region-title:has-text('{trait}, region {rank}:')")
+
+    with opened(browser, two_traits.path(paths.REPORT)) as page:
+        page.select_option("#trait", index=1)
+        page.wait_for_url("**trait=b*")
+        page.locator("#signals a").nth(2).click()
+        shows("b&c d", 3)
+        page.click("nav >> text=Genome")
+        page.wait_for_url("**#genome?*")
+        page.reload()
+        shows("b&c d", 3)
+        page.wait_for_selector("body[data-ready]")
+        assert (
+            page.evaluate("fileName(byId('locus'))") == f"{two_traits.traits[1].folder}_{page.url.split('=')[-1]}_locus"
+        )
+        for trait, rank in (("b&c d", 3), ("b&c d", 1), ("a", 1)):
+            page.go_back()
+            shows(trait, rank)
+
+
+def test_the_filter_takes_chromosomes_and_places_and_a_zoom_has_ticks_and_outlasts_a_change_of_test(
+    browser, two_traits
+):
+    regions = read_regions(two_traits, two_traits.traits[0]).regions
+    inner = next(region for region in regions if region.chrom == "2")
+    with opened(browser, two_traits.path(paths.REPORT)) as page:
+        ranks = page.locator("#region-table tbody tr:visible td:nth-child(2)")
+        on_two = [region.rank for region in regions if region.chrom == "2"]
+        for text, expected in (("2", on_two), ("Chr2", on_two), (f"chr2:{inner.start + 1:,}", [inner.rank])):
+            page.fill("#filter", text)
+            assert list(map(int, ranks.all_inner_texts())) == expected
+
+        page.locator("#manhattan").scroll_into_view_if_needed()
+        left = page.locator("#manhattan g.xtick").nth(1).bounding_box()["x"]
+        top = page.locator("#manhattan").bounding_box()["y"] + 300
+        page.mouse.move(left - 50, top)
+        page.mouse.down()
+        page.mouse.move(left + 50, top, steps=3)
+        page.mouse.up()
+        page.wait_for_selector("#manhattan :text('Position on chromosome 2 (Mb)')")
+        ticks = page.locator("#manhattan g.xtick").all_text_contents()
+        assert len(ticks) > 3 and all(0.1 < float(tick) < 0.6 for tick in ticks)
+        page.select_option("#test", "haplo_score")
+        page.wait_for_selector("#manhattan :text('windows: haplo_score')")
+        assert page.locator("#manhattan g.xtick").all_text_contents() == ticks
+        page.mouse.dblclick(left, top)
+        page.wait_for_selector("#manhattan :text-is('Chromosome')")
+
+
+CLIPPED = """() => [
+    ...[document.documentElement, ...document.querySelectorAll(".scroll, .js-plotly-plot, td")]
+        .filter((box) => box.checkVisibility() && box.scrollWidth > box.clientWidth + 2),
+    ...[...document.querySelectorAll(".js-plotly-plot")]
+        .filter((plot) => plot.checkVisibility() && plot.clientWidth < 300),
+    ...[...document.querySelectorAll(".js-plotly-plot text")].filter((text) => {
+        const [own, plot] = [text, text.closest(".js-plotly-plot")].map((each) => each.getBoundingClientRect());
+        return own.width && (own.left < plot.left - 2 || own.right > plot.right + 2);
+    }),
+].map((box) => `${box.closest("[id]")?.id}: ${box.textContent.slice(0, 40)}`)"""
+
+
+def test_nothing_is_clipped_or_crushed_at_any_width_or_in_print(browser, two_traits):
+    with opened(browser, two_traits.path(paths.REPORT)) as page:
+        assert page.locator("#signals tbody tr").nth(2).bounding_box()["y"] < 800
+        for width in (420, 960, 1440):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function("byId('peaks').layout.width === byId('peaks').clientWidth")
+            page.wait_for_timeout(300)
+            assert "\n".join(page.evaluate(CLIPPED)) == "", width
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        page.emulate_media(media="print")
+        assert page.evaluate(CLIPPED) == []

@@ -17,6 +17,7 @@ class Band(TypedDict):
     start: int
     end: int
     label: str  # empty where there is no room
+    chromosome: int | None  # an index into the names; None where several share it
 
 
 class Axis(TypedDict):
@@ -35,7 +36,7 @@ def genome_axis(names: list[str], first: Ints, last: Ints) -> Axis:
     gap = int(widths.sum() * min(0.005, 0.1 / max(len(shown), 1)))
     ends = np.cumsum(widths + gap * (widths > 0)) - gap
     starts, length = ends - widths, max(int(ends[-1]), 1)
-    bands = _bands([names[k] for k in shown], starts[shown].tolist(), ends[shown].tolist(), length)
+    bands = _bands({int(k): names[k] for k in shown}, starts[shown].tolist(), ends[shown].tolist(), length)
     title = "Chromosome" if len(bands) == len(shown) else f"{len(shown):,} sequences in order; short ones share a band"
     offsets, origin = (starts - first).tolist(), None
     if len(shown) == 1:
@@ -43,16 +44,17 @@ def genome_axis(names: list[str], first: Ints, last: Ints) -> Axis:
     return Axis(chromosomes=names, offsets=offsets, length=length, bands=bands, title=title, origin=origin)
 
 
-def _bands(names: list[str], starts: list[int], ends: list[int], length: int) -> list[Band]:
+def _bands(names: dict[int, str], starts: list[int], ends: list[int], length: int) -> list[Band]:
     bands: list[Band] = []
     is_open = False
-    for name, start, end in zip(names, starts, ends, strict=True):
+    for (chromosome, name), start, end in zip(names.items(), starts, ends, strict=True):
         is_short = len(names) > _FEW_SEQUENCES and end - start < _OWN_BAND * length
         if is_short and is_open:
             bands[-1]["end"], bands[-1]["label"] = end, bands[-1]["label"].removesuffix(" …") + " …"
+            bands[-1]["chromosome"] = None
         else:
             label = name if len(name) <= _LABEL_CHARACTERS else "…" + name[1 - _LABEL_CHARACTERS :]
-            bands.append(Band(start=start, end=end, label=label))
+            bands.append(Band(start=start, end=end, label=label, chromosome=chromosome))
         is_open = is_short and end - bands[-1]["start"] < _SHARED_BAND * length
     _drop_crowded_labels(bands, length)
     return bands

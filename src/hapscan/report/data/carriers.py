@@ -85,7 +85,9 @@ def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: Null
 
     groups = []
     for rank in _with_lead([rank for rank in showable if frequencies[rank] >= _COMMON_FROM], lead, _MOST_GROUPS):
-        members = ((pairs.first == codes[rank]) | (pairs.second == codes[rank])) & carriers.is_known
+        in_pair = (pairs.first == codes[rank]) | (pairs.second == codes[rank])
+        # The lead's carriers are those that were tested, so that the page gives one count of them.
+        members = (np.rint(carriers.copies) > 0 if rank == lead else in_pair) & carriers.is_known
         groups.append(group(summary, f"H{rank + 1}", members) | {"name": carriers.name(codes[rank])})
 
     shown = _with_lead(showable, lead, MOST_NODES)

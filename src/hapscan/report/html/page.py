@@ -9,14 +9,15 @@ from hapscan.report.data.facts import Study
 from hapscan.report.html.overview import overview_of
 from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
-from hapscan.report.text import causes, methods, missing_homozygotes, replication, summary
+from hapscan.report.text import causes, glance, methods, missing_homozygotes, replication, summary
 from hapscan.report.text.words import COLOURS, TEST_LABELS, TEST_MEANINGS
 from hapscan.scan.codes import STATUSES
 
 _LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "numba", "cyvcf2", "pgenlib", "pysam", "matplotlib", "plotly")
 _REASONS = {
     "unplaced": "no position",
-    "multi_allelic": "more than two alleles",
+    "multi_allelic": "more alleles than a .bed can hold",
+    "gvcf": "a gVCF's record",
     "symbolic": "symbolic allele",
     "not_selected": "outside the chosen chromosomes or intervals",
     "failed_filter": "failed FILTER",
@@ -43,6 +44,7 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         "traits": [{"name": trait.name, "folder": trait.folder} for trait in study.traits],
         "labels": TEST_LABELS,
         "meanings": TEST_MEANINGS,
+        "has_genes": bool(study.config.genes),
         "colours": COLOURS,
         "gap": study.config.regions.merge_kb * 1000,
     }
@@ -58,6 +60,7 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         factors=summary.single_factors,
         replication=replication,
         causes=causes,
+        glance=glance,
         missing=missing_homozygotes,
         structure=methods.followup_structure(study.config),
         methods=methods.methods(study),

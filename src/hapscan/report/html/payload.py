@@ -15,7 +15,7 @@ from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.report.panels import Json, model_panel
 from hapscan.report.panels.small_groups import without_rare_haplotypes
-from hapscan.report.text import belief, causes, region_text
+from hapscan.report.text import belief, causes, glance, region_text
 from hapscan.report.text.words import MODEL_TITLES
 
 
@@ -99,7 +99,8 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     locus, ld = each.locus, each.region.ld
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
-    return fit_panels(each.fits, list(MODEL_TITLES), detail.rows) | {
+    models = [] if each.region.doubts else list(MODEL_TITLES)
+    return fit_panels(each.fits, models, detail.rows) | {
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),
@@ -115,10 +116,13 @@ def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
         region_text.lead_haplotype(region, family),
         region_text.effect_form(region, family),
     ]
-    if region.led_by_haplotype and each.fits:
-        lead.append("The follow-up models take the few SNPs that tell it from the others.")
+    if (carriers := each.locus["carriers"]) and region.led_by_haplotype:
+        name = carriers["network"]["names"][carriers["network"]["lead"]]
+        lead.append(f"Below it is named {name}, by its alleles at the few SNPs that tell it from the others.")
     genes = None if each.locus["genes"] is None else each.locus["genes_inside"][: each.locus["n_in_interval"]]
     return {
+        "lead": glance.lead_facts(region, each.locus["genes_inside"]),
+        "doubts": " ".join(doubt.text for doubt in region.doubts),
         "given": region_text.given_snps(region),
         "haplotype": " ".join(lead),
         "cause": " ".join(causes.where(region.chrom, region.cause, genes)),
@@ -131,7 +135,8 @@ def trait_payload(trait: TraitDetail, detail: Detail) -> Json:
     regions = [{"row": each.region.cells} | _sentences(each, trait.family, ranks) for each in trait.regions]
     for entry, each in zip(regions[: detail.regions], trait.regions, strict=False):
         entry |= _plots(each, detail)
-    return _genome(trait.genome, detail) | {"columns": trait.columns, "regions": regions}
+    about = {"columns": trait.columns, "effect": glance.effect_name(trait.family), "regions": regions}
+    return _genome(trait.genome, detail) | about
 
 
 class Payloads:

@@ -22,7 +22,7 @@ function drawDeficits() {
   byId("deficit-candidates")?.append(...candidates.map((each) => candidateBlock(`Which variant? ${each.label}`, each)));
   const scale = pScale(Math.max(1, ...panels.flatMap((panel) => [panel.threshold ?? 0, ...panel.y])));
   const names = ["y", "y2"].slice(0, panels.length);
-  const xaxis = { ...genomeAxis(genome), anchor: names.at(-1) };
+  const xaxis = { ...genomeAxis(genome, byId("deficits").clientWidth), anchor: names.at(-1) };
   const layout = { height: 100 + 220 * panels.length, xaxis, annotations: [], shapes: [] };
   const domains = panels.length === 1 ? [[0, 1]] : [[0.55, 1], [0, 0.45]];
   panels.forEach(({ title, threshold }, row) => {

@@ -20,33 +20,36 @@ function shadeAt(bands, x) {
 }
 
 // Each run of filled cells is one stroke, and all strokes of a colour one path, which keeps the plot quick.
-function gridShapes(data, tracks, scale, yref) {
+function gridShapes(data, tracks, scale, yref, colours = BAND_COLOURS) {
   const grids = tracks.map((track) => track.grid.map(bytesOf));
   const height = Math.max(0, ...grids.map((grid) => grid.length));
   const paths = ["", ""];
   for (let column = 0; column < GRID_COLUMNS; column++) {
     const x = ((column + 0.5) * data.axis.length) / GRID_COLUMNS;
     const filled = (row) => grids.some((grid) => grid[row]?.[column >> 3] & (128 >> (column & 7)));
-    const point = (row) => `${x.toFixed(1)},${scale.at(rowValue(row)).toFixed(3)}`;
+    // A stroke reaches as far past its cells as a point's marker would.
+    const point = (row, side) => `${x.toFixed(1)},${(scale.at(rowValue(row)) + side * 0.008 * scale.top).toFixed(3)}`;
     const shade = shadeAt(data.axis.bands, x);
     for (let row = 0; row < height; row++) {
       if (!filled(row)) continue;
       const first = row;
       while (filled(row + 1)) row++;
-      paths[shade] += `M${point(first + 0.3)}L${point(row + 0.7)}`;
+      paths[shade] += `M${point(first + 0.3, -1)}L${point(row + 0.7, 1)}`;
     }
   }
   const shape = (path, k) => ({
-    type: "path", path, xref: "x", yref, layer: "below", opacity: 1, line: { color: BAND_COLOURS[k], width: 4.5 },
+    type: "path", path, xref: "x", yref, layer: "below", opacity: 1, line: { color: colours[k], width: 4.5 },
   });
   return paths.map(shape).filter((each) => each.path);
 }
 
-function pointTraces(data, tracks, scale, yaxis) {
-  const traces = BAND_COLOURS.map((color) => ({
+function pointTraces(data, tracks, scale, yaxis, colours = BAND_COLOURS) {
+  const traces = colours.map((color) => ({
     x: [], y: [], hovertext: [], customdata: [], yaxis, mode: "markers", hoverinfo: "text", marker: { color, size: 5 },
   }));
-  const recessive = { ...structuredClone(traces[0]), marker: { color: SETTINGS.colours.recessive, symbol: "triangle-up" } };
+  const recessive = {
+    ...structuredClone(traces[0]), name: "recessive", marker: { color: SETTINGS.colours.recessive, symbol: "triangle-up" },
+  };
   const all = tracks.flatMap(({ points, kind }) => points.value.map((value, k) => ({ points, kind, value, k })));
   // Of points that overlap, the last answers the pointer, so the best comes last.
   for (const { points, kind, value, k } of all.sort((first, second) => first.value - second.value)) {
@@ -93,18 +96,48 @@ function regionMarks(regions, points, yaxis) {
   };
 }
 
-function genomeAxis({ bands, length, origin, title }) {
-  const shared = { range: [-0.01 * length, 1.01 * length], anchor: "y2", tickangle: 0 };
-  if (origin === null) {
-    const named = bands.filter((band) => band.label);
-    const tickvals = named.map((band) => (band.start + band.end) / 2);
-    return axis(literal(title), { ...shared, tickvals, ticktext: named.map((band) => literal(band.label)) });
+// Names the chromosomes, or gives positions where one fills most of the view.
+function genomeTicks({ bands, origin, title, chromosomes, offsets }, [low, high], width) {
+  const seen = (band) => Math.min(band.end, high) - Math.max(band.start, low);
+  const band = bands.find((each) => each.chromosome !== null && seen(each) > 0.9 * (high - low));
+  if (!band && origin === null) {
+    const named = [];
+    for (const each of bands.filter((one) => one.label && seen(one) > 0)) {
+      const at = Math.max(each.start, low) + seen(each) / 2;
+      const room = (((8 * each.label.length + 6) * (high - low)) / (width - 75));
+      if (!(at - named.at(-1)?.at < room)) named.push({ at, label: literal(each.label) });
+    }
+    return { title: literal(title), tickvals: named.map(({ at }) => at), ticktext: named.map(({ label }) => label) };
   }
-  const power = 10 ** Math.floor(Math.log10(Math.max(length / 10, 1)));
-  const step = power * [1, 2, 5, 10].find((factor) => length / (power * factor) <= 12);
-  const positions = Array.from({ length: 13 }, (_, k) => (Math.ceil(-origin / step) + k) * step);
-  const ticktext = positions.map((position) => String(position / 1e6));
-  return axis(literal(title), { ...shared, tickvals: positions.map((position) => position + origin), ticktext });
+  const zero = origin ?? offsets[band.chromosome];
+  const least = Math.max((90 * (high - low)) / width, 1);
+  const power = 10 ** Math.floor(Math.log10(least));
+  const step = power * [1, 2, 5, 10].find((factor) => power * factor >= least);
+  const positions = Array.from({ length: (high - low) / step + 1 }, (_, k) => (Math.ceil((low - zero) / step) + k) * step)
+    .filter((position) => position >= 0 && (!band || position + zero <= band.end));
+  return {
+    title: literal(origin === null ? `Position on chromosome ${chromosomes[band.chromosome]} (Mb)` : title),
+    tickvals: positions.map((position) => position + zero), ticktext: positions.map((position) => String(position / 1e6)),
+  };
+}
+
+function genomeAxis(genome, width, range = [-0.01 * genome.length, 1.01 * genome.length]) {
+  const { title, ...ticks } = genomeTicks(genome, range, width);
+  return axis(title, { range: [...range], anchor: "y2", tickangle: 0, ...ticks });
+}
+
+// The zoom outlasts a change of test, and the ticks follow it.
+async function drawOnGenome(target, data, traces, layout) {
+  const xaxis = (range) => genomeAxis(data.axis, target.clientWidth, range);
+  await draw(target, traces, { ...layout, xaxis: xaxis(target.drawn === data ? target.layout.xaxis.range : undefined) });
+  target.drawn = data;
+  for (const event of ["plotly_relayout", "plotly_click"]) target.removeAllListeners(event);
+  target.on("plotly_click", (event) => openPeak(target, event));
+  target.on("plotly_relayout", (change) => {
+    // Plotly's own reset would go back to the zoom that the plot was last drawn with.
+    const isReset = "xaxis.range" in change || "xaxis.autorange" in change;
+    if (!change.xaxis) Plotly.relayout(target, { xaxis: xaxis(isReset ? undefined : target.layout.xaxis.range) });
+  });
 }
 
 function thinningNote(tracks, things, threshold) {
@@ -160,7 +193,7 @@ function drawManhattan(data, test, kind, snpTest) {
   const panels = manhattanPanels(data, test, kind, snpTest);
   const peaks = panels.flatMap(({ tracks, threshold }) => [threshold, ...tracks.map(({ points }) => points.value[0] ?? 0)]);
   const scale = pScale(Math.max(1, ...peaks));
-  const layout = { height: 100 + 220 * panels.length, xaxis: genomeAxis(data.axis), annotations: [], shapes: [] };
+  const layout = { height: 100 + 220 * panels.length, annotations: [], shapes: [] };
   const [traces, marks] = [[], []];
   const gap = 0.16 / panels.length;
   panels.forEach(({ axis: name, title, threshold, tracks, regions }, row) => {
@@ -169,12 +202,12 @@ function drawManhattan(data, test, kind, snpTest) {
     const points = pointTraces(data, tracks, scale, name);
     traces.push(...points);
     if (regions.length) marks.push(regionMarks(regions, points, name));
-    layout[name.replace("y", "yaxis")] = { ...scale.axis(), domain: [bottom, top] };
+    layout[name.replace("y", "yaxis")] = { ...scale.axis(), domain: [bottom, top], fixedrange: true };
     layout.annotations.push(heading(title, top));
     layout.shapes.push(...gridShapes(data, tracks, scale, name), across(scale.at(threshold), THRESHOLD_LINE, name));
   });
   byId("manhattan-note").textContent = manhattanNote(data, panels, test, snpTest);
-  return draw(byId("manhattan"), [...traces, ...marks], layout);
+  return drawOnGenome(byId("manhattan"), data, [...traces, ...marks], layout);
 }
 
 function qqLabel(test, { n, inflation }) {

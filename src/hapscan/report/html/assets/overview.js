@@ -59,7 +59,7 @@ async function drawOverview() {
     type: "rect", x0: start, x1: end, yref: "paper", y0: 0, y1: 1, fillcolor: "#f3f6f9", line: { width: 0 }, layer: "below",
   });
   const layout = {
-    height: rowsHeight + countsHeight + 80, xaxis: genomeAxis(data.axis),
+    height: rowsHeight + countsHeight + 80, xaxis: genomeAxis(data.axis, byId("traits-by-position").clientWidth),
     yaxis: axis("Traits", {
       domain: [Math.min(split + (1 - split) / 6, 0.999), 1], range: [0, 1.1 * most], tickvals: [0, most], visible: countsHeight > 0,
     }),

@@ -47,16 +47,40 @@ function unpack(id) {
   return new Response(stream.pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
-function fitPlots() {
+// A table that is a little too wide is shrunk. One that is far too wide gives each row a block of labelled cells.
+function fitTable(table) {
+  const room = table.parentNode.clientWidth;
+  if (!room) return;
+  table.classList.remove("stacked");
+  table.style.zoom = "";
+  const share = room / table.offsetWidth;
+  if (share >= 1) return;
+  if (share > 0.8 || table.matches(".haplotypes") || !table.tHead) {
+    table.style.zoom = 0.98 * share;
+    return;
+  }
+  const names = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+  for (const cell of table.querySelectorAll("td")) cell.dataset.name = names[cell.cellIndex];
+  table.classList.add("stacked");
+}
+
+function fitPage() {
   for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-    if (plot.clientWidth && plot.layout.width !== plot.clientWidth) Plotly.relayout(plot, { width: plot.clientWidth });
+    if (!plot.clientWidth || plot.layout.width === plot.clientWidth) continue;
+    if (plot.redraw) plot.redraw();
+    else Plotly.relayout(plot, { width: plot.clientWidth });
+  }
+  for (const table of document.querySelectorAll("table")) {
+    if (table.checkVisibility?.({ contentVisibilityAuto: true }) ?? true) fitTable(table);
   }
 }
 
 function setPrinting(isPrinting) {
   document.body.classList.toggle("printing", isPrinting);
-  for (const details of document.querySelectorAll("details")) details.open = isPrinting;
-  fitPlots();
+  for (const details of document.querySelectorAll(isPrinting ? "details:not([open])" : "details.opened")) {
+    details.open = details.classList.toggle("opened", isPrinting);
+  }
+  fitPage();
 }
 
 async function start(drawPage) {
@@ -67,9 +91,10 @@ async function start(drawPage) {
     byId("broken").hidden = false;
     throw error;
   }
-  addEventListener("resize", fitPlots);
+  addEventListener("resize", fitPage);
+  for (const event of ["toggle", "contentvisibilityautostatechange"]) addEventListener(event, fitPage, true);
   addEventListener("beforeprint", () => setPrinting(true));
   addEventListener("afterprint", () => setPrinting(false));
-  fitPlots();
+  fitPage();
   document.body.dataset.ready = "true";
 }

@@ -20,6 +20,16 @@ function drawForest(target, block) {
     range: [places.length - 0.4, -0.6], tickvals: places, ticktext: texts.map(literal), automargin: true,
     showgrid: false, zeroline: false, fixedrange: true, ticks: "outside", tickcolor: "#fff", ...more,
   });
+  // Without room for the numbers beside the plot, each row's words stand over its line.
+  const isNarrow = target.clientWidth < 700;
+  const over = ([name, , , , numbers], y) => ({
+    text: literal(`${shorten(name, 48)}: ${numbers}`).replace(/^(.{30,}?): /, "$1:<br>"), xref: "paper", x: 0, y, yshift: 4,
+    xanchor: "left", yanchor: "bottom", align: "left", showarrow: false, font: { size: 10 },
+  });
+  const narrow = {
+    height: 100 + 44 * places.length, margin: { l: 10, r: 15, t: 30, b: 50 }, annotations: block.rows.map(over),
+    yaxis: labels([], { visible: false, range: [places.length - 0.6, -1] }), yaxis2: { visible: false, overlaying: "y" },
+  };
   const none = block.ratio ? 1 : 0;
   const traces = [
     { x: [none, none], y: [-1, places.length], mode: "lines", line: { color: "#888", width: 1, dash: "dot" },
@@ -34,8 +44,19 @@ function drawForest(target, block) {
     height: 92 + 21 * places.length, margin: { l: 150, r: 270, t: 30, b: 50 },
     xaxis: axis(literal(block.axis), scale),
     yaxis: labels(column(0).map((name) => shorten(name, 48)), { showgrid: true, gridcolor: "#eef1f4" }),
-    yaxis2: labels(column(4), { overlaying: "y", side: "right" }),
+    yaxis2: labels(column(4), { overlaying: "y", side: "right" }), ...(isNarrow ? narrow : {}),
   });
+}
+
+// The axes of two plots that stand side by side, or one over the other where there is no room.
+function twoPlots(target, [x, y], [x2, y2]) {
+  const isNarrow = target.clientWidth < 600;
+  const [across, down] = isNarrow ? [[[0, 1], [0, 1]], [[0.58, 1], [0, 0.42]]] : [[[0, 0.45], [0.57, 1]], [[0, 1], [0, 1]]];
+  return {
+    height: isNarrow ? 560 : 310, legend: { orientation: "h", y: 1, yanchor: "bottom" },
+    xaxis: axis(x, { domain: across[0] }), yaxis: axis(y, { domain: down[0] }),
+    xaxis2: axis(x2, { domain: across[1], anchor: "y2" }), yaxis2: axis(y2, { domain: down[1], anchor: "x2", exponentformat: "none" }),
+  };
 }
 
 function drawPath(target, block) {
@@ -51,11 +72,8 @@ function drawPath(target, block) {
   });
   const line = { color: "#555", width: 1, dash: "dash" };
   return draw(target, traces, {
-    height: 310, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom" },
-    xaxis: axis("Bound", { domain: [0, 0.55] }), yaxis: axis("Penalised effect"),
-    xaxis2: axis("Bound", { domain: [0.66, 1], anchor: "y2" }),
-    yaxis2: axis("BIC", { anchor: "x2", exponentformat: "none" }),
-    shapes: [upright(block.chosen, line), upright(block.chosen, line, "x2")],
+    ...twoPlots(target, ["Bound", "Penalised effect"], ["Bound", "BIC"]), showlegend: true,
+    shapes: [["x", "y"], ["x2", "y2"]].map(([x, y]) => ({ ...upright(block.chosen, line, x), yref: `${y} domain` })),
   });
 }
 
@@ -81,9 +99,7 @@ function drawQuantiles(target, block) {
     ];
   }));
   return draw(target, traces, {
-    height: 300, showlegend: block.classes.length > 1, legend: { orientation: "h", y: 1, yanchor: "bottom" },
-    xaxis: axis("Normal quantile", { domain: [0, 0.45] }), yaxis: axis("Group effect"),
-    xaxis2: axis("Normal quantile", { domain: [0.55, 1], anchor: "y2" }), yaxis2: axis("Residual", { anchor: "x2" }),
+    ...twoPlots(target, ["Normal quantile", "Group effect"], ["Normal quantile", "Residual"]), showlegend: block.classes.length > 1,
   });
 }
 
@@ -134,7 +150,8 @@ function drawPanel(target, panel) {
     const plot = element("div", { class: block.type });
     const caption = element("figcaption", {}, ...withCode(block.note));
     section.append(element("figure", {}, element("h5", {}, block.title), plot, caption));
-    return drawers[block.type](plot, block);
+    plot.redraw = () => drawers[block.type](plot, block);
+    return plot.redraw();
   });
 }
 

@@ -32,7 +32,7 @@ const upright = (x, line, xref = "x") => ({ type: "line", yref: "paper", y0: 0, 
 
 // An axis of -log10 p, logarithmic above 10 where one peak would otherwise flatten the rest.
 function pScale(highest, title = P_TITLE) {
-  if (highest <= 40) return { at: (y) => y, axis: () => axis(title, { range: [0, highest * 1.14] }) };
+  if (highest <= 40) return { at: (y) => y, top: highest, axis: () => axis(title, { range: [0, highest * 1.14] }) };
   const rate = 10 / Math.log(highest / 10);
   const at = (y) => (y <= 10 ? y : 10 + rate * Math.log(y / 10));
   const ticks = [0, 5];
@@ -40,7 +40,13 @@ function pScale(highest, title = P_TITLE) {
     ticks.push(...(highest < 1000 ? [1, 2, 5] : [1]).map((step) => step * power));
   }
   const marks = () => ({ range: [0, 22.8], tickvals: ticks.map(at), ticktext: ticks.map(whole) });
-  return { at, axis: () => axis(`${title} (log scale above 10)`, marks()) };
+  return { at, top: 20, axis: () => axis(`${title} (log scale above 10)`, marks()) };
+}
+
+// For a saved plot: its trait and region, and then its own name.
+function fileName(target) {
+  const title = target.closest("[data-model]") ? [target.closest("[data-model]").dataset.model, target.className.split(" ")[0]] : [target.id];
+  return [target.closest("[data-file]")?.dataset.file, ...title].filter(Boolean).join("_");
 }
 
 function draw(target, traces, layout) {
@@ -52,7 +58,7 @@ function draw(target, traces, layout) {
   // Buttons are listed by name, so that none can send the data anywhere.
   const config = {
     displaylogo: false, showTips: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-    toImageButtonOptions: { format: "svg", filename: target.id || "plot" }, doubleClick: "reset",
+    toImageButtonOptions: { format: "svg", filename: fileName(target) }, doubleClick: "reset",
   };
   return Plotly.react(target, traces, { ...shared, ...layout }, config);
 }

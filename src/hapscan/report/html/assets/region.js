@@ -113,7 +113,7 @@ function drawLocus(data, region, kind) {
   const highest = Math.max(1, data.threshold, ...ownThreshold, ...traces.flatMap((trace) => trace.y));
   byId("locus-note").textContent = locusNote(data, locus, kind);
   return draw(byId("locus"), lanes ? [...traces, ...geneTraces(genes)] : traces, {
-    height: 390 + 28 * lanes, showlegend: true, legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
+    height: (byId("locus").clientWidth < 600 ? 540 : 390) + 28 * lanes, showlegend: true, legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
     xaxis: axis(`Position on chromosome ${literal(row.chrom)} (Mb)`, {
       range: [(locus.start - margin) / 1e6, (locus.end + margin) / 1e6], anchor: lanes ? "y2" : "y",
       exponentformat: "none",
@@ -134,11 +134,15 @@ function ldOutline(positions, start, end, line) {
   return low < -1 ? [] : [{ type: "rect", x0: low, x1: high, y0: low, y1: high, line }];
 }
 
-function drawLd({ row, ld, locus }) {
+function drawLd(region) {
+  const { row, ld, locus } = region;
+  byId("ld").redraw = () => drawLd(region);
   const places = ld.snps.map((_, k) => k);
   const isLead = (k) => ld.positions[k] >= row.lead_start && ld.positions[k] <= row.lead_end;
   const z = places.map((i) => places.map((j) => (i === j ? 1 : ld.percents[Math.max(i, j)][Math.min(i, j)] / 100)));
+  const isCrowded = byId("ld").clientWidth < 180 + 10 * places.length;
   const ticktext = places.map((k) => {
+    if (isCrowded) return ld.snps[k] === row.best_snp ? "★" : "";
     const name = `${ld.snps[k] === row.best_snp ? "★ " : ""}${literal(shorten(ld.snps[k], 22))}`;
     return isLead(k) ? `<b>${name}</b>` : name;
   });
@@ -153,7 +157,8 @@ function drawLd({ row, ld, locus }) {
   };
   byId("ld-blocks").hidden = !locus.blocks.length;
   return draw(byId("ld"), [trace], {
-    height: Math.max(280, 130 + 11 * places.length), margin: { l: 90, r: 10, t: 28, b: 80 },
+    height: isCrowded ? byId("ld").clientWidth - 50 : Math.max(280, 130 + 11 * places.length),
+    margin: isCrowded ? { l: 20, r: 10, t: 28, b: 20 } : { l: 90, r: 10, t: 28, b: 80 },
     xaxis: side({ tickangle: -90 }), yaxis: side({ autorange: "reversed", scaleanchor: "x" }),
     shapes: [
       ...ldOutline(ld.positions, row.lead_start, row.lead_end, { color: "#D55E00", width: 3 }),
@@ -165,8 +170,9 @@ function drawLd({ row, ld, locus }) {
 function verdictOf(row) {
   const count = row.n_significant_windows;
   const windows = `${whole(count)} window${count === 1 ? "" : "s"}`;
+  if (row.doubt) return "Doubted, though it reaches the threshold.";
   if (!row.significant) return "Not significant: listed only as one of the best.";
-  if (row.doubt) return `Doubted (${row.doubt}), though it reaches the threshold.`;
+  if (row.explained_by) return "Significant, but a stronger region explains it.";
   if (row.found_by === "haplotypes") return "Significant as a single haplotype, and in no window.";
   return row.found_by === "both" ? `Significant in ${windows}, and as a single haplotype.` : `Significant in ${windows}.`;
 }
@@ -178,9 +184,15 @@ function windowText(data, row) {
   return `${lead}, has combined p = ${pValue(row.mlog10p_combined)} (${tests}).`;
 }
 
-function regionText(data, { row, given, haplotype }) {
-  const sentences = [haplotype, windowText(data, row), given].filter(Boolean);
-  return [element("b", {}, verdictOf(row)), ...withCode(` ${sentences.join(" ")}`)];
+function cardOf(data, { row, lead }) {
+  const facts = {
+    p: pValue(lead.mlog10p), "Lead haplotype's frequency": percent(lead.frequency), [`${data.effect} per copy`]: lead.effect,
+    "Best single SNP": `${row.best_snp}, p = ${pValue(row.mlog10p_best_snp)}`,
+    "p given the SNPs": row.mlog10p_given_snps === null ? "" : pValue(row.mlog10p_given_snps),
+    "Interval for the cause": row.cause_start ? place(row.chrom, row.cause_start, row.cause_end) : "", Genes: lead.genes,
+  };
+  return Object.entries(facts).filter(([, value]) => value)
+    .map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
 }
 
 function cellRows(data, row) {
@@ -195,13 +207,17 @@ function drawRegion(trait, data, region) {
   if (!region) return null;
   const { row } = region;
   byId("region-title").textContent = `${trait.name}, region ${row.rank}: ${place(row.chrom, row.start, row.end)}`;
-  byId("region-text").replaceChildren(...regionText(data, region));
+  byId("region-verdict").replaceChildren(element("b", {}, verdictOf(row)), ...withCode(` ${region.doubts}`));
+  byId("region-card").replaceChildren(...cardOf(data, region));
+  byId("region-text").replaceChildren(...withCode(`${region.haplotype} ${windowText(data, row)} ${region.given}`));
+  byId("region").dataset.file = `${trait.folder}_${row.region}`;
   byId("region-cause").textContent = region.cause;
   byId("region-cells").replaceChildren(...cellRows(data, row));
   byId("region-detail").hidden = !region.locus;
   const lead = region.locus ? "Figures, the list of carriers and full results are in " : "To keep this file small, this region's plots and fits are only in ";
   byId("region-files").replaceChildren(lead, element("code", {}, `${trait.folder}/regions/${row.region}/`), ".");
   if (!region.locus) return null;
+  if (byId("optimistic")) byId("optimistic").hidden = !region.panels.length;
   const title = (k) => `Which variant?${region.candidates.length > 1 ? ` Signal ${k + 1}` : ""}`;
   byId("candidates").replaceChildren(...region.candidates.map((each, k) => candidateBlock(title(k), each)));
   fillSelect(byId("region-size"), data.kinds.map((name, kind) => [kind, name]), region.locus.lead_kind);

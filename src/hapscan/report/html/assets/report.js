@@ -12,10 +12,10 @@ function drawGenome() {
   ]);
 }
 
-function showRegion(rank) {
-  shown.region = shown.data.regions[rank - 1];
-  markRegion(shown.trait, rank);
-  return drawRegion(SETTINGS.traits[shown.trait], shown.data, shown.region);
+async function showRegion(region) {
+  shown.region = region;
+  markRegion(shown.trait, region?.row.rank);
+  await drawRegion(SETTINGS.traits[shown.trait], shown.data, region);
 }
 
 function offerTests(data) {
@@ -26,32 +26,62 @@ function offerTests(data) {
   fillSelect(byId("snp-test"), heldOf(data, SNP_TESTS).map((test) => [test, `single SNPs, ${test}`]));
 }
 
-async function showTrait(trait, rank = 1) {
+// Lets the browser paint what is drawn so far.
+const painted = () => new Promise((resolve) => setTimeout(resolve, 20));
+
+async function showTrait(trait, isWanted) {
   const request = ++latestRequest;
   const data = JSON.parse(await unpack(`trait-${trait}`));
   if (request !== latestRequest) return;
   Object.assign(shown, { trait, data });
   byId("trait").value = trait;
+  for (const id of ["summary", "genome"]) byId(id).dataset.file = SETTINGS.traits[trait].folder;
   for (const span of document.querySelectorAll(".trait-name")) span.textContent = SETTINGS.traits[trait].name;
   for (const block of document.querySelectorAll("[data-of-trait]")) {
     block.classList.toggle("other-trait", Number(block.dataset.ofTrait) !== trait);
   }
   offerTests(data);
   filterRegions(trait);
-  await Promise.all([drawGenome(), showRegion(rank)]);
+  fillSignals(trait, data);
+  await drawPeaks(data);
+  document.body.dataset.usable = "true";
+  await painted();
+  if (request !== latestRequest) return;
+  await Promise.all([drawGenome(), showRegion(data.regions.find(isWanted) ?? data.regions[0])]);
   document.body.dataset.trait = trait;
 }
 
-async function goTo(id, trait, rank) {
-  if (trait !== shown.trait) await showTrait(trait, rank);
-  else if (rank) await showRegion(rank);
-  byId(id).scrollIntoView();
+// Traits and regions go by name, so that a link outlasts a rerun.
+function addressOf(section, trait, region) {
+  return `#${section}?${new URLSearchParams({ trait: SETTINGS.traits[trait].name, ...(region ? { region } : {}) })}`;
 }
 
-function openPeak({ points: [{ customdata: at }] }) {
+async function show(section, trait, isWanted) {
+  const region = trait === shown.trait && (shown.data.regions.find(isWanted) ?? shown.data.regions[0]);
+  if (trait !== shown.trait) await showTrait(trait, isWanted);
+  else if (region !== shown.region) await showRegion(region);
+  fitPage();
+  byId(section)?.scrollIntoView();
+}
+
+function followAddress() {
+  const [section, query] = location.hash.slice(1).split("?");
+  const asked = new URLSearchParams(query);
+  const trait = SETTINGS.traits.findIndex(({ name }) => name === asked.get("trait"));
+  return show(section, trait < 0 ? SETTINGS.first_trait : trait, ({ row }) => row.region === asked.get("region"));
+}
+
+async function goTo(section, trait, rank = trait === shown.trait ? shown.region?.row.rank : undefined) {
+  await show(section, trait, ({ row }) => row.rank === rank);
+  const address = addressOf(section, shown.trait, shown.region?.row.region);
+  if (address !== location.hash) history.pushState(null, "", address);
+}
+
+function openPeak(plot, { points: [{ customdata: at }] }) {
   const distance = ({ row }) => Math.max(row.start - at.end, at.start - row.end, 0);
   const near = shown.data.regions.filter((each) => each.row.chrom === at.chromosome && distance(each) <= SETTINGS.gap);
   const [nearest] = near.sort((first, second) => distance(first) - distance(second));
+  plot.after(byId("clicked"));
   byId("clicked").hidden = Boolean(nearest);
   byId("clicked").textContent = `${place(at.chromosome, at.start, at.end)} is not in or near a listed region.`;
   if (nearest) goTo("region", shown.trait, nearest.row.rank);
@@ -61,10 +91,13 @@ function connectControls() {
   const on = (selector, type, handle) => {
     for (const node of document.querySelectorAll(selector)) node.addEventListener(type, (event) => handle(node, event));
   };
-  on("#trait", "change", (select) => showTrait(Number(select.value)));
+  on("#trait", "change", (select) => goTo("", Number(select.value)));
   on("#test, #size, #snp-test", "change", drawGenome);
   on("#region-size", "change", (select) => drawLocus(shown.data, shown.region, Number(select.value)));
-  on("#filter, #only-significant, #all-traits", "input", () => filterRegions(shown.trait));
+  on("#filter, #only-significant, #all-traits", "input", () => {
+    filterRegions(shown.trait);
+    fitTable(byId("region-table"));
+  });
   on("#region-table th", "click", (header) => {
     sortRegions(header);
     filterRegions(shown.trait);
@@ -74,17 +107,17 @@ function connectControls() {
     event.preventDefault();
     goTo("region", Number(dataset.trait), Number(dataset.rank));
   });
-  on("[data-show-trait]", "click", ({ dataset, hash }, event) => {
+  on("a[href^='#']", "click", ({ dataset, hash }, event) => {
     event.preventDefault();
-    goTo(hash.slice(1), Number(dataset.showTrait), dataset.showRank && Number(dataset.showRank));
+    goTo(hash.slice(1), Number(dataset.showTrait ?? shown.trait), dataset.showRank && Number(dataset.showRank));
   });
-  byId("manhattan").on("plotly_click", openPeak);
+  addEventListener("hashchange", followAddress);
 }
 
 start(async () => {
   if (byId("deficits")) await drawDeficits();
   if (!SETTINGS.traits.length) return;
   if (byId("overview-data")) await drawOverview();
-  await showTrait(SETTINGS.first_trait);
   connectControls();
+  await followAddress();
 });

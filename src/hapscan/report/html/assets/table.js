@@ -41,16 +41,27 @@ function loadRows(trait) {
   if (waiting.length) arrangeRows();
 }
 
+const plain = (text) => text.toLowerCase().replaceAll(",", "").replaceAll("–", "-");
+const bare = (chromosome) => plain(chromosome).replace(/^chr/, "");
+
+// A chromosome's name or a place finds the regions there, and any other word those that mention it.
+function testOfWord(word, chromosomes) {
+  const [, name, start, end] = word.match(/^(.*?)(?::(\d*)(?:-(\d*))?)?$/);
+  const mentions = (row) => plain([...[...row.cells].map((cell) => cell.textContent), row.dataset.also].join(" ")).includes(word);
+  if (!chromosomes.has(bare(name))) return mentions;
+  const isThere = ({ dataset }) => bare(dataset.chrom) === bare(name)
+    && (!start || (Number(dataset.end) >= Number(start) && Number(dataset.start) <= Number(end || start)));
+  // A SNP's name may be a place outside its region.
+  return (row) => isThere(row) || (Boolean(start) && mentions(row));
+}
+
 function filterRegions(trait) {
   loadRows(trait);
-  const plain = (text) => text.toLowerCase().replaceAll(",", "").replaceAll("–", "-");
-  const wanted = plain(byId("filter").value).split(/\s+/);
+  const chromosomes = new Set(shown.data.axis.chromosomes.map(bare));
+  const tests = plain(byId("filter").value).split(/\s+/).filter(Boolean).map((word) => testOfWord(word, chromosomes));
   const rows = regionRows();
   const inScope = (row) => byId("all-traits").checked || Number(row.dataset.trait) === trait;
-  const matches = (row) => {
-    const text = plain([...[...row.cells].map((cell) => cell.textContent), row.dataset.also].join(" "));
-    return wanted.every((word) => text.includes(word));
-  };
+  const matches = (row) => tests.every((test) => test(row));
   const isWeak = (row) => byId("only-significant").checked && row.dataset.significant === "0";
   const found = rows.filter((row) => inScope(row) && !isWeak(row) && matches(row));
   const visible = new Set(byId("all-traits").checked ? found.slice(0, MOST_ROWS_SHOWN) : found);
