@@ -2,19 +2,26 @@
 
 from hapscan.config.study import Config
 from hapscan.runner import outdir
+from hapscan.runner.launch import heed_survey
 from hapscan.runner.planning import make_plan
 from hapscan.runner.pruning import prune_cache
 from hapscan.runner.tasks import all_traits, tasks
 from hapscan.study.plan import Bundle
 
 
+def _run_wanted(plan, work, is_wanted):
+    for task in tasks(plan, work):
+        if is_wanted(task.step.name):
+            task.run(plan)
+
+
 def _run(config, is_wanted):
     plan = make_plan(Config.checked(config, "config"))
     outdir.begin(plan)
     try:
-        for task in tasks(plan, Bundle(genotypes=True, batches=list(plan.batches), traits=all_traits(plan))):
-            if is_wanted(task.step.name):
-                task.run(plan)
+        _run_wanted(plan, Bundle(genotypes=True), is_wanted)
+        heed_survey(plan)
+        _run_wanted(plan, Bundle(batches=list(plan.batches), traits=all_traits(plan)), is_wanted)
         prune_cache(plan)
     finally:
         outdir.lock(plan.outdir).close()
@@ -25,11 +32,16 @@ def _run(config, is_wanted):
 def run_steps(config, until="tables"):
     """`until` is "genotypes", "tables", "figures", or "followup" for all but the figures."""
     after_tables = ("regions", "region_table", "candidates", "followup", "replication", "figures")
-    of_traits = ("null_model", "scan_chunk", "scan_haplotypes", "tables", *after_tables)
+    of_traits = ("survey", "null_model", "scan_chunk", "scan_haplotypes", "tables", *after_tables)
     left_out = {"genotypes": of_traits, "tables": after_tables, "followup": ("figures",), "figures": ()}[until]
     return _run(config, lambda step: step not in left_out)
 
 
+def run_only(config, steps):
+    """Besides those that read the genotypes and plan the chunks."""
+    return _run(config, lambda step: step in ("ingest", "plan_chunks", *steps))
+
+
 def find_blocks(config):
     """Only the steps that the LD blocks need."""
-    return _run(config, lambda step: step in ("ingest", "plan_chunks", "blocks"))
+    return run_only(config, ["blocks"])

@@ -13,11 +13,12 @@ def write_pgen(
     blocks: Iterable[np.ndarray],
     n_samples: int,
     n_snps: int,
-    per_chromosome: int,
+    per_chromosome: int | np.ndarray,
     spacing: int | np.ndarray,
 ) -> None:
-    """`blocks` are (SNPs, samples) calls, or (SNPs, samples, 2) phased alleles. `spacing` may list every position.
+    """`blocks` are (SNPs, samples) calls, or (SNPs, samples, 2) phased alleles.
 
+    `per_chromosome` may list every SNP's chromosome, and `spacing` every position.
     The .psam comes last, so a set that has one is whole.
     """
     blocks = iter(blocks)
@@ -31,6 +32,7 @@ def write_pgen(
             else:
                 writer.append_biallelic_batch(block)
     positions = spacing * (1 + np.arange(n_snps) % per_chromosome) if np.isscalar(spacing) else spacing
-    rows = (f"{1 + k // per_chromosome}\t{position}\trs{k}\tA\tG\n" for k, position in enumerate(positions))
+    numbers = 1 + np.arange(n_snps) // per_chromosome if np.isscalar(per_chromosome) else per_chromosome
+    rows = (f"{numbers[k]}\t{position}\trs{k}\tA\tG\n" for k, position in enumerate(positions))
     stem.with_suffix(".pvar").write_text("#CHROM\tPOS\tID\tREF\tALT\n" + "".join(rows))
     stem.with_suffix(".psam").write_text("#IID\n" + "".join(f"S{k}\n" for k in range(n_samples)))

@@ -13,7 +13,7 @@ traits:
     family: binomial
     covariates: [age, sex]
 
-kinship: null                   # for relatives: auto, or a PLINK .rel or GCTA .grm.bin file
+kinship: if_needed              # a mixed model: if_needed | auto (always) | none | a .rel or .grm.bin file
 kinship_solver: auto            # auto | dense | iterative
 pcs: 0                          # principal components to compute and add as covariates
 

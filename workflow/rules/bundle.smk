@@ -1,7 +1,7 @@
 # `hapscan run` asks for these first. What a bundle leaves undone, even if it is killed, falls to the other rules.
 rule bundle:
     input:
-        RULES.bundle_inputs(checkpoints.plan_chunks),
+        RULES.bundle_inputs(),
     output:
         touch(paths.BUNDLE),
     log:

@@ -11,10 +11,7 @@ rule phase:
         "{STEP} phase {wildcards.job:q} 2> {log:q}"
 
 
-# Where scan_chunk writes the haplotypes too, this rule is not used.
-ruleorder: scan_chunk > scan_haplotypes
-
-
+# Among relatives, scan_chunk does this work too.
 rule scan_haplotypes:
     input:
         RULES.inputs("scan_haplotypes"),

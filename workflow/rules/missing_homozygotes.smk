@@ -26,7 +26,7 @@ rule scan_deficits:
 
 rule missing_homozygotes:
     input:
-        RULES.inputs_after(checkpoints.plan_chunks, "missing_homozygotes"),
+        RULES.inputs_after_chunks("missing_homozygotes"),
     output:
         table=paths.MISSING_TABLE,
         folder=directory(paths.MISSING_FOLDER),

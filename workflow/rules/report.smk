@@ -1,9 +1,12 @@
+PLOTS = [figure for figure in paths.FIGURES if figure in RULES.outputs("figures")]
+
+
 # These two name their outputs here, to mark them for Snakemake's own report.
 rule figures:
     input:
         RULES.inputs("figures"),
     output:
-        plots=[report(figure, category="Plots", subcategory="{trait}") for figure in paths.FIGURES],
+        plots=[report(figure, category="Plots", subcategory="{trait}") for figure in PLOTS],
         regions=report(
             directory(paths.REGION_FOLDERS),
             patterns=["{region}/{plot}.png"],

@@ -1,6 +1,20 @@
 BLOCKS_FOUND = [file for file in RULES.outputs("blocks") if file != paths.BLOCKS]
 
 
+# Which traits get a mixed model decides the jobs after it.
+checkpoint survey:
+    input:
+        RULES.inputs("survey"),
+    output:
+        RULES.outputs("survey"),
+    log:
+        RULES.log("survey"),
+    resources:
+        **RULES.resources("survey"),
+    shell:
+        "{STEP} survey 2> {log:q}"
+
+
 rule pack_markers:
     input:
         RULES.inputs("pack_markers"),
@@ -60,7 +74,7 @@ rule scan_chunk:
 
 rule tables:
     input:
-        RULES.inputs_after(checkpoints.plan_chunks, "tables"),
+        RULES.inputs_after_chunks("tables"),
     output:
         RULES.outputs("tables"),
     log:

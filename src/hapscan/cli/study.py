@@ -73,9 +73,12 @@ def _planned(config: Path) -> "Plan":
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from hapscan.runner.describe import describe
+    from hapscan.runner.describe import describe, if_related
+    from hapscan.runner.settling import look_ahead
 
-    print(in_full(describe(_planned(arguments.config), arguments.max_hours)))
+    plan = _planned(arguments.config)
+    look_ahead(plan)
+    print(in_full(describe(plan, arguments.max_hours)) + if_related(plan))
     return 0
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from hapscan.config.fields import Codes, File, Names, absolute, among, listed
 from hapscan.config.followups import MODELS, ModelsConfig
@@ -14,6 +14,16 @@ from hapscan.config.traits import TraitConfig
 from hapscan.settings import Settings
 
 MAX_TRAITS = 1000
+IF_NEEDED, ALWAYS, NEVER = _KINSHIP_WORDS = "if_needed", "auto", "none"
+
+
+def _kinship_word(given: Any) -> Any:
+    """YAML reads `no` and `off` as false."""
+    return IF_NEEDED if given is None else NEVER if given is False else given
+
+
+def _word_or_path(given: str) -> str:
+    return given.lower() if given.lower() in _KINSHIP_WORDS else absolute(given)
 
 
 class Config(Settings):
@@ -26,7 +36,9 @@ class Config(Settings):
     minus_nine: Literal["auto", "missing", "value"] = "auto"
     outdir: File = "results"
     traits: dict[str, TraitConfig] = Field(default_factory=dict)
-    kinship: Annotated[str, AfterValidator(lambda name: name if name == "auto" else absolute(name))] | None = None
+    kinship: Annotated[str, Field(min_length=1), BeforeValidator(_kinship_word), AfterValidator(_word_or_path)] = (
+        IF_NEEDED
+    )
     regenie: File | None = None
     pcs: int = Field(0, ge=0, le=100)
     qc: QcConfig = QcConfig.model_validate({})
@@ -49,20 +61,16 @@ class Config(Settings):
 
     @property
     def kinship_file(self) -> Path | None:
-        return None if self.kinship in (None, "auto") else Path(self.kinship)
+        return None if self.kinship in _KINSHIP_WORDS else Path(self.kinship)
 
     @property
-    def approximates_kinship(self) -> bool:
-        return self.kinship is not None and self.scan.kinship_variance == "auto"
+    def is_surveyed(self) -> bool:
+        """Whether the genotypes are searched for relatives, ancestry and duplicates."""
+        return self.kinship in (IF_NEEDED, ALWAYS) and not self.regenie
 
     @property
     def needs_phasing(self) -> bool:
         return self.scan.haplotypes or self.missing_homozygotes
-
-    @property
-    def scans_in_one_job(self) -> bool:
-        """Among relatives, windows and haplotypes share a chunk's job, and so each chromosome's null model."""
-        return self.kinship is not None and self.scan.haplotypes
 
     @field_validator("autosomes", mode="before")
     @classmethod
@@ -99,9 +107,9 @@ class Config(Settings):
             raise ValueError(
                 f"{' and '.join(absent)}: required, unless there are no traits and `missing_homozygotes` is true."
             )
-        if self.kinship and self.regenie:
+        if self.kinship not in (IF_NEEDED, NEVER) and self.regenie:
             raise ValueError("`kinship` and `regenie` both model relatedness. Keep one.")
-        if self.kinship_solver == "iterative" and self.kinship != "auto":
+        if self.kinship_solver == "iterative" and not self.is_surveyed:
             raise ValueError("`kinship_solver: iterative` works from the SNPs, so it needs `kinship: auto`. Set that.")
         if self.kinship_solver == "iterative" and self.scan.kinship_variance == "exact":
             raise ValueError("`scan.kinship_variance: exact` needs the dense solver. Remove it, or `kinship_solver`.")

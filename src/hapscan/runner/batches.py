@@ -26,8 +26,8 @@ class Batch(Record):
 
 
 def _batch_of(plan: Plan, nulls: list[str]) -> Batch:
-    haplotypes = plan.keys["haplotypes"] if plan.config.scans_in_one_job else None
-    return Batch(scan=plan.keys["scan"], haplotypes=haplotypes, nulls=nulls)
+    is_one_job = any(plan.scans_in_one_job(trait) for trait in plan.traits if trait.keys["null"] == nulls[0])
+    return Batch(scan=plan.keys["scan"], haplotypes=plan.keys["haplotypes"] if is_one_job else None, nulls=nulls)
 
 
 def record_batches(plan: Plan) -> None:
@@ -84,13 +84,13 @@ def _is_full(group: list[TraitPlan]) -> bool:
     return len(group) == _MOST_TRAITS or 8 * n_values > _MOST_BYTES
 
 
-def _grouped(plan: Plan, traits: list[TraitPlan]) -> list[list[TraitPlan]]:
-    if plan.config.kinship:
-        return [[trait] for trait in traits]
+def _grouped(traits: list[TraitPlan]) -> list[list[TraitPlan]]:
     by_samples: defaultdict[str, list[list[TraitPlan]]] = defaultdict(list)
     for trait in traits:
-        # An absorbed covariate gives a trait a covariance of its own.
-        groups = by_samples[trait.keys["null"] if trait.n_absorbed else trait.samples]
+        # Those that await the survey may yet part, which must not disturb the others' jobs.
+        alike = digest(trait.samples, trait.model.duplicates, trait.awaits_survey)
+        has_own_covariance = trait.solver or trait.n_absorbed
+        groups = by_samples[trait.keys["null"] if has_own_covariance else alike]
         if not groups or _is_full(groups[-1]):
             groups.append([])
         groups[-1].append(trait)
@@ -107,9 +107,10 @@ def _new_name(plan: Plan, nulls: list[str]) -> str:
 
 def assign_batches(plan: Plan) -> None:
     """Traits on the same samples share scan jobs. Earlier batches stand, so that a new trait is scanned alone."""
+    plan.batches = {trait.batch: plan.batches[trait.batch] for trait in plan.traits if trait.batch}
     _keep_earlier_batches(plan)
     waiting = sorted((trait for trait in plan.traits if not trait.batch), key=lambda trait: trait.name)
-    for group in _grouped(plan, waiting):
+    for group in _grouped(waiting):
         nulls = [trait.keys["null"] for trait in group]
         batch = _new_name(plan, nulls)
         plan.batches[batch] = nulls

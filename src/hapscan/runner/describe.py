@@ -1,9 +1,12 @@
 """What `hapscan check` says of a plan."""
 
+from hapscan.config.study import IF_NEEDED
 from hapscan.runner import estimates, resources
 from hapscan.runner.limits import MAX_HOURS
+from hapscan.runner.need import Need
+from hapscan.runner.settling import at_its_heaviest
 from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.plan import Plan, Survey, TraitPlan
 
 
 def _trait_lines(plan: Plan, trait: TraitPlan) -> list[str]:
@@ -23,8 +26,9 @@ def _trait_lines(plan: Plan, trait: TraitPlan) -> list[str]:
     if scan.haplotypes and trait.n_samples < scan.min_copies:
         lines.append("  Warning: too few samples for any haplotype to be tested on its own. Lower `scan.min_copies`.")
     lines += [f"  Left out, {reason}: {count:,}" for reason, count in trait.dropped.items()]
-    lines += [f"  Note: {note}" for note in trait.notes]
-    return lines + [f"  Warning: {warning}" for warning in trait.warnings]
+    found = trait.survey or Survey()
+    lines += [f"  Note: {note}" for note in trait.notes + found.notes]
+    return lines + [f"  Warning: {warning}" for warning in trait.warnings + found.warnings]
 
 
 def _scan_lines(plan: Plan) -> list[str]:
@@ -47,27 +51,39 @@ def _scan_lines(plan: Plan) -> list[str]:
         lines.append("Single haplotypes: off, so regions will not be checked for miscalled SNPs")
     if any(trait.solver == "iterative" for trait in plan.traits):
         lines.append("Variances under the iterative solver: approximate, and exact in the tests that decide a region")
-    if plan.config.approximates_kinship and any(trait.solver == "dense" for trait in plan.traits):
+    if scan.kinship_variance == "auto" and any(trait.solver == "dense" for trait in plan.traits):
         lines.append(
             "Variances among relatives: exact where p is small, and elsewhere approximate if that proves close"
         )
     return lines
 
 
+def _estimate(plan: Plan, jobs: list[Need]) -> str:
+    return (
+        f"up to {len(jobs):,} jobs, {sum(job.seconds for job in jobs) / 3600:.2f} core-hours, "
+        f"memory up to {max(job.mem_mb(1) for job in jobs) / 1000:.1f} GB a job, "
+        f"{resources.disk_megabytes(plan) / 1000:.2f} GB of disk"
+    )
+
+
+def if_related(plan: Plan) -> str:
+    """Empty unless the genotypes have yet to show whether some trait needs a mixed model."""
+    if plan.config.kinship != IF_NEEDED or not any(trait.awaits_survey for trait in plan.traits):
+        return ""
+    heaviest = at_its_heaviest(plan)
+    estimate = _estimate(heaviest, estimates.all_jobs(heaviest))
+    return f"\nThe run will look for relatives and ancestry. If every trait needs a mixed model: {estimate}"
+
+
 def describe(plan: Plan, max_hours: float = MAX_HOURS) -> str:
     jobs, files = estimates.all_jobs(plan), len(plan.genotypes)
-    hours = sum(job.seconds for job in jobs) / 3600
     lines = [f"Warning: {warning}" for warning in plan.warnings] + [f"Note: {note}" for note in plan.notes]
     in_files = f"in {files} file{'s' * (files > 1)}"
     lines.append(f"Genotypes: {plan.n_samples:,} samples and about {plan.n_variants:,} variants {in_files}")
     lines += _scan_lines(plan) if plan.traits else []
     if plan.config.missing_homozygotes:
         lines.append(f"Missing homozygotes: autosomal haplotypes of up to {plan.config.scan.max_haplotype_snps:,} SNPs")
-    lines.append(
-        f"Estimate for a run from nothing: up to {len(jobs):,} jobs, {hours:.2f} core-hours, "
-        f"memory up to {max(job.mem_mb(1) for job in jobs) / 1000:.1f} GB a job, "
-        f"{resources.disk_megabytes(plan) / 1000:.2f} GB of disk in {plan.outdir}"
-    )
+    lines.append(f"Estimate for a run from nothing: {_estimate(plan, jobs)} in {plan.outdir}")
     longest = max(job.elapsed_seconds() for job in jobs) / 3600
     if longest > max_hours:
         lines.append(

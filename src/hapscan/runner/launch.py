@@ -21,9 +21,10 @@ from hapscan.runner.limits import MAX_HOURS
 from hapscan.runner.options import is_whole_run, local_cores, may_bundle, only_looks, snakemake_arguments
 from hapscan.runner.progress import Progress
 from hapscan.runner.progress_bar import ProgressBar, kept_fresh
+from hapscan.runner.settling import is_surveyed, settle
 from hapscan.runner.tasks import all_traits, files_of, is_done
 from hapscan.study import paths
-from hapscan.study.plan import Bundle, Plan, read_plan
+from hapscan.study.plan import Bundle, Plan, known_surveys, read_plan
 from hapscan.study.reporting.finished import Finished, finished_stamp
 
 _progress = Progress()
@@ -65,6 +66,12 @@ def plan_for(config: dict[str, Any], files: Sequence[str | Path], is_main_proces
         return make_plan(Config.checked(as_written(config, files), "the configuration"))
     except HapscanError as error:
         sys.exit(str(error))
+
+
+def heed_survey(plan: Plan) -> None:
+    """Once it has run. The jobs that start from now on read the settled plan."""
+    if any(trait.awaits_survey for trait in plan.traits):
+        outdir.revise(plan, settle(plan, known_surveys(plan)))
 
 
 def _is_complete(plan: Plan) -> bool:
@@ -137,14 +144,37 @@ def _finish_spared(plan: Plan, parser: Any, arguments: Any) -> None:
         _start(parser, arguments, files_of(plan, spared))
 
 
-def _execute(plan: Plan, parser: Any, arguments: Any, rounds: list[dict[str, Bundle]]) -> bool:
-    """The bundles first, if there are any, and then the rules for whatever those leave."""
+def _start_bundles(plan: Plan, parser: Any, arguments: Any, bundles: dict[str, Bundle]) -> bool:
+    plan.bundles |= bundles
+    if _start(parser, arguments, [paths.BUNDLE.format(bundle=name) for name in bundles]):
+        return True
+    _finish_spared(plan, parser, arguments)
+    return False
+
+
+def _survey_first(plan: Plan, parser: Any, arguments: Any, workers: Workers) -> bool:
+    """In the bundle that reads the genotypes, if there is one. That goes on for as long as the plan holds."""
+    first = next(iter(cut_bundles(plan, workers)), {})
+    with_genotypes = {name: bundle for name, bundle in first.items() if bundle.genotypes}
+    if with_genotypes and not _start_bundles(plan, parser, arguments, with_genotypes):
+        return False
+    if not is_surveyed(plan) and not _start(parser, arguments, [paths.SURVEY.format(key=plan.keys["survey"])]):
+        return False
+    heed_survey(plan)
+    return True
+
+
+def _execute(plan: Plan, parser: Any, arguments: Any, workers: Workers | None) -> bool:
+    """The bundles first, if there are `workers` for any, and then the rules for whatever those leave."""
+    if workers is None or _is_complete(plan):
+        return _start(parser, arguments)
+    if not is_surveyed(plan) and not _survey_first(plan, parser, arguments, workers):
+        return False
+    rounds = cut_bundles(plan, workers)
     plan.bundles = {name: bundle for bundles in rounds for name, bundle in bundles.items()}
-    for bundles in rounds:
-        if not _start(parser, arguments, [paths.BUNDLE.format(bundle=name) for name in bundles]):
-            _finish_spared(plan, parser, arguments)
-            return False
-    return (bool(rounds) and _is_complete(plan)) or _start(parser, arguments)
+    if not all(_start_bundles(plan, parser, arguments, bundles) for bundles in rounds):
+        return False
+    return _is_complete(plan) or _start(parser, arguments)
 
 
 @contextmanager
@@ -176,11 +206,11 @@ def run(plan: Plan, options: Sequence[str], cluster: Cluster) -> bool:
     _launched[:] = [launched]
     # The digests say what is outdated. Snakemake's own records would not know what bundles did.
     arguments.rerun_triggers = {RerunTrigger.MTIME}
-    rounds = cut_bundles(plan, Workers(local_cores(arguments))) if executes and may_bundle(options, arguments) else []
+    workers = Workers(local_cores(arguments)) if executes and may_bundle(options, arguments) else None
     has_bar = _progress.brief and sys.stderr.isatty() and is_whole_run(arguments)
     try:
         with _with_bar(plan) if has_bar else nullcontext():
-            succeeded = _execute(plan, parser, arguments, rounds)
+            succeeded = _execute(plan, parser, arguments, workers)
         if launched.has_failed:
             report_failures(plan, launched.failures)
     finally:

@@ -73,7 +73,7 @@ def seconds_per_column(plan: Plan, solver: SolverName | None, n_samples: int) ->
     """For the variance of a SNP or a haplotype in a scan, on average. The margin of time covers a larger share."""
     if solver == "iterative":
         return _SKETCHED_SHARE * n_samples * (1e-8 + 2 * sizes.n_directions(n_samples) / _SINGLE_FLOPS)
-    share = _EXACT_SHARE if plan.config.approximates_kinship else 1.0
+    share = _EXACT_SHARE if plan.config.scan.kinship_variance == "auto" else 1.0
     return share * 2 * n_samples**2 / _FLOPS if solver else 0
 
 

@@ -3,14 +3,18 @@
 from hapscan.config.study import Config
 from hapscan.io.atomic import require_room
 from hapscan.runner.digests import assign_keys
+from hapscan.runner.fingerprints import recorded
+from hapscan.runner.settling import settle
 from hapscan.runner.users_files import refuse_to_overwrite_inputs
 from hapscan.study.checking.check import checked_plan
-from hapscan.study.plan import Plan
+from hapscan.study.plan import Plan, known_surveys
 
 
 def make_plan(config: Config) -> Plan:
     plan = checked_plan(config)
     refuse_to_overwrite_inputs(plan)
     require_room(plan.outdir)
-    assign_keys(plan)
+    with recorded(plan.inputs):
+        assign_keys(plan)
+    settle(plan, known_surveys(plan))
     return plan

@@ -10,7 +10,7 @@ from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.runner import mixed_models
 from hapscan.runner.need import Need
 from hapscan.scan.methods.table import MAX_MATCH_SNPS, WINDOW_TESTS
-from hapscan.study.null.choice_of_solver import MOST_SAMPLES, solver_for
+from hapscan.study.null.choice_of_solver import MOST_SAMPLES, before_survey, solver_for
 from hapscan.study.plan import GenotypePlan, Plan, TraitPlan, anchored_share
 
 _CHUNK_SECONDS = 120
@@ -85,7 +85,7 @@ def chunk_size(plan: Plan) -> int:
     """A job should far outlast its start-up, which with relatives includes setting up their model."""
     if plan.config.scan.chunk_snps:
         return plan.config.scan.chunk_snps
-    solver = solver_for(plan.config, plan.n_samples, plan.n_variants)
+    solver = solver_for(plan.config, plan.n_samples, plan.n_variants) if before_survey(plan.config).is_needed else None
     seconds = _MIXED_CHUNK_SECONDS if solver else _CHUNK_SECONDS
     n_samples = min(plan.n_samples, MOST_SAMPLES[solver]) if solver else plan.n_samples
     per_column = mixed_models.seconds_per_column(plan, solver, n_samples)

@@ -6,7 +6,9 @@ from typing import Any
 from hapscan.runner import launch
 from hapscan.runner.estimates import bundle_need
 from hapscan.runner.need import Need
+from hapscan.runner.settling import is_surveyed
 from hapscan.runner.steering import Steering
+from hapscan.runner.step_table.step import Job
 from hapscan.runner.step_table.table import BY_RULE, STAGES, step_of
 from hapscan.runner.tasks import files_of
 from hapscan.study import paths
@@ -25,8 +27,8 @@ def budget(need: Callable[[Wildcards], Need]) -> dict[str, Callable[..., int]]:
 class Rules:
     """Each method takes a rule's name."""
 
-    def __init__(self, plan: Plan, workflow: Any) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, workflow: Any, checkpoints: Any) -> None:
+        self.plan, self._checkpoints = plan, checkpoints
         self._steering = Steering(plan, workflow)
 
     def _need(self, rule: str, wildcards: Wildcards) -> Need:
@@ -35,36 +37,47 @@ class Rules:
             return bundle_need(self.plan, self.plan.bundles[job["bundle"]])
         return step_of(rule, job).need(self.plan, job)
 
+    def _await_survey(self, rule: str, job: Job) -> None:
+        """A checkpoint's `get` raises until its job has run, and Snakemake then asks again."""
+        of_trait = "trait" in job and self.plan.trait(job["trait"]).awaits_survey
+        if of_trait or (rule == "html_report" and not is_surveyed(self.plan)):
+            self._checkpoints.survey.get(key=self.plan.keys["survey"])
+            launch.heed_survey(self.plan)
+
     def inputs(self, rule: str) -> Callable[[Wildcards], list[str]]:
         def of_job(wildcards: Wildcards) -> list[str]:
             job = dict(wildcards.items())
             step = step_of(rule, job)
             self._steering.consider(step, job)
+            self._await_survey(rule, job)
+            # The survey may have outdated it.
+            self._steering.consider(step, job)
             return step.inputs(self.plan, job)
 
         return of_job
 
-    def inputs_after(self, checkpoint: Any, rule: str) -> Callable[[Wildcards], list[str]]:
+    def inputs_after_chunks(self, rule: str) -> Callable[[Wildcards], list[str]]:
         """For a rule whose inputs are listed in the chunk plan."""
 
         def of_job(wildcards: Wildcards) -> list[str]:
-            self._steering.consider(BY_RULE[rule], dict(wildcards.items()))
-            self._steering.await_chunk_plan()
-            # This raises until the plan is made, and Snakemake then asks again.
-            checkpoint.get(key=self.plan.keys["chunk_plan"])
-            self._steering.have_chunk_plan()
+            job = dict(wildcards.items())
+            self._steering.consider(BY_RULE[rule], job)
+            self._steering.await_checkpoints()
+            self._checkpoints.plan_chunks.get(key=self.plan.keys["chunk_plan"])
+            self._await_survey(rule, job)
+            self._steering.pass_checkpoints()
             return self.inputs(rule)(wildcards)
 
         return of_job
 
-    def bundle_inputs(self, checkpoint: Any) -> Callable[[Wildcards], list[str]]:
+    def bundle_inputs(self) -> Callable[[Wildcards], list[str]]:
         def of_job(wildcards: Wildcards) -> list[str]:
             bundle = self.plan.bundles[wildcards.bundle]
             self._steering.consider_bundle(paths.BUNDLE.format(bundle=wildcards.bundle))
             markers = [paths.BUNDLE.format(bundle=name) for name in bundle.after]
             if not bundle.awaits:
                 return markers
-            checkpoint.get(key=self.plan.keys["chunk_plan"])
+            self._checkpoints.plan_chunks.get(key=self.plan.keys["chunk_plan"])
             return markers + files_of(self.plan, bundle.awaits)
 
         return of_job

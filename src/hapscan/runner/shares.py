@@ -44,8 +44,9 @@ def trait_settings(config: Config, trait: str) -> dict[str, Any]:
 
 
 def _content(key: str, value: Any) -> Any:
-    if key == "kinship" and value not in (None, "auto"):
-        return [fingerprint(file) for file in kinship_files(Path(value))]
+    if key == "kinship":
+        # Any other value enters as the model that it gives each trait.
+        return [fingerprint(file) for file in kinship_files(value)] if value else None
     if key == "sequence":
         # Messages name each file.
         return [(Path(name).name, list(map(fingerprint, companions(Path(name))))) for name in value]
@@ -59,7 +60,8 @@ def _content(key: str, value: Any) -> Any:
 
 def study_values(config: Config) -> dict[str, Any]:
     """Of the settings that all traits have in common. Each has its own file of REGENIE's predictions."""
-    return {key: _content(key, value) for key, value in study_settings(config).items() if key != "regenie"}
+    settings = study_settings(config) | {"kinship": config.kinship_file}
+    return {key: _content(key, value) for key, value in settings.items() if key != "regenie"}
 
 
 def trait_values(config: Config, trait: str) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from hapscan.study.plan import Plan
 
 # Their files have the same names whatever the settings.
 _KEEPING_NAMES = (TraitStage, Report, Blocks, MissingHomozygotes)
-# The jobs of these rules are found only through the inputs of `tables`, and so only once the chunks are planned.
-_BEHIND_CHUNK_PLAN = {"phase", "null_model", "scan_chunk", "scan_haplotypes"}
+# The jobs of these rules are found only through the inputs of `tables`, and so only after the checkpoints.
+_BEHIND_CHECKPOINTS = {"phase", "pack_markers", "null_model", "scan_chunk", "scan_haplotypes"}
 
 
 class Steering:
@@ -35,8 +35,6 @@ class Steering:
         if workflow.local_exec and "mem_mb" not in workflow.global_resources:
             # Without a total, Snakemake pays no heed to what local jobs ask for.
             workflow.register_resource("mem_mb", machine.memory_mb())
-        if self._plan.config.scans_in_one_job and "scan_haplotypes" in workflow.dag.untilrules:
-            workflow.dag.untilrules.add("scan_chunk")
 
     def _is_in_charge(self) -> bool:
         """A cluster's job reads the Snakefile too, and has been told what to run."""
@@ -62,13 +60,16 @@ class Steering:
         if self._is_in_charge():
             self._workflow.dag.forcefiles.add(marker)
 
-    def await_chunk_plan(self) -> None:
+    def await_checkpoints(self) -> None:
         """`--until` drops all but the jobs that it finds at once. `tables` stands in for those yet to be found."""
         until = self._workflow.dag.untilrules
-        if until & _BEHIND_CHUNK_PLAN and "tables" not in until:
+        if until & _BEHIND_CHECKPOINTS and "tables" not in until:
             until.add("tables")
             self._has_added_tables = True
 
-    def have_chunk_plan(self) -> None:
+    def pass_checkpoints(self) -> None:
+        until = self._workflow.dag.untilrules
         if self._has_added_tables:
-            self._workflow.dag.untilrules.discard("tables")
+            until.discard("tables")
+        if "scan_haplotypes" in until and any(map(self._plan.scans_in_one_job, self._plan.traits)):
+            until.add("scan_chunk")

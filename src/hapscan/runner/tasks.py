@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import NamedTuple
 
+from hapscan.runner.fingerprints import unchanged
 from hapscan.runner.step_table.step import Job, Step
 from hapscan.runner.step_table.table import STEPS
 from hapscan.study.plan import Bundle, Plan
@@ -14,7 +15,8 @@ class Task(NamedTuple):
     job: Job
 
     def run(self, plan: Plan) -> None:
-        import_module(f"hapscan.steps.{self.step.name}").run(plan, *self.step.arguments(plan, self.job))
+        with unchanged(plan.inputs):
+            import_module(f"hapscan.steps.{self.step.name}").run(plan, *self.step.arguments(plan, self.job))
 
 
 def tasks(plan: Plan, work: Bundle) -> Iterator[Task]:

@@ -20,8 +20,9 @@ def standardised_codes(calls: Calls, counts_of_calls: Floats) -> Floats:
     """
     is_known = ~np.isnan(counts_of_calls)
     tallies = np.array([np.bincount(row, minlength=len(is_known)) for row in calls])[:, is_known]
-    means = (tallies @ counts_of_calls[is_known] / tallies.sum(axis=1))[:, None]
-    return np.nan_to_num((counts_of_calls - means) / np.sqrt(means * (1 - means / 2))).astype(np.float32)
+    means = (tallies @ counts_of_calls[is_known] / np.maximum(tallies.sum(axis=1), 1))[:, None]
+    deviations = np.sqrt(np.maximum(means * (1 - means / 2), 1e-30))
+    return np.nan_to_num((counts_of_calls - means) / deviations).astype(np.float32)
 
 
 def standardised(calls: Calls, counts_of_calls: Floats) -> Floats:

@@ -11,6 +11,7 @@ from contextlib import redirect_stderr
 from hapscan import progress
 from hapscan.runner.progress import step_done
 from hapscan.runner.progress_bar import BAR_IS_SHOWN
+from hapscan.runner.settling import is_outdated
 from hapscan.runner.tasks import Task, all_traits, is_done, tasks
 from hapscan.runner.work_left import weight_of, work_left
 from hapscan.study.plan import Bundle, Plan
@@ -53,7 +54,7 @@ def run(plan: Plan, name: str) -> None:
     bundle = plan.bundles[name]
     runner = _Runner(plan, bundle)
     runner.run_in_turn(Bundle(genotypes=bundle.genotypes))
-    if not is_done(plan, Bundle(genotypes=True, search=False)):
+    if not is_done(plan, Bundle(genotypes=True, search=False)) or is_outdated(plan):
         return
     for markers in bundle.markers:
         runner.run_in_turn(Bundle(markers=[markers]))

@@ -2,40 +2,37 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.errors import FitError, HapscanError
 from hapscan.io.atomic import atomic_folder, write_json
-from hapscan.io.phenotypes.traits import TraitData, inverse_normal
+from hapscan.io.phenotypes.traits import TraitData
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
-from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
 from hapscan.stats.unequal_variances import LinearModel
 from hapscan.study import paths
 from hapscan.study.checking.traits import null_design
-from hapscan.study.genotypes.markers import Markers, filled_counts
+from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
 from hapscan.study.null.relatedness import (
     Remarks,
     accuracy_warnings,
-    copies_to_leave_out,
     fit_kindreds,
     fit_kinship,
     given_kinship,
 )
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, TraitKinship
-from hapscan.study.null.trait_samples import after_sample_qc, require_enough
+from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.study.null.variances import Variances, variances_of
 from hapscan.study.plan import Plan, TraitPlan
 
@@ -43,31 +40,13 @@ from hapscan.study.plan import Plan, TraitPlan
 def _final_samples(plan: Plan, trait: TraitPlan, folder: Path) -> tuple[TraitData, Samples, list[str] | None]:
     """Also the chromosomes for which REGENIE has a prediction, if it is used."""
     config, (data, study) = plan.config, after_sample_qc(plan, trait)
-    predicted = None
+    data, predicted = data.subset(~np.isin(data.samples, trait.model.duplicates), "duplicate of another sample"), None
     if config.regenie:
         predictions = read_predictions(prediction_file(Path(config.regenie), trait.name), study.subset(data.samples))
         predicted = list(predictions)
         np.save(folder / stored.PREDICTIONS, np.array(list(predictions.values())))
     require_enough(data)
     return data, study.subset(data.samples), predicted
-
-
-def _genetic_covariates(
-    plan: Plan, trait: TraitPlan, samples: Samples, markers: Markers, table: pd.DataFrame
-) -> pd.DataFrame:
-    added: dict[str, Floats] = {}
-    if plan.config.pcs:
-        pcs = SharedArrays(plan, trait, samples).get("pcs", partial(markers.principal_components, plan.config.pcs))
-        added |= {f"genotype_PC{k}": pc for k, pc in enumerate(pcs.T, 1)}
-    if names := plan.config.traits[trait.name].condition:
-        for name, snp in markers.named(names).items():
-            added[name] = filled_counts(markers.genome, snp, plan.config.scan.dosages)[0]
-    table = table.copy()
-    for name, values in added.items():
-        while name in table:
-            name += "_"
-        table[name] = values
-    return table
 
 
 def _save_table(table: pd.DataFrame, folder: Path) -> list[tuple[str, list[str] | None]]:
@@ -81,37 +60,18 @@ def _save_table(table: pd.DataFrame, folder: Path) -> list[tuple[str, list[str] 
     return columns
 
 
-def _with_kinship(
-    plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples, remarks: Remarks
-) -> tuple[TraitData, Samples, Markers, TraitKinship | None]:
-    """The kinship, if there is any, and the samples that are left once it has shown up duplicates."""
-
-    def from_snps(samples: Samples, markers: Markers) -> TraitKinship:
-        if trait.solver == "iterative":
-            return IterativeKinship(plan, trait, samples)
-        shared = SharedArrays(plan, trait, samples)
-        return DenseKinship(shared.get(stored.KINSHIP, markers.kinship), markers, shared)
-
-    markers = Markers(plan, open_genome(plan, samples), len(samples))
-    if not plan.config.kinship:
-        return data, samples, markers, None
+def _kinship(plan: Plan, trait: TraitPlan, samples: Samples, remarks: Remarks) -> TraitKinship | None:
+    if trait.model.obstacle:
+        raise FitError(trait.model.obstacle)
+    if trait.solver is None:
+        return None
+    if trait.solver == "iterative":
+        return IterativeKinship(plan, trait, samples)
+    shared = SharedArrays(plan, trait, samples)
     if path := plan.config.kinship_file:
-        matrix = given_kinship(plan, path, samples, remarks)
-        return data, samples, markers, DenseKinship(matrix, None, SharedArrays(plan, trait, samples))
-    kinship = from_snps(samples, markers)
-    copies = copies_to_leave_out(kinship, data.outcome(), samples, remarks)
-    if copies.any():
-        data, samples = data.subset(~copies, "duplicate of another sample"), samples.subset(np.flatnonzero(~copies))
-        markers = Markers(plan, open_genome(plan, samples), len(samples))
-        kinship = from_snps(samples, markers)
-    return data, samples, markers, kinship
-
-
-def _group_effects(table: pd.DataFrame, groups: Ints) -> Floats:
-    """Each sample's, by least squares. `table` holds the trait, and the covariates that vary within the groups."""
-    response, design = table.iloc[:, 0].to_numpy(float), null_design(table.iloc[:, 1:])[0]
-    slopes = np.linalg.lstsq(within_groups(design, groups), response)[0][1:]
-    return (np.bincount(groups, response - design[:, 1:] @ slopes) / np.bincount(groups))[groups]
+        return DenseKinship(given_kinship(plan, path, samples, remarks), None, shared, leaves_out=False)
+    markers = Markers(plan, open_genome(plan, samples), len(samples))
+    return DenseKinship(shared.get(stored.KINSHIP, markers.kinship), markers, shared, not trait.model.holds_tested_snps)
 
 
 def _with_a_prediction(design: Floats, folder: Path) -> Floats:
@@ -131,12 +91,9 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     meter = Meter(3, "stages of the fit ended", stop=0.3)
     data, samples, predicted = _final_samples(plan, trait, folder)
     remarks = Remarks(notes=[], warnings=list(data.warnings))
-    data, samples, markers, kinship = _with_kinship(plan, trait, data, samples, remarks)
-    table = _genetic_covariates(plan, trait, samples, markers, data.table)
+    kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples)
+    table = analysed.table
     meter.add()
-    if config.traits[trait.name].transform:
-        table[trait.name] = inverse_normal(table[trait.name].to_numpy())
-    analysed = replace(data, table=table)
     outcome = analysed.outcome()
     design, covariates, of_design = null_design(analysed.covariates, outcome.groups)
     summary = family.summary(outcome)
@@ -156,13 +113,10 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     meter.add()
     mixed = None
     if kinship is not None and fit:
-        fit = fit_kindreds(outcome, design, kinship, fit, remarks) if config.kinship == "auto" else fit
+        fit = fit_kindreds(outcome, design, kinship, fit, remarks) if config.is_surveyed else fit
         stored.save_arrays(folder / stored.POLYGENIC, ratios=fit.ratios, predictor=fit.predictor, kindreds=fit.kindreds)
         mixed = kinship.store(fit, outcome, design, folder)
         remarks.warnings.extend(accuracy_warnings(mixed))
-    if data.absorbed and outcome.groups is not None:
-        table[data.absorbed] = _group_effects(table[[trait.name, *covariates]], outcome.groups)
-        covariates.append(data.absorbed)
     stored.save_fitted(folder, outcome, design)
     write_json(folder / stored.SAMPLES, vars(samples))
     return stored.NullFacts(

@@ -11,6 +11,6 @@ from hapscan.study.scanning.window_chunk import WindowChunk
 
 def run(plan: Plan, batch: str, name: str) -> None:
     scans: dict[Path, StartScan] = {window_stamp(plan, batch, name): WindowChunk}
-    if plan.config.scans_in_one_job:
+    if plan.scans_in_one_job(plan.members(batch)[0]):
         scans[haplotype_stamp(plan, batch, name)] = HaplotypeChunk
     scan_batch(plan, batch, name, scans)

@@ -33,6 +33,25 @@ class GenotypePlan(BaseModel):
     parts: list[str] = []  # their digests
 
 
+class Survey(BaseModel):
+    """What the genotypes show of a trait's samples."""
+
+    is_needed: bool = False  # a mixed model
+    is_one_chromosome: bool = False
+    duplicates: list[int] = []  # of the study's samples: those to leave out
+    notes: list[str] = []
+    warnings: list[str] = []
+
+
+class ModelPlan(BaseModel):
+    """All of a survey's findings that a trait's results depend on."""
+
+    solver: SolverName | None = None  # of its mixed model
+    holds_tested_snps: bool = False  # whether a kinship matrix that is built from the SNPs does
+    duplicates: list[int] = []
+    obstacle: str | None = None  # why it cannot have the mixed model that it needs
+
+
 class TraitPlan(BaseModel):
     name: str
     folder: str
@@ -44,7 +63,8 @@ class TraitPlan(BaseModel):
     dropped: dict[str, int]
     warnings: list[str]
     notes: list[str] = []
-    solver: SolverName | None = None  # of its mixed model
+    model: ModelPlan = ModelPlan()
+    survey: Survey | None = None
     n_absorbed: int = 0  # the levels of its absorbed covariate
     data: str  # a digest of its samples, values and covariates
     samples: str  # a digest of its samples alone
@@ -52,6 +72,14 @@ class TraitPlan(BaseModel):
     kept_keys: dict[str, str] = {}  # by stage: all that a region's fit or figure depends on, but for the region
     stages: list[str] = []  # those after the scan that these settings ask for, in order
     batch: str = ""
+
+    @property
+    def solver(self) -> SolverName | None:
+        return self.model.solver
+
+    @property
+    def awaits_survey(self) -> bool:
+        return "survey" in self.keys and self.survey is None
 
 
 class Bundle(BaseModel):
@@ -80,6 +108,7 @@ class Plan(BaseModel):
     keys: dict[str, str] = {}  # the same, for the steps that all traits share
     batches: dict[str, list[str]] = {}  # the null models that one scan job serves
     bundles: dict[str, Bundle] = {}
+    inputs: dict[str, tuple[str, tuple[int, int, int]]] = {}  # each input file's fingerprint and state, as planned
 
     @property
     def outdir(self) -> Path:
@@ -107,11 +136,6 @@ class Plan(BaseModel):
     def path(self, pattern: str, **fields: str) -> Path:
         return self.outdir / pattern.format(**fields)
 
-    def reads(self, bed: Path) -> bool:
-        """Whether the settings name this BED file as an input."""
-        named = (self.config.scan.window_bed, self.config.scan.intervals, self.config.genes)
-        return any(isinstance(name, str) and Path(name).resolve() == bed.resolve() for name in named)
-
     def part_folder(self, part: str) -> Path:
         return self.path(paths.PART, part=part).parent
 
@@ -130,6 +154,10 @@ class Plan(BaseModel):
     def members(self, batch: str) -> list[TraitPlan]:
         return [trait for trait in self.traits if trait.batch == batch]
 
+    def scans_in_one_job(self, trait: TraitPlan) -> bool:
+        """Among relatives, windows and haplotypes share a chunk's job, and so each chromosome's null model."""
+        return trait.solver is not None and self.config.scan.haplotypes
+
     def fitted_in(self, work: Bundle) -> list[TraitPlan]:
         nulls, batches = set(work.nulls), set(work.batches)
         return [trait for trait in self.traits if trait.batch in batches or trait.keys["null"] in nulls]
@@ -140,9 +168,11 @@ def anchored_share(n_variants: int) -> float:
     return min(2.0 ** round(math.log2(_ANCHORS / max(n_variants, 1))), _MOST_ANCHORED)
 
 
-def needs_genotypes(config: Config, trait: str) -> bool:
-    """Whether a trait's null model, or the approximation of its variances, reads the whole store."""
-    return bool(config.kinship or config.pcs or config.traits[trait].condition)
+def known_surveys(plan: Plan) -> dict[str, Survey]:
+    """By the digest of a trait's survey: those of this run, and of earlier ones with other traits."""
+    wanted = {trait.keys.get("survey") for trait in plan.traits}
+    stored = (read_json(path) for path in plan.outdir.glob(paths.SURVEY.format(key="[0-9a-f]*")))
+    return {key: Survey(**each) for by_key in stored for key, each in by_key.items() if key in wanted}
 
 
 def read_plan(outdir: Path) -> Plan:

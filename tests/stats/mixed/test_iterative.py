@@ -203,15 +203,14 @@ def test_a_binary_trait_has_the_dense_models_fit_and_slopes(monkeypatch):
 
 
 @pytest.mark.parametrize("most_exact", [10**6, 0], ids=["from the markers", "from random sums"])
-def test_kindreds_and_duplicates_are_found_without_the_matrix(most_exact, monkeypatch):
+def test_kindreds_are_found_without_the_matrix(most_exact, monkeypatch):
     monkeypatch.setattr(close_pairs, "_MOST_EXACT", most_exact)
     monkeypatch.setattr(close_pairs, "_ENTRIES_AT_ONCE", 1)
     calls = np.vstack([sibships(np.random.default_rng(seed), 100, N, SIBLINGS) for seed in range(60)])
     calls = np.hstack([calls, calls[:, [7, 7, 290]]])
-    found, family = close_pairs.close_pairs(packed_markers([calls])), np.append(FAMILY, FAMILY[[7, 7, 290]])
-    assert found.first_of_duplicates.tolist() == [*range(N), 7, 7, 290]
+    found, family = close_pairs.close_families(packed_markers([calls])), np.append(FAMILY, FAMILY[[7, 7, 290]])
     for labels in (family, find_kindreds(plain.kinship(calls))):
-        assert np.array_equal(found.kindreds[:, None] == found.kindreds, labels[:, None] == labels)
+        assert np.array_equal(found[:, None] == found, labels[:, None] == labels)
 
 
 def test_a_solve_that_does_not_converge_says_so(monkeypatch):

@@ -16,7 +16,6 @@ from hapscan.errors import HapscanError
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
 from hapscan.stats.mixed.iterative import sizes
-from hapscan.stats.mixed.iterative.close_pairs import ClosePairs
 from hapscan.study.null import marker_store
 from hapscan.study.null.choice_of_solver import solver_for
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -146,13 +145,13 @@ def test_duplicates_are_named_and_their_copied_records_left_out(tmp_path):
     plan = run(doubled, tmp_path, until="tables", scan={"haplotypes": False, "chromosomes": ["1"]})
     facts = FittedTrait(plan, plan.traits[0]).facts
     assert facts.dropped == {"duplicate of another sample": 1}
-    assert "S40 = copy" in facts.warnings[0]
-    assert "S3 = twin" in facts.notes[0]
+    assert "S40 = copy" in plan.traits[0].survey.warnings[0]
+    assert "S3 = twin" in plan.traits[0].survey.notes[0]
 
 
 def test_a_poor_sketch_is_warned_of_and_changes_no_regions_tests(plans, tmp_path, monkeypatch):
     monkeypatch.setattr(sizes, "_DIRECTIONS", ((N, 2),))
-    monkeypatch.setattr(marker_store, "close_pairs", lambda markers: ClosePairs(np.arange(N), np.arange(N)))
+    monkeypatch.setattr(marker_store, "close_families", lambda markers: np.arange(N))
     poor = run(STUDY, tmp_path)
     assert "approximation suits this trait poorly" in FittedTrait(poor, poor.traits[0]).facts.warnings[0]
     ours, theirs = (read(plan, "regions.tsv").query("rank == 1").iloc[0] for plan in (poor, plans["iterative"]))
@@ -188,7 +187,7 @@ def test_a_trait_that_cannot_be_fitted_fails_alone_and_the_report_says_which_sol
         ({"kinship": "k.rel"}, 8000, "dense"),
         ({"kinship": "auto", "scan": {"kinship_variance": "exact"}}, 8000, "dense"),
         ({"kinship": "auto", "kinship_solver": "dense"}, 8000, "dense"),
-        ({}, 8000, None),
+        ({}, 8000, "iterative"),
     ],
 )
 def test_auto_takes_the_iterative_solver_for_large_studies_that_allow_it(settings, n_samples, solver):

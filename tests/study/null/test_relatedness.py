@@ -6,13 +6,11 @@ import pytest
 from pytest import approx
 from studies import Study
 
-from hapscan.config.study import Config
 from hapscan.errors import HapscanError
-from hapscan.runner import outdir
-from hapscan.runner.planning import make_plan
-from hapscan.stats.mixed.kinship_faults import copied_records, repair_negative_eigenvalues
-from hapscan.steps import ingest, null_model
+from hapscan.stats.duplicates import copied_records
+from hapscan.stats.mixed.kinship_faults import repair_negative_eigenvalues
 from hapscan.study.null.fitted_trait import FittedTrait
+from validation.in_process import run_only
 
 N = 120
 
@@ -33,15 +31,7 @@ def inbred_panel(copies=0, noise=0.0):
 def fitted(study, folder, traits="y", **settings):
     folder.mkdir(exist_ok=True)
     config = study.config(folder, genotypes=study.write_plink(folder / "g.bed"), traits=traits, **settings)
-    plan = make_plan(Config.checked(config, "config"))
-    outdir.begin(plan)
-    try:
-        for part in plan.parts:
-            ingest.run(plan, part)
-        null_model.run(plan, plan.traits[0].keys["null"])
-    finally:
-        outdir.lock(plan.outdir).close()
-        outdir.lock.cache_clear()
+    plan = run_only(config, ["survey", "null_model"])
     return FittedTrait(plan, plan.traits[0])
 
 
@@ -92,7 +82,7 @@ def test_a_matrix_that_is_mostly_negative_is_refused_by_name(tmp_path):
 def test_duplicate_lines_are_named_and_change_nothing(tmp_path):
     doubled = fitted(inbred_panel(copies=3).take(samples=slice(None, None, -1)), tmp_path / "a", kinship="auto")
     clean = fitted(inbred_panel(), tmp_path / "b", kinship="auto")
-    assert "L000 = L120; L001 = L121; L002 = L122" in doubled.facts.warnings[0]
+    assert "L000 = L120; L001 = L121; L002 = L122" in doubled.plan.traits[0].survey.warnings[0]
     assert doubled.facts.dropped == {"duplicate of another sample": 3}
     assert doubled.null_model("2").residuals[::-1] == approx(clean.null_model("2").residuals, abs=1e-4)
 
@@ -100,7 +90,7 @@ def test_duplicate_lines_are_named_and_change_nothing(tmp_path):
 @pytest.mark.parametrize("noise", [1e-6, 0.5])
 def test_replicated_lines_are_named_and_kept(noise, tmp_path):
     trait = fitted(inbred_panel(copies=20, noise=noise), tmp_path, kinship="auto")
-    assert "L019 = L139" in trait.facts.notes[0]
+    assert "L019 = L139" in trait.plan.traits[0].survey.notes[0]
     assert [np.isfinite(trait.null_model(name).residuals).sum() for name in "123"] == [N + 20] * 3
 
 

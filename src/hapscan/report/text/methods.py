@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hapscan.config.study import Config
+from hapscan.config.study import IF_NEEDED, Config
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.report.data.facts import Study
 from hapscan.report.text import missing_homozygotes
@@ -24,23 +24,8 @@ _TAILS = {
 
 def followup_structure(config: Config) -> str:
     """How the follow-up models allowed for relatedness and ancestry."""
-    sentences = []
-    if config.kinship:
-        without = ", built without the region's chromosome" * (config.kinship == "auto")
-        sentences.append(
-            "The follow-up models allowed for kinship through the covariate `polygenic_score`: each sample's "
-            f"leave-one-out best linear unbiased prediction from the kinship matrix{without}. This is somewhat "
-            "conservative among close relatives."
-        )
-    elif config.regenie:
-        sentences.append(
-            "The follow-up models allowed for kinship through the covariate `polygenic_score`: REGENIE's "
-            "leave-one-chromosome-out prediction."
-        )
-    if config.pcs:
-        sentences.append(f"The follow-up models had {counted(config.pcs, 'principal component')} as covariates.")
-    unadjusted = "The follow-up models made no allowance for kinship or ancestry beyond the trait's covariates."
-    return " ".join(sentences) or unadjusted
+    predictions = "REGENIE's predictions" if config.regenie else "kinship"
+    return f"The follow-up models allowed for the same covariates, {predictions}, weights and variances as the scan."
 
 
 def _quality(study: Study) -> Iterator[str]:
@@ -77,14 +62,19 @@ def _null_models(study: Study) -> Iterator[str]:
         yield f"The null model for {listed(names, 1000)} was a {text}."
     if config.pcs:
         yield f"The covariates include {counted(config.pcs, 'principal component')} of the genotypes."
-    if config.kinship:
-        source = "a supplied kinship matrix"
-        if config.kinship == "auto":
-            source = "a kinship matrix built from the study's SNPs, leaving out the tested chromosome"
-        ways = {str(TRAIT_FAMILIES[trait.family].kinship_fit) for trait in study.traits}
-        fitted = " for linear models and otherwise by ".join(sorted(ways))
-        yield f"A random polygenic effect was added, with {source}. It was fitted by {fitted}."
-        if config.kinship == "auto":
+    if config.is_surveyed and config.kinship == IF_NEEDED:
+        yield (
+            "Duplicate samples were looked for. A trait got a mixed model if two halves of the genome agreed on the "
+            "samples' kinship, and that kinship was either strong or went with a raised mean chi-square of the SNPs."
+        )
+    if mixed := [trait for trait in study.traits if trait.heritability is not None]:
+        leaves_out = any(trait.n_standing_out is not None for trait in mixed)
+        source = "a supplied kinship matrix" if config.kinship_file else "a kinship matrix built from the study's SNPs"
+        source += ", leaving out the tested chromosome" * leaves_out
+        fitted = listed(sorted({TRAIT_FAMILIES[trait.family].kinship_fit for trait in mixed}), 3)
+        names = listed([trait.name for trait in mixed], 1000)
+        yield f"For {names}, a random polygenic effect was added, with {source}. It was fitted by {fitted}."
+        if leaves_out:
             yield "Each region's lead was tested once more with its own chromosome in the matrix."
         if grouped := [trait.name for trait in study.traits if trait.n_kindreds]:
             yield (

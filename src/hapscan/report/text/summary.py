@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hapscan.config.study import Config
+from hapscan.config.study import NEVER, Config
 from hapscan.report.data.facts import RegionFacts, Study, TraitFacts
 from hapscan.report.text import belief, causes, haplotypes, missing_homozygotes, region_text, replication
 from hapscan.report.text.mixed_model import mixed_model_sentences
@@ -33,28 +33,22 @@ def _margin(trait: TraitFacts) -> float:
     return max(_TOLERATED, 2 * _LAMBDA_ERROR * (_SNPS_PER_TEST / max(trait.n_snps, 1)) ** 0.5)
 
 
-def _remedies(config: Config) -> str:
-    kinship = "`kinship: auto` for relatives and ancestry, `regenie` for the same at biobank sizes"
-    if config.kinship or config.regenie:
-        used = "kinship" if config.kinship else "regenie"
-        return (
-            f"`{used}` is already in use; of the remedies `kinship`, `regenie` and `pcs`, try adding or raising `pcs`."
-        )
-    return f"Remedies: {kinship}, or {'more ' * bool(config.pcs)}`pcs` for ancestry alone."
+def _is_polygenic(trait: TraitFacts) -> bool:
+    """Whether its mixed model leaves the tested chromosome's many small effects in the tests."""
+    return trait.n_standing_out is not None and (trait.heritability or 0) >= _POLYGENIC_FROM
 
 
 def _causes_of_inflation(trait: TraitFacts, config: Config) -> str:
-    if config.kinship == "auto" and (trait.heritability or 0) >= _POLYGENIC_FROM:
+    if _is_polygenic(trait):
         return (
-            "This is usual for a heritable trait where LD is long: `kinship: auto` leaves the tested chromosome out of "
-            "its matrix, so that chromosome's many small true effects raise λ. More `pcs` will not remove them. A weak "
-            "peak may be the sum of such effects, and not one locus. A `kinship` file from all chromosomes absorbs "
-            "them, at some cost in power. A genotyping batch that the covariates lack can raise λ too."
+            "This is usual for a heritable trait where LD is long: the tested chromosome is left out of the kinship "
+            "matrix, so its many small true effects raise λ. A weak peak may be the sum of such effects, and not one "
+            "locus. A genotyping batch that the covariates lack can raise λ too."
         )
-    return (
-        "Relatives or population structure can do this and cause false hits; so can a highly polygenic trait, or "
-        f"a scan of little besides a true signal. {_remedies(config)}"
-    )
+    others = "A highly polygenic trait, a scan of little besides a true signal, or a genotyping batch can do this."
+    if config.kinship == NEVER and not config.regenie:
+        return f"Relatives or ancestry can do this, and cause false hits: remove `kinship: none`. {others}"
+    return f"{others} So can ancestry that is still not allowed for: try {'more ' * bool(config.pcs)}`pcs`."
 
 
 def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
@@ -202,8 +196,6 @@ def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
         yield "Its values were rank-transformed to normal scores, which are the scale of all effects."
     if own.weights:
         yield f"Each sample was weighted by its '{own.weights}'."
-    if (own.weights or trait.variance_by) and config.followup:
-        yield "The follow-up models use no weights, and give all samples one variance."
     if own.condition:
         yield f"All tests are conditional on {listed(own.condition, 8)}."
     if trait.heritability is not None:

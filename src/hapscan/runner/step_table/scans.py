@@ -13,10 +13,60 @@ from hapscan.runner.step_table.step import Job, StudyStep, TraitStep, packed_mar
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk, read_chunk_plan
-from hapscan.study.plan import Bundle, Plan, TraitPlan, anchored_share, needs_genotypes
+from hapscan.study.null.choice_of_solver import surveyed_markers
+from hapscan.study.plan import Bundle, Plan, TraitPlan, anchored_share
 
 # A job reads only some traits' columns of a wide table.
 _MOST_CELLS = 20_000_000
+
+
+# What a trait's samples, values and covariates depend on, besides its table.
+_AS_ANALYSED = ("pcs", "qc.max_sample_missing", "traits.transform", "traits.condition", *VARIANTS)
+
+
+def _reading_tables(plan: Plan) -> Need:
+    return Need(seconds=5, megabytes=min(plan.n_cells, _MOST_CELLS) * 1e-4 + plan.n_variants * 2e-5)
+
+
+def _genetic_covariates(plan: Plan, trait: TraitPlan) -> Need:
+    return Need(seconds=trait.n_samples * 1e-2 + plan.n_variants * 2e-6, megabytes=500)
+
+
+def _trait_inputs(plan: Plan, trait: TraitPlan) -> dict[str, Any]:
+    inputs: dict[str, Any] = {"data": trait.data, "samples": plan.samples, "sample_qc": plan.keys.get("sample_qc")}
+    return inputs | ({"dosages": plan.config.scan.dosages} if plan.config.traits[trait.name].condition else {})
+
+
+def _needs_genotypes(plan: Plan, trait: TraitPlan) -> bool:
+    """Whether a trait's null model, or the approximation of its variances, reads the whole store."""
+    return bool(trait.solver or plan.config.pcs or plan.config.traits[trait.name].condition)
+
+
+class Survey(TraitStep):
+    """Each trait has a digest, under which its findings are kept, but one job looks at them all."""
+
+    name, done = "survey", "looked for relatives and ancestry"
+    files, wildcards, settings = (paths.SURVEY,), ("key",), _AS_ANALYSED
+
+    def applies(self, plan: Plan, trait: TraitPlan) -> bool:
+        return plan.config.is_surveyed
+
+    def upstream(self, plan: Plan, trait: TraitPlan) -> Any:
+        return _trait_inputs(plan, trait), plan.parts, plan.config.kinship
+
+    def inputs(self, plan: Plan, job: Job) -> list[str]:
+        return counted_missing_calls(plan) + store_parts(plan.parts)
+
+    def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
+        return [{"key": plan.keys["survey"]}] if work.genotypes and "survey" in plan.keys else []
+
+    def need(self, plan: Plan, job: Job) -> Need:
+        n, n_markers = plan.n_samples, min(surveyed_markers(plan.n_variants), plan.n_variants)
+        need = _reading_tables(plan) + Need(seconds=n**2 * 2e-9, megabytes=200 + n * 1e-2)
+        for trait in {trait.samples: trait for trait in plan.traits}.values() if plan.config.pcs else []:
+            need += Need(_genetic_covariates(plan, trait).seconds)
+        passes = sum(0.1 + trait.n_samples * n_markers * (1e-8 + trait.n_columns * 3e-10) for trait in plan.traits)
+        return need + Need(passes, megabytes=500 * bool(plan.config.pcs))
 
 
 class PackMarkers(TraitStep):
@@ -39,37 +89,20 @@ class PackMarkers(TraitStep):
         return [{"markers": key} for key in dict.fromkeys(work.markers + of_traits)]
 
     def need(self, plan: Plan, job: Job) -> Need:
-        tables = Need(seconds=5, megabytes=min(plan.n_cells, _MOST_CELLS) * 1e-4 + plan.n_variants * 2e-5)
-        return tables + mixed_models.packing(plan, plan.traits_with("markers", job["markers"])[0])
+        return _reading_tables(plan) + mixed_models.packing(plan, plan.traits_with("markers", job["markers"])[0])
 
 
 class NullModel(TraitStep):
     name, key_name, done = "null_model", "null", "fitted a null model"
     files, wildcards = (paths.NULL,), ("null",)
     usual_share = 0.1
-    settings = (
-        "kinship",
-        "regenie",
-        "pcs",
-        "qc.max_sample_missing",
-        "traits.transform",
-        "traits.condition",
-        "traits.variance",
-    )
-
-    def own_work(self, values: Mapping[str, Any]) -> Any:
-        reads_store = values["kinship"] or values["pcs"] or values["traits.condition"]
-        return super().own_work(values), [values[key] for key in VARIANTS if reads_store]
+    settings = ("kinship", "regenie", "traits.variance", *_AS_ANALYSED)
 
     def upstream(self, plan: Plan, trait: TraitPlan) -> Any:
         config = plan.config
-        inputs: dict[str, Any] = {"data": trait.data, "samples": plan.samples, "sample_qc": plan.keys.get("sample_qc")}
-        if needs_genotypes(config, trait.name):
+        inputs = _trait_inputs(plan, trait) | {"model": trait.model.model_dump(), "markers": trait.keys.get("markers")}
+        if _needs_genotypes(plan, trait):
             inputs["genome"] = plan.parts
-        if trait.solver:
-            inputs["solver"] = trait.solver, trait.keys.get("markers")
-        if config.traits[trait.name].condition:
-            inputs["dosages"] = config.scan.dosages
         if config.kinship_file and len(kinship_files(config.kinship_file)) == 1:
             # A matrix with no list of samples beside it may be in the genotype file's order.
             inputs["order"] = plan.genotypes[0].parts[0]
@@ -85,7 +118,7 @@ class NullModel(TraitStep):
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
         inputs, trait = counted_missing_calls(plan), self._trait(plan, job)
-        if trait and needs_genotypes(plan.config, trait.name):
+        if trait and _needs_genotypes(plan, trait):
             inputs += store_parts(plan.parts) + packed_markers(trait)
         return inputs
 
@@ -95,18 +128,22 @@ class NullModel(TraitStep):
     def need(self, plan: Plan, job: Job) -> Need:
         if (trait := self._trait(plan, job)) is None:
             return Need(0)
-        cells = min(plan.n_cells, _MOST_CELLS) + plan.n_samples * (trait.n_columns + 20)
-        need = Need(seconds=5, megabytes=cells * 1e-4 + plan.n_variants * 2e-5)
+        need = _reading_tables(plan) + Need(0, plan.n_samples * (trait.n_columns + 20) * 1e-4)
         if plan.config.pcs or trait.solver == "dense" or plan.config.traits[trait.name].condition:
-            need += Need(seconds=trait.n_samples * 1e-2 + plan.n_variants * 2e-6, megabytes=500)
-        may_differ = TRAIT_FAMILIES[trait.family].is_linear and plan.config.traits[trait.name].variance != "constant"
+            need += _genetic_covariates(plan, trait)
+        is_binary = TRAIT_FAMILIES[trait.family].values == "two labels"
+        may_differ = not is_binary and plan.config.traits[trait.name].variance != "constant"
         return need + mixed_models.fitting(plan, trait, may_differ)
+
+
+def _is_one_job(plan: Plan, batch: str) -> bool:
+    return plan.scans_in_one_job(plan.members(batch)[0])
 
 
 class _Scan(StudyStep):
     """A job for each batch and chunk."""
 
-    def has_jobs(self, plan: Plan) -> bool:
+    def has_jobs(self, plan: Plan, batch: str) -> bool:
         return True
 
     @abstractmethod
@@ -118,22 +155,24 @@ class _Scan(StudyStep):
         return store_parts(read_chunk(plan, job["chunk"]).parts) + nulls + markers
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
-        chunks = read_chunk_plan(plan).chunks if work.batches and self.has_jobs(plan) else []
-        key = plan.keys[self.key_name]
-        return [{"batch": batch, "key": key, "chunk": chunk} for batch in work.batches for chunk in chunks]
+        batches, key = [batch for batch in work.batches if self.has_jobs(plan, batch)], plan.keys[self.key_name]
+        chunks = read_chunk_plan(plan).chunks if batches else []
+        return [{"batch": batch, "key": key, "chunk": chunk} for batch in batches for chunk in chunks]
 
     def need(self, plan: Plan, job: Job) -> Need:
         return self.need_for(plan, job["batch"], read_chunk(plan, job["chunk"]).n_snps)
 
     def estimates(self, plan: Plan, work: Bundle) -> list[Need]:
-        needs = []
-        for file in plan.genotypes if self.has_jobs(plan) else []:
+        needs, batches = [], [batch for batch in work.batches if self.has_jobs(plan, batch)]
+        for file in plan.genotypes:
             n_chunks = resources.count_chunks(plan, file.n_variants)
-            needs += [self.need_for(plan, batch, file.n_variants / n_chunks) for batch in work.batches] * n_chunks
+            needs += [self.need_for(plan, batch, file.n_variants / n_chunks) for batch in batches] * n_chunks
         return needs
 
 
 class ScanChunk(_Scan):
+    """Among relatives it leaves the haplotype scan's folder too, just before its own."""
+
     name, key_name, done = "scan_chunk", "scan", "scanned a chunk"
     files, wildcards = (paths.SCANNED,), ("batch", "chunk")
     settings = (
@@ -150,16 +189,12 @@ class ScanChunk(_Scan):
         return plan.parts if plan.config.qc.min_hwe_p > 0 else None, plan.keys.get("blocks")
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        phase_jobs = read_chunk(plan, job["chunk"]).phase_jobs if plan.config.scans_in_one_job else []
+        phase_jobs = read_chunk(plan, job["chunk"]).phase_jobs if _is_one_job(plan, job["batch"]) else []
         return super().inputs(plan, job) + phased(plan, phase_jobs)
-
-    def outputs(self, plan: Plan) -> list[str]:
-        haplotypes = paths.HAPLOTYPES_SCANNED.replace("{key}", plan.keys["haplotypes"])
-        return [paths.SCANNED, haplotypes] if plan.config.scans_in_one_job else [paths.SCANNED]
 
     def need_for(self, plan: Plan, batch: str, n_snps: float) -> Need:
         need = resources.window_scan(plan, batch, n_snps)
-        return need + resources.haplotype_scan(plan, batch, n_snps) if plan.config.scans_in_one_job else need
+        return need + resources.haplotype_scan(plan, batch, n_snps) if _is_one_job(plan, batch) else need
 
 
 class ScanHaplotypes(_Scan):
@@ -169,8 +204,8 @@ class ScanHaplotypes(_Scan):
     files, wildcards = (paths.HAPLOTYPES_SCANNED,), ("batch", "key", "chunk")
     settings = ("scan.min_copies", "scan.max_haplotype_snps", "scan.recessive", "scan.min_homozygotes")
 
-    def has_jobs(self, plan: Plan) -> bool:
-        return plan.config.scan.haplotypes and not plan.config.scans_in_one_job
+    def has_jobs(self, plan: Plan, batch: str) -> bool:
+        return plan.config.scan.haplotypes and not _is_one_job(plan, batch)
 
     def upstream(self, plan: Plan) -> Any:
         scan = plan.config.scan

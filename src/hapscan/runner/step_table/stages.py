@@ -31,11 +31,12 @@ class Tables(TraitStage):
         return trait.keys["null"], plan.keys["scan"], haplotypes, plan.keys["chunk_plan"]
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        layout, batch = read_chunk_plan(plan), plan.trait(job["trait"]).batch
+        layout, trait = read_chunk_plan(plan), plan.trait(job["trait"])
+        batch = trait.batch
         scanned = [paths.SCANNED.format(batch=batch, chunk=chunk) for chunk in layout.chunks]
         if plan.config.scan.haplotypes:
-            key = plan.keys["haplotypes"]
-            scanned += [paths.HAPLOTYPES_SCANNED.format(key=key, batch=batch, chunk=chunk) for chunk in layout.chunks]
+            key, apart = plan.keys["haplotypes"], [] if plan.scans_in_one_job(trait) else layout.chunks
+            scanned += [paths.HAPLOTYPES_SCANNED.format(key=key, batch=batch, chunk=chunk) for chunk in apart]
             scanned += phased(plan, layout.phase_jobs)
         # Without the blocks, Snakemake would not look past scans that it has no reason to run again. They are named
         # only once the chunks are planned, or `--until phase` would find them and might run their job.

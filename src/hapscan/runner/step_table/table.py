@@ -10,6 +10,7 @@ STEPS: tuple[StudyStep | TraitStep, ...] = (
     genotypes.PlanChunks(),
     genotypes.Blocks(),
     genotypes.Phase(),
+    scans.Survey(),
     missing_homozygotes.CheckParents(),
     missing_homozygotes.ScanDeficits(),
     missing_homozygotes.MissingHomozygotes(),

@@ -1,4 +1,4 @@
-"""Two faults of a kinship matrix that would mislead a mixed model: negative eigenvalues, and duplicate samples."""
+"""Negative eigenvalues of a user's kinship matrix, which would mislead a mixed model."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from hapscan.arrays import Bools, Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.stats.mixed.dense_fit import kinship_spread
 from hapscan.stats.mixed.polygenic import MAX_RATIO
-
-# Genomes this near count as the same. It leaves room for missing calls and errors; a parent and child are at 0.5.
-_DUPLICATE_DISTANCE = 0.03
 
 
 @dataclass(frozen=True)
@@ -36,35 +33,3 @@ def repair_negative_eigenvalues(kinship: Floats) -> Repair | None:
     vectors *= np.sqrt(-values)
     kinship += blas.dgemm(1.0, vectors, vectors, c=trial, trans_b=True, overwrite_c=True)
     return Repair(len(values), float(values[0]), float(-values.sum() / (trace - values.sum())))
-
-
-def are_duplicates(kinship: Floats, own: Floats, others_own: Floats) -> Bools:
-    """From pairs' entries, and the diagonal entries of their two samples."""
-    return 2 * kinship >= (1 - _DUPLICATE_DISTANCE) * (own + others_own)
-
-
-def first_of_duplicates(kinship: Floats, order: Ints) -> Ints:
-    """For each sample, the first in `order` with the same genome. That is itself, unless it is a duplicate."""
-    diagonal, first = np.diag(kinship), np.full(len(kinship), -1)
-    for sample in order:
-        if first[sample] < 0:
-            is_same = are_duplicates(kinship[sample], diagonal[sample], diagonal)
-            first[is_same & (first < 0)] = sample
-            first[sample] = sample
-    return first
-
-
-def copied_records(first: Ints, trait: Floats, order: Ints) -> Bools:
-    """The duplicates that repeat an earlier one's trait as well, where that is not chance.
-
-    A mixed model would conclude from them that the trait has no noise. Twins may share a score by chance, so a repeat
-    counts only if no other genome has that value, or if no duplicates differ at all.
-    """
-    values = np.unique(trait, return_inverse=True)[1]
-    records, earliest = np.unique(np.column_stack([first, values])[order], axis=0, return_index=True)
-    repeats = np.ones(len(trait), bool)
-    repeats[order[earliest]] = False
-    if np.array_equal(trait, trait[first]):
-        return repeats
-    genomes_with_value = np.bincount(records[:, 1])
-    return repeats & (genomes_with_value[values] == 1)

@@ -18,8 +18,8 @@ from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
 from hapscan.study.checking import inputs
 from hapscan.study.checking.quiet_groups import without_quiet_groups
-from hapscan.study.null.choice_of_solver import MOST_SAMPLES, solver_for
-from hapscan.study.plan import SolverName, TraitPlan, digest
+from hapscan.study.null.choice_of_solver import before_survey, model_for
+from hapscan.study.plan import TraitPlan, digest
 
 
 def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
@@ -37,19 +37,6 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
         is_predicted = np.logical_and.reduce([np.isfinite(row) for row in predictions.values()])
         data = data.subset(is_predicted, "no REGENIE prediction")
     return data
-
-
-def _solver(config: Config, name: str, n_samples: int, n_variants: int) -> SolverName | None:
-    solver = solver_for(config, n_samples, n_variants)
-    if solver is None or n_samples <= MOST_SAMPLES[solver]:
-        return solver
-    over = f"traits.{name}: {n_samples:,} samples is over the limit of {MOST_SAMPLES[solver]:,}"
-    if n_samples > MOST_SAMPLES["iterative"]:
-        raise InputError(f"{over} for `kinship`. Run REGENIE's step 1, and name its _pred.list in `regenie` instead.")
-    raise InputError(
-        f"{over} for a `kinship` file, `kinship_solver: dense` or `scan.kinship_variance: exact`. Without those, "
-        f"`kinship: auto` takes up to {MOST_SAMPLES['iterative']:,}."
-    )
 
 
 def null_design(covariates: pd.DataFrame, groups: Ints | None = None) -> tuple[Floats, list[str], list[str]]:
@@ -82,7 +69,9 @@ def null_design(covariates: pd.DataFrame, groups: Ints | None = None) -> tuple[F
 
 
 def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_variants: int) -> TraitPlan:
-    family, solver = TRAIT_FAMILIES[data.family], _solver(config, name, len(data.samples), n_variants)
+    family, model = TRAIT_FAMILIES[data.family], model_for(config, len(data.samples), n_variants, before_survey(config))
+    if model.obstacle:
+        raise InputError(f"traits.{name}: {model.obstacle}")
     try:
         summary = family.load().summary(data.outcome())
         design, _, warnings = null_design(data.covariates, data.groups)
@@ -99,7 +88,7 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         dropped=data.dropped,
         warnings=[*data.warnings, *summary.warnings, *warnings],
         notes=[*summary.notes, *data.absorbed_notes()],
-        solver=solver,
+        model=model,
         n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
         data=data.digest(),
         samples=digest(data.samples.tolist()),

@@ -20,6 +20,9 @@ from hapscan.study.plan import Plan
 
 # Each group that is left out needs a null model, so scaffolds with less than this share go together.
 _LEAST_GROUP = 0.01
+FEWEST_MARKERS = 100
+# Of a marker's calls. The second is for a study, such as one by GBS, in which most SNPs lack more than the first.
+_MOST_MISSING, _MOST_MISSING_IF_SPARSE = 0.1, 0.8
 MARKER = np.dtype([*PLACE.descr, ("group", "i4")])
 _PLACE_NAME = re.compile(r"(?P<chromosome>.+?):(?P<position>[0-9]{1,15})(:(?P<ref>[^:]+):(?P<alt>[^:]+))?")
 
@@ -53,17 +56,35 @@ class Markers:
         runs = layout.chromosomes(self.plan)
         return [(run.chromosome, segment_places(run.segments, self.plan.parts)) for run in runs]
 
-    @cached_property
-    def chosen(self) -> np.ndarray:
-        """An array of MARKER: autosomal, with MAF of 1% or more and at most 10% missing."""
-        settings = self.plan.config.qc.model_copy(update={"min_maf": 0.01, "max_missing": 0.1, "min_hwe_p": 0})
-        qc, passing = VariantQc(self.genome, self.n_samples, settings), {}
+    def _usable(self, step: int) -> dict[str, np.ndarray]:
+        """Of every so many autosomal SNPs, those that are common and well called: CHECKED, by chromosome key."""
+        limits = {"min_maf": 0.01, "max_missing": _MOST_MISSING_IF_SPARSE, "min_hwe_p": 0}
+        qc = VariantQc(self.genome, self.n_samples, self.plan.config.qc.model_copy(update=limits))
+        passing, passed = {}, 0
         for name, snps in self._chromosomes:
             if self.genome.is_autosome(name):
-                passing[chromosome_key(name)] = snps[qc.check(snps, name)["reason"] == 0]
+                checked = qc.check(snps[-passed % step :: step], name)
+                passing[chromosome_key(name)], passed = checked[checked["reason"] == 0], passed + len(snps)
+        well_called = {key: own[1 - own["called"] / self.n_samples <= _MOST_MISSING] for key, own in passing.items()}
+        return well_called if 2 * sum(map(len, well_called.values())) >= sum(map(len, passing.values())) else passing
+
+    def spread(self, count: int) -> list[np.ndarray]:
+        """About so many, or all that there are, without a pass over the rest. An array of CHECKED a chromosome."""
+        step = max(sum(len(snps) for _, snps in self._chromosomes) // count, 1)
+        while 2 * sum(map(len, (usable := self._usable(step)).values())) < count and step > 1:
+            step //= 2
+        return [own for own in usable.values() if len(own)]
+
+    @cached_property
+    def chosen(self) -> np.ndarray:
+        """An array of MARKER."""
+        passing = self._usable(1)
         total = sum(map(len, passing.values()))
-        if total < 100:
-            raise FitError(f"only {total} common autosomal SNPs: too few for `kinship: auto` or `pcs`. Give more.")
+        if total < FEWEST_MARKERS:
+            raise FitError(
+                f"only {total} autosomal SNPs are common, and called in {1 - _MOST_MISSING_IF_SPARSE:.0%} of the "
+                "samples or more: too few for `kinship: auto` or `pcs`. Give more."
+            )
         pieces, group, filled = [], 0, 0
         for key, snps in passing.items():
             if filled >= _LEAST_GROUP * total:
@@ -75,15 +96,7 @@ class Markers:
             )
         return np.concatenate(pieces)
 
-    def require_two_groups(self) -> None:
-        if len(np.unique(self.chosen["group"])) < 2:
-            raise FitError(
-                "`kinship: auto` leaves out the tested chromosome, so it needs two or more. "
-                "Give all in `genotypes` and choose with `scan.chromosomes`, or name a kinship file."
-            )
-
     def kinship(self) -> Floats:
-        self.require_two_groups()
         matrix = np.zeros((self.n_samples, self.n_samples), np.float32)
         structure.add_products(
             matrix, standardised_blocks(self.genome, self.chosen, self.n_samples), 1 / len(self.chosen)

@@ -1,9 +1,9 @@
-"""Which solver fits a mixed model."""
+"""Whether a trait gets a mixed model, and which solver fits it."""
 
-from hapscan.config.study import Config
+from hapscan.config.study import ALWAYS, IF_NEEDED, Config
 from hapscan.io.side_files.kinship import MAX_KINSHIP_SAMPLES
 from hapscan.stats.mixed.iterative import sizes
-from hapscan.study.plan import SolverName
+from hapscan.study.plan import ModelPlan, SolverName, Survey
 
 MAX_MARKERS = 50_000
 MOST_SAMPLES: dict[SolverName, int] = {"dense": MAX_KINSHIP_SAMPLES, "iterative": sizes.MAX_SAMPLES}
@@ -12,12 +12,48 @@ MOST_SAMPLES: dict[SolverName, int] = {"dense": MAX_KINSHIP_SAMPLES, "iterative"
 _EVEN_SAMPLES, _EVEN_MARKERS, _GROWTH = 2400, 10_000, 0.35
 
 
-def solver_for(config: Config, n_samples: int, n_variants: int) -> SolverName | None:
-    if not config.kinship:
-        return None
+def surveyed_markers(n_variants: int) -> int:
+    """A few thousand, or a small share of a scan's work."""
+    return min(max(4000, n_variants // 25), MAX_MARKERS)
+
+
+def solver_for(config: Config, n_samples: int, n_variants: int) -> SolverName:
     if config.kinship_solver != "auto":
         return config.kinship_solver
-    if config.kinship_file or not config.approximates_kinship:
+    if config.kinship_file or config.scan.kinship_variance == "exact":
         return "dense"
     n_markers = min(max(n_variants, _EVEN_MARKERS), MAX_MARKERS)
     return "iterative" if n_samples > _EVEN_SAMPLES * (n_markers / _EVEN_MARKERS) ** _GROWTH else "dense"
+
+
+def _obstacle(config: Config, n_samples: int, solver: SolverName, is_one_chromosome: bool) -> str | None:
+    if n_samples <= MOST_SAMPLES[solver]:
+        return None
+    need = "relatives or ancestry call for a mixed model, but " * (config.kinship == IF_NEEDED)
+    over = f"{need}{n_samples:,} samples is over the limit of {MOST_SAMPLES[solver]:,}"
+    if n_samples > MOST_SAMPLES["iterative"]:
+        return f"{over} for `kinship`. Run REGENIE's step 1, and name its _pred.list in `regenie` instead."
+    if is_one_chromosome:
+        return (
+            f"{over} for one chromosome. Give all the chromosomes in `genotypes` and choose with `scan.chromosomes`, "
+            "or use `regenie`. If the covariates do all that is needed, set `kinship: none`."
+        )
+    return (
+        f"{over} for a `kinship` file, `kinship_solver: dense` or `scan.kinship_variance: exact`. Without those, "
+        f"`kinship: auto` takes up to {MOST_SAMPLES['iterative']:,}."
+    )
+
+
+def before_survey(config: Config) -> Survey:
+    """What the settings alone say."""
+    return Survey(is_needed=config.kinship == ALWAYS or config.kinship_file is not None)
+
+
+def model_for(config: Config, n_samples: int, n_variants: int, survey: Survey) -> ModelPlan:
+    if not survey.is_needed:
+        return ModelPlan(duplicates=survey.duplicates)
+    # The iterative solver's approximation holds only for SNPs that its matrix lacks.
+    solver = "dense" if survey.is_one_chromosome else solver_for(config, n_samples, n_variants)
+    if obstacle := _obstacle(config, n_samples, solver, survey.is_one_chromosome):
+        return ModelPlan(obstacle=obstacle)
+    return ModelPlan(solver=solver, holds_tested_snps=survey.is_one_chromosome, duplicates=survey.duplicates)

@@ -1,17 +1,16 @@
 """The packed markers of one set of samples, and all about their kinship that no trait changes."""
 
 import time
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Calls, Ints
+from hapscan.arrays import Calls
 from hapscan.haplotypes.calls import ALT_COUNTS
 from hapscan.io.records import Record
 from hapscan.io.samples import Samples
 from hapscan.progress import Meter
-from hapscan.stats.mixed.iterative.close_pairs import ClosePairs, close_pairs
+from hapscan.stats.mixed.iterative.close_pairs import close_families
 from hapscan.stats.mixed.iterative.kindred_pairs import KindredPairs
 from hapscan.stats.mixed.iterative.kinship import MarkerKinship
 from hapscan.stats.mixed.iterative.marker_sums import QUAD, WORD
@@ -23,7 +22,7 @@ from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.plan import Plan, TraitPlan
 
-_CALLS, _QUADS, _CLOSE_PAIRS, _SKETCH = "calls.npy", "quads.npz", "close_pairs.npz", "without_{group}.npz"
+_CALLS, _QUADS, _KINDREDS, _SKETCH = "calls.npy", "quads.npz", "kindreds.npy", "without_{group}.npz"
 _MARKERS_AT_ONCE = 8 * MARKERS_AT_ONCE
 
 
@@ -60,13 +59,12 @@ def write_markers(plan: Plan, samples: Samples, folder: Path) -> MarkerFacts:
     began = time.monotonic()
     samples = samples.subset(np.argsort(samples.names(), kind="stable"))
     markers = Markers(plan, open_genome(plan, samples), len(samples))
-    markers.require_two_groups()
     _pack(markers, folder)
     packed = _packed(folder, len(samples))
-    close = close_pairs(packed)
-    np.savez(folder / _CLOSE_PAIRS, allow_pickle=False, **close._asdict())
+    kindreds = close_families(packed)
+    np.save(folder / _KINDREDS, kindreds)
     meter = Meter(len(set(markers.groups.values())) + 1, "kinship matrices sketched", start=0.5)
-    for group, sketch in sketches(packed, KindredPairs.of(close.kindreds)):
+    for group, sketch in sketches(packed, KindredPairs.of(kindreds)):
         np.savez(folder / _SKETCH.format(group=group), allow_pickle=False, **sketch._asdict())
         meter.add()
     return MarkerFacts(
@@ -82,16 +80,7 @@ class MarkerStore:
         self._folder, self.facts = stamp.parent, MarkerFacts.read(stamp)
         self._places = np.searchsorted(self.facts.names, samples.names())
         self._markers = _packed(self._folder, len(self.facts.names))
-        with np.load(self._folder / _CLOSE_PAIRS) as arrays:
-            self._close = ClosePairs(**arrays)
-
-    @cached_property
-    def _pairs(self) -> KindredPairs:
-        return KindredPairs.of(self._close.kindreds)
-
-    def first_of_duplicates(self) -> Ints:
-        """For a trait that still has all the samples."""
-        return np.argsort(self._places)[self._close.first_of_duplicates[self._places]]
+        self._pairs = KindredPairs.of(np.load(self._folder / _KINDREDS))
 
     def kinship(self, left_out: int | None) -> MarkerKinship:
         with np.load(self._folder / _SKETCH.format(group=left_out)) as arrays:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.haplotypes.calls import allele_counts
 from hapscan.io.results.scan_tables import IterativeErrors
 from hapscan.io.samples import Samples
@@ -15,7 +15,6 @@ from hapscan.scan.engine.relatives import copies_by_sample
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.mixed.iterative.kinship import MarkerKinship
 from hapscan.stats.mixed.iterative.null_models import fit_chromosome
-from hapscan.stats.mixed.kinship_faults import first_of_duplicates
 from hapscan.stats.mixed.polygenic import Polygenic
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.null import stored
@@ -37,10 +36,6 @@ class TraitKinship(ABC):
     matrix: Floats | MarkerKinship
 
     @abstractmethod
-    def first_of_duplicates(self, order: Ints) -> Ints:
-        """For each sample, the first in `order` of ID with the same genome."""
-
-    @abstractmethod
     def store(self, fit: Polygenic, outcome: Outcome, design: Floats, folder: Path) -> stored.MixedFacts:
         """What its `Solver` reads, beside the fit itself."""
 
@@ -48,12 +43,9 @@ class TraitKinship(ABC):
 class DenseKinship(TraitKinship):
     matrix: Floats
 
-    def __init__(self, matrix: Floats, markers: Markers | None, shared: SharedArrays) -> None:
+    def __init__(self, matrix: Floats, markers: Markers | None, shared: SharedArrays, leaves_out: bool) -> None:
         """`markers` are those that the matrix was built from, unless it is the user's."""
-        self.matrix, self._markers, self._shared = matrix, markers, shared
-
-    def first_of_duplicates(self, order: Ints) -> Ints:
-        return first_of_duplicates(self.matrix, order)
+        self.matrix, self._markers, self._shared, self._leaves_out = matrix, markers, shared, leaves_out
 
     def store(self, fit: Polygenic, outcome: Outcome, design: Floats, folder: Path) -> stored.MixedFacts:
         self._shared.store(stored.KINSHIP, self.matrix, folder / stored.KINSHIP)
@@ -63,7 +55,7 @@ class DenseKinship(TraitKinship):
             heritability=float(fit.heritability),
             n_kindreds=_n_kindreds(fit),
             n_markers=len(markers.chosen) if markers else None,
-            groups=markers.groups if markers else {},
+            groups=markers.groups if markers and self._leaves_out else {},
         )
 
 
@@ -73,9 +65,6 @@ class IterativeKinship(TraitKinship):
     def __init__(self, plan: Plan, trait: TraitPlan, samples: Samples) -> None:
         self._store = MarkerStore(plan, trait, samples)
         self.matrix = self._store.kinship(None)
-
-    def first_of_duplicates(self, order: Ints) -> Ints:
-        return self._store.first_of_duplicates()
 
     def _checked_columns(self, group: int) -> Floats:
         columns = []

@@ -1,18 +1,24 @@
 """A trait's values and samples, read again by a job, and cut down by the QC of samples."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from hapscan.arrays import Floats
 from hapscan.errors import FitError, InputError
 from hapscan.io.atomic import read_json
 from hapscan.io.genotypes.files import read_samples
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.phenotypes.traits import MIN_SAMPLES, TraitData
+from hapscan.io.phenotypes.traits import MIN_SAMPLES, TraitData, inverse_normal
 from hapscan.io.samples import Samples
 from hapscan.study import paths
 from hapscan.study.checking import inputs
 from hapscan.study.checking.traits import trait_data
+from hapscan.study.genotypes.markers import Markers, filled_counts
+from hapscan.study.genotypes.variant_qc import open_genome
+from hapscan.study.null.shared import SharedArrays
 from hapscan.study.plan import Plan, TraitPlan
 
 _CELLS_AT_ONCE = 1_000_000
@@ -52,3 +58,23 @@ def after_sample_qc(plan: Plan, trait: TraitPlan) -> tuple[TraitData, Samples]:
 def require_enough(data: TraitData) -> None:
     if len(data.samples) < MIN_SAMPLES or data.table.iloc[:, 0].nunique() < 2:
         raise FitError(f"{len(data.samples)} samples are left after sample QC: too few, or all alike. Loosen it.")
+
+
+def as_analysed(plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples) -> TraitData:
+    """With the trait transformed, and the covariates that come from the genotypes, the components first."""
+    config, markers = plan.config, Markers(plan, open_genome(plan, samples), len(samples))
+    added: dict[str, Floats] = {}
+    if config.pcs:
+        pcs = SharedArrays(plan, trait, samples).get("pcs", partial(markers.principal_components, config.pcs))
+        added |= {f"genotype_PC{k}": pc for k, pc in enumerate(pcs.T, 1)}
+    if names := config.traits[trait.name].condition:
+        for name, snp in markers.named(names).items():
+            added[name] = filled_counts(markers.genome, snp, config.scan.dosages)[0]
+    table = data.table.copy()
+    for name, values in added.items():
+        while name in table:
+            name += "_"
+        table[name] = values
+    if config.traits[trait.name].transform:
+        table[trait.name] = inverse_normal(table[trait.name].to_numpy())
+    return replace(data, table=table)

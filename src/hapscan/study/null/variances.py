@@ -71,7 +71,7 @@ def _as_tested(model: LinearModel, known: Floats, ratio: float, sources: dict[st
     )
 
 
-def _with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floats, list[str]] | None:
+def with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floats, list[str]] | None:
     """The precisions and a note, if heavy records vary more than their weights say."""
     p = unequal_variance_p(model.at(known, ratio), known[:, None])
     if p >= LEVEL:
@@ -86,7 +86,7 @@ def _with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Flo
 
 def variances_of(data: TraitData, model: LinearModel, known: Floats, ratio: float, pcs: Floats) -> Variances:
     """`known` are the samples' weights, and `ratio` is the coefficient of the model's kinship under them, if any."""
-    own_part = None if data.weights is None else _with_own_part(model, known, ratio)
+    own_part = None if data.weights is None else with_own_part(model, known, ratio)
     of_records, notes = own_part or (known, [])
     sources: dict[str, Floats] = {}
     if data.variance_groups is not None:

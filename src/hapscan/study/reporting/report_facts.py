@@ -15,7 +15,7 @@ from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.genotype_warnings import study_warnings
 from hapscan.study.missing_homozygotes.stamp import read_search
 from hapscan.study.null.stored import read_null
-from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
 from hapscan.study.regions.stored import Regions, read_candidates, read_fits, read_regions
 from hapscan.study.replication.stored import Replicated
 from hapscan.study.reporting.plot_data import PlotData
@@ -69,7 +69,7 @@ def _haplotype_facts(totals: HaplotypeTotals, found: Regions, genome: GenomePlot
 
 
 def _trait_facts(
-    plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, details: list[RegionDetail]
+    plan: Plan, trait: TraitPlan, survey: Survey, found: Regions, plots: PlotData, details: list[RegionDetail]
 ) -> TraitFacts:
     null, tables = read_null(plan, trait), read_tables(plan, trait)
     of_sequence = [ranking.problem for each in details for ranking in each.candidates if ranking.problem]
@@ -87,8 +87,8 @@ def _trait_facts(
         n_cases=null.n_cases,
         dropped=null.dropped,
         covariates=null.covariates,
-        warnings=null.warnings + tables.warnings + plots.warnings + of_sequence,
-        notes=[*null.notes, tables.calibration],
+        warnings=survey.warnings + null.warnings + tables.warnings + plots.warnings + of_sequence,
+        notes=[*survey.notes, *null.notes, tables.calibration],
         regression=null.regression or TRAIT_FAMILIES[trait.family].regression,
         heritability=null.mixed.heritability if null.mixed else None,
         n_markers=null.mixed.n_markers if null.mixed else None,
@@ -124,11 +124,12 @@ def _trait_facts(
 
 def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> tuple[list[TraitFacts], Payloads]:
     """The bulky results are held for one trait at a time."""
-    facts, payloads = [], Payloads(len(traits))
+    facts, payloads, surveys = [], Payloads(len(traits)), known_surveys(plan)
     for trait in tracked(traits, "traits read"):
         found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
         details = _details(plan, trait, found, plots)
-        facts.append(_trait_facts(plan, trait, found, plots, details))
+        survey = surveys.get(trait.keys.get("survey", ""), Survey())
+        facts.append(_trait_facts(plan, trait, survey, found, plots, details))
         payloads.add(TraitDetail(trait.family, plots.genome, found.columns, list(map(redaction.region, details))))
     return facts, payloads
 

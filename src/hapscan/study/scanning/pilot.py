@@ -29,7 +29,7 @@ def _first_passing(qc: VariantQc, snps: np.ndarray, chromosome: str, count: int)
 def pilot_for(fitted: FittedTrait, chromosome: str) -> Pilot | None:
     """Evenly over the chromosomes with this one's null model, whatever part of them is scanned. None to stay exact."""
     plan, scan, n_samples = fitted.plan, fitted.plan.config.scan, len(fitted.samples)
-    if not plan.config.approximates_kinship or n_samples < _FEWEST_SAMPLES:
+    if not fitted.facts.mixed or scan.kinship_variance == "exact" or n_samples < _FEWEST_SAMPLES:
         return None
     group = fitted.solver.left_out(chromosome)
     runs = [run for run in layout.chromosomes(plan) if fitted.solver.left_out(run.chromosome) == group]

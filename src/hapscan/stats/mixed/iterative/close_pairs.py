@@ -1,7 +1,6 @@
-"""Kindreds and duplicates, by the dense model's rules, from a few rows of the kinship matrix at a time."""
+"""Kindreds, by the dense model's rules, from a few rows of the kinship matrix at a time."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,20 +9,12 @@ from scipy.sparse.csgraph import connected_components
 from hapscan.arrays import Floats, Ints
 from hapscan.stats.mixed.iterative.packed import PackedMarkers
 from hapscan.stats.mixed.kindreds import THRESHOLD_RISE, first_threshold, most_members
-from hapscan.stats.mixed.kinship_faults import are_duplicates
 
 # With more samples, their products are taken over so many random sums of the markers. That adds noise of 0.03 to an
-# entry, which the threshold allows for, and changes the distance between two genomes by only 4% of itself.
+# entry, which the threshold allows for.
 _MOST_EXACT, _RANDOM_SUMS, _SEED = 5000, 1024, 2013
 _NOISE_ROWS = 256
-# Their entry is at least this share of either one's own, though it may lie under the kindreds' threshold.
-_LEAST_OF_DUPLICATES = 0.7
 _ENTRIES_AT_ONCE = 8_000_000
-
-
-class ClosePairs(NamedTuple):
-    kindreds: Ints  # a label for each sample
-    first_of_duplicates: Ints  # the first sample with the same genome, which is mostly the sample itself
 
 
 class _Links:
@@ -58,7 +49,8 @@ def _factors(markers: PackedMarkers) -> Callable[[], Iterable[Floats]]:
     return lambda: [sums]
 
 
-def close_pairs(markers: PackedMarkers) -> ClosePairs:
+def close_families(markers: PackedMarkers) -> Ints:
+    """A label for each sample."""
     n_samples, n_markers, factors = markers.n_samples, markers.count(markers.outside()), _factors(markers)
 
     def entries(rows: Ints | slice, n_columns: int) -> Floats:
@@ -67,17 +59,13 @@ def close_pairs(markers: PackedMarkers) -> ClosePairs:
     diagonal = np.asarray(sum(np.vecdot(block, block) for block in factors())) / n_markers
     sampled = np.unique(np.arange(_NOISE_ROWS) * n_samples // _NOISE_ROWS)
     links = _Links(n_samples, first_threshold(entries(sampled, n_samples), float(diagonal.mean())))
-    first, step = np.arange(n_samples), max(_ENTRIES_AT_ONCE // n_samples, _NOISE_ROWS)
+    step = max(_ENTRIES_AT_ONCE // n_samples, _NOISE_ROWS)
     for start in range(0, n_samples, step):
         stop = min(start + step, n_samples)
         block = entries(slice(start, stop), stop)
-        bars = np.minimum(links.threshold, _LEAST_OF_DUPLICATES * diagonal[start:stop, None]).astype(np.float32)
-        rows, columns = np.divmod(np.flatnonzero(block > bars), stop)
+        rows, columns = np.divmod(np.flatnonzero(block > np.float32(links.threshold)), stop)
         is_earlier = columns < rows + start
         values = block[rows[is_earlier], columns[is_earlier]]
         pairs = np.array([rows[is_earlier] + start, columns[is_earlier]])
         links.add(pairs, values)
-        for sample, earlier in pairs[:, are_duplicates(values, *diagonal[pairs])].T.tolist():
-            if first[sample] == sample and first[earlier] == earlier:
-                first[sample] = earlier
-    return ClosePairs(links.labels, first)
+    return links.labels

@@ -1,0 +1,96 @@
+"""Whether relatives or ancestry would inflate a trait's tests, from one pass over a few thousand markers.
+
+With K the markers' kinship matrix less its diagonal, and r the trait's residuals, r'Kr / r'r is the markers' mean
+chi-square less 1. A trait's own causes raise that too, but each only near itself. Ancestry and relatives are the same
+all over the genome, so they alone make Kr agree between the matrices of two parts of it (after Yengo et al. 2018).
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.stats.projection import Projection
+
+_PROBES, _SEED = 24, 2018
+# The parts of a genome are two sets of chromosomes. A lone chromosome has more, to tell relatives from LD.
+PARTS_OF_ONE_CHROMOSOME = 5
+# LD halves as the distance doubles, so a likeness that keeps this share of itself is not LD.
+_LASTING_SHARE = 0.7
+_RAISED_Z, _AGREEING_Z = 2.5, 4.5
+# Of the mean chi-square. Less does no harm; and from the second, no trait is trusted to escape it.
+_HARMLESS, _STRONG = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class Likeness:
+    mean_chi_square: float
+    is_raised: bool  # beyond chance
+    # How far the parts of the genome agree, or 0 if they may do so by chance. The first is of this trait. The second is
+    # of random traits, and about the rise in the mean chi-square of a trait that is wholly heritable.
+    of_trait: float
+    of_samples: float
+    n_independent: float  # the markers' worth, in unlinked ones
+
+    @property
+    def inflates_trait(self) -> bool:
+        return self.is_raised and max(self.of_trait, self.of_samples) > _HARMLESS
+
+    @property
+    def needs_mixed_model(self) -> bool:
+        # The mean of a few thousand linked markers is too rough to clear a trait of samples that are plainly related.
+        return self.inflates_trait or self.of_samples > _STRONG
+
+
+def _images(parts: list[Iterable[Floats]], projection: Projection, vectors: Floats) -> tuple[Floats, Floats]:
+    """(parts, vectors, samples): each part's K times the vectors; and each part's share of the markers' variance."""
+    free = 1 - np.einsum("ij,ij->j", projection.covariates, projection.covariates)
+    free -= 0 if projection.groups is None else projection.shares
+    single, images, traces = vectors.astype(np.float32), np.zeros((len(parts), *vectors.shape)), np.zeros(len(parts))
+    for part, blocks in enumerate(parts):
+        diagonal = np.zeros(len(free))
+        for block in blocks:
+            left = projection.residuals(block).astype(np.float32)
+            images[part] += (single @ left.T) @ left
+            diagonal += np.einsum("ij,ij->j", left, left)
+        # The covariates give even independent samples' entries a mean, which goes with the diagonal.
+        own = projection.residuals(vectors * diagonal / np.maximum(free, 1e-6))
+        traces[part] = max(diagonal.sum(), 1e-30)
+        images[part] = (images[part] - own) * projection.df / traces[part]
+    return images, traces / traces.sum()
+
+
+def _agreement(images: Floats, sizes: Floats) -> float:
+    """From the (parts, vectors, samples) images of vectors of length 1. `sizes` are each sample's usual products."""
+    by_sample = (images[0] * images[-1]).mean(axis=0)
+    # Or a few samples of unusual ancestry would be all the evidence, and too few to count.
+    evened, far = by_sample / sizes, float(by_sample.sum())
+    if evened.sum() <= _AGREEING_Z * np.linalg.norm(evened):
+        return 0.0
+    if len(images) == 2:
+        return far
+    near = np.vecdot(images[len(images) // 2], images[0] + images[-1]).mean() / 2
+    return far if far > _LASTING_SHARE * near else 0.0
+
+
+def likeness_of(
+    parts: list[Iterable[Floats]], projection: Projection, residuals: Floats, ranks: Ints
+) -> list[Likeness]:
+    """For each of the (traits, samples) `residuals`, whose covariates are those of the unweighted `projection`.
+
+    Each part gives blocks of (markers, samples) standardised calls. `ranks` put the samples in order of ID.
+    """
+    probes = 2.0 * np.random.default_rng(_SEED).integers(0, 2, (_PROBES, len(ranks)))[:, ranks] - 1
+    vectors = projection.residuals(np.vstack([probes, residuals]))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    images, shares = _images(parts, projection, vectors)
+    whole = np.tensordot(shares, images, 1)
+    n_independent = projection.df / max(float(np.vecdot(whole, whole)[:_PROBES].mean()), 1e-9)
+    sizes = np.maximum(np.linalg.norm(images[[0, -1], :_PROBES], axis=1).prod(axis=0), 1e-12 / len(ranks))
+    bar, of_samples = max(_RAISED_Z * np.sqrt(2 / n_independent), _HARMLESS), _agreement(images[:, :_PROBES], sizes)
+    rises = np.vecdot(vectors, whole).tolist()
+    return [
+        Likeness(1 + rises[k], bool(rises[k] > bar), _agreement(images[:, [k]], sizes), of_samples, n_independent)
+        for k in range(_PROBES, len(vectors))
+    ]

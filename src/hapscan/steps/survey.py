@@ -1,0 +1,138 @@
+"""Look for duplicates, and for relatives and ancestry that would inflate each trait's tests."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
+from pathlib import Path
+
+import numpy as np
+
+from hapscan.arrays import Floats, Ints
+from hapscan.config.study import ALWAYS
+from hapscan.errors import FitError
+from hapscan.io.atomic import write_json
+from hapscan.io.genotypes.files import read_samples
+from hapscan.io.phenotypes.traits import TraitData
+from hapscan.progress import tracked
+from hapscan.stats.duplicates import copied_records, first_of_duplicates
+from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.stats.likeness import PARTS_OF_ONE_CHROMOSOME, likeness_of
+from hapscan.stats.projection import Projection
+from hapscan.study import paths
+from hapscan.study.checking.inputs import chosen_samples
+from hapscan.study.checking.traits import null_design
+from hapscan.study.genotypes.markers import FEWEST_MARKERS, Markers, standardised_blocks
+from hapscan.study.genotypes.variant_qc import open_genome
+from hapscan.study.null.choice_of_solver import surveyed_markers
+from hapscan.study.null.survey import NOTHING_TO_SEE, Duplicates, survey_from
+from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
+from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
+
+_MARKERS_FOR_DUPLICATES = 1024
+# With more of the markers on one chromosome, the rest cannot stand for the genome when it is left out.
+_MOST_ON_ONE = 0.9
+# Over a shorter stretch, LD cannot be told from ancestry.
+_LEAST_SPAN = 500_000
+_TRAITS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class _Ready:
+    """A trait without its copied records."""
+
+    key: str
+    duplicates: Duplicates
+    samples: Ints
+    design: Floats
+    groups: Ints | None
+    residuals: Floats
+
+    def but_for_trait(self) -> list[bytes]:
+        """Traits that agree in this share a pass over the markers."""
+        return [array.tobytes() for array in (self.samples, self.design, self.groups) if array is not None]
+
+
+class _Surveyor:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.study = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
+        genome = open_genome(plan, self.study)
+        by_chromosome = Markers(plan, genome, len(self.study)).spread(surveyed_markers(plan.n_variants))
+        self.n_markers = sum(map(len, by_chromosome))
+        if self.n_markers < FEWEST_MARKERS:
+            self.shows_structure = False
+            return
+        markers, longest = np.concatenate(by_chromosome), max(by_chromosome, key=len)
+        self.is_one_chromosome = len(longest) > _MOST_ON_ONE * len(markers)
+        self.shows_structure = not self.is_one_chromosome or np.ptp(longest["position"]) >= _LEAST_SPAN
+        if self.is_one_chromosome:
+            self.parts = np.array_split(longest, PARTS_OF_ONE_CHROMOSOME)
+        else:
+            ends = np.cumsum([len(own) for own in by_chromosome])
+            self.parts = np.split(markers, [ends[np.abs(ends - len(markers) / 2).argmin()]])
+        commonest = np.argsort(np.abs(markers["frequency"] - 0.5).round(9), kind="stable")[:_MARKERS_FOR_DUPLICATES]
+        order = np.argsort(self.study.names(), kind="stable")
+        self.genomes = first_of_duplicates(genome.calls(markers[np.sort(commonest)]), order)
+
+    def _duplicates(self, data: TraitData) -> Duplicates:
+        names = self.study.subset(data.samples).names()
+        order = np.argsort(names, kind="stable")
+        _, earliest, genomes = np.unique(self.genomes[data.samples][order], return_index=True, return_inverse=True)
+        first = np.empty(len(order), np.int64)
+        first[order] = order[earliest[genomes]]
+        # Twins often agree, and a binary trait has no noise to estimate.
+        may_copy = TRAIT_FAMILIES[data.family].values != "two labels"
+        return Duplicates(data.samples, names, first, copied_records(first, data.outcome().response, order) & may_copy)
+
+    def _ready(self, trait: TraitPlan, data: TraitData, duplicates: Duplicates) -> _Ready:
+        data = data.subset(~duplicates.copies, "")
+        require_enough(data)
+        analysed = as_analysed(self.plan, trait, data, self.study.subset(data.samples))
+        # Weights that are wrong would pass for structure.
+        outcome = replace(analysed.outcome(), precisions=None)
+        design = null_design(analysed.covariates, outcome.groups)[0]
+        residuals = TRAIT_FAMILIES[trait.family].load().null_model(outcome, design).residuals
+        return _Ready(trait.keys["survey"], duplicates, data.samples, design, outcome.groups, residuals)
+
+    def _to_measure(self, traits: list[TraitPlan], found: dict[str, Survey]) -> Iterator[_Ready]:
+        """The others go straight into `found`."""
+        for trait in tracked(traits, "traits looked at"):
+            data = after_sample_qc(self.plan, trait)[0]
+            try:
+                require_enough(data)
+                duplicates = self._duplicates(data)
+                if self.plan.config.kinship == ALWAYS:
+                    found[trait.keys["survey"]] = survey_from(duplicates, None, self.n_markers, self.is_one_chromosome)
+                else:
+                    yield self._ready(trait, data, duplicates)
+            except FitError:
+                # Its null model will fail in the same way, and say why, while the other traits go on.
+                found[trait.keys["survey"]] = Survey(is_needed=self.plan.config.kinship == ALWAYS)
+
+    def _measured(self, traits: list[_Ready]) -> Iterator[tuple[str, Survey]]:
+        shared = traits[0]
+        samples = self.study.subset(shared.samples)
+        genome, ranks = open_genome(self.plan, samples), np.argsort(np.argsort(samples.names(), kind="stable"))
+        parts = [standardised_blocks(genome, part, len(samples)) for part in self.parts]
+        projection = Projection(shared.design, shared.groups, np.ones(len(samples)))
+        likenesses = likeness_of(parts, projection, np.array([trait.residuals for trait in traits]), ranks)
+        for trait, likeness in zip(traits, likenesses, strict=True):
+            yield trait.key, survey_from(trait.duplicates, likeness, self.n_markers, self.is_one_chromosome)
+
+    def surveys(self, traits: list[TraitPlan]) -> dict[str, Survey]:
+        is_asked = self.plan.config.kinship == ALWAYS
+        if self.n_markers < FEWEST_MARKERS or not (self.shows_structure or is_asked):
+            return {trait.keys["survey"]: Survey(is_needed=True) if is_asked else NOTHING_TO_SEE for trait in traits}
+        found: dict[str, Survey] = {}
+        for _, alike in groupby(self._to_measure(traits, found), _Ready.but_for_trait):
+            while some := list(islice(alike, _TRAITS_AT_ONCE)):
+                found.update(self._measured(some))
+        return found
+
+
+def run(plan: Plan) -> None:
+    found = known_surveys(plan)
+    if waiting := [trait for trait in plan.traits if trait.keys["survey"] not in found]:
+        found |= _Surveyor(plan).surveys(sorted(waiting, key=lambda trait: trait.batch))
+    stored = {trait.keys["survey"]: found[trait.keys["survey"]].model_dump() for trait in plan.traits}
+    write_json(plan.path(paths.SURVEY, key=plan.keys["survey"]), stored)
