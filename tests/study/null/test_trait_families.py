@@ -13,7 +13,7 @@ from studies import make_study, read, run_steps
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError, InputError
 from hapscan.runner.planning import make_plan
-from hapscan.steps import null_model
+from hapscan.steps import ingest, null_model
 from hapscan.study import paths
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.null.stored import has_failed, read_null
@@ -32,6 +32,8 @@ def planned(folder, traits, columns=None, **settings):
 
 
 def fitted(plan):
+    for part in plan.parts:
+        ingest.run(plan, part)
     null_model.run(plan, plan.traits[0].keys["null"])
     return FittedTrait(plan, plan.traits[0])
 
@@ -159,12 +161,13 @@ def test_among_relatives_a_familys_tests_are_those_of_a_linear_mixed_model_of_it
     assert u**2 / v == approx(59 * (z @ p @ y) ** 2 / np.diag(z @ p @ z.T) / (y @ p @ y), rel=0.02)
 
 
-def test_plinks_zero_is_missing_in_a_binary_trait_and_warned_of_in_a_measurement(tmp_path):
+def test_plinks_zero_is_missing_in_a_binary_trait_and_refused_in_a_measurement(tmp_path):
     codes = {"ill": np.minimum(GRADE, 2)}
     binary = planned(tmp_path, {"ill": {"family": "binomial"}}, codes).traits[0]
     assert (binary.n_samples, binary.n_cases, binary.dropped) == (45, 30, {"trait missing": 15})
     assert "0 was read as missing, in 15 samples" in binary.warnings[0]
-    assert "PLINK's coding" in fitted(planned(tmp_path, {"ill": {}}, codes)).facts.warnings[0]
+    with pytest.raises(HapscanError, match="PLINK's coding"):
+        planned(tmp_path, {"ill": {}}, codes)
 
 
 def test_overdispersion_is_told_in_the_notes(tmp_path):
