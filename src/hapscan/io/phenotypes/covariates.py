@@ -62,7 +62,7 @@ def as_categories(codes: pd.Series) -> pd.Series:
 
 
 def could_be_codes(values: pd.Series) -> bool:
-    return not (values.dropna() % 1).any() and 2 < values.nunique() <= values.count() / 2
+    return not (values.to_numpy() % 1 > 0).any() and 2 < values.nunique() <= values.count() / 2
 
 
 def misfit_slope(outcome: Outcome, covariates: pd.DataFrame, candidates: list[str]) -> str | None:

@@ -18,6 +18,7 @@ from hapscan.io.tables.id_column import identify
 from hapscan.io.tables.measures import measure_warnings, unknown_warnings
 from hapscan.io.tables.missing_codes import coded_cells
 from hapscan.io.tables.rows import SPACES
+from hapscan.io.tables.slips import covariate_suspects
 from hapscan.io.tables.table import Table, open_table
 from hapscan.private import private
 
@@ -51,6 +52,8 @@ class Phenotypes:
         self.warnings: list[str] = []
         self._values: dict[str, list[str]] = {}  # the names of a table's columns other than its IDs, by path
         self.column = cache(self._read_column)
+        # Of a covariate, which a thousand traits may share.
+        self.suspects = cache(lambda name: covariate_suspects(self.column(name, "auto", False).to_numpy(float)))
         with Problems() as problems:
             for place, path in enumerate(paths):
                 stem = "PHENO" if place == 0 else "QCOVAR" if "qcov" in path.name.lower() else "COVAR"

@@ -7,7 +7,7 @@ from hapscan.config.traits import TraitConfig
 from hapscan.errors import InputError, examples, suggestion
 from hapscan.io.phenotypes.covariates import as_categories, could_be_codes
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.tables.slips import Suspects, covariate_suspects, suspect_values, time_suspects
+from hapscan.io.tables.slips import Suspects, suspect_values, time_suspects
 from hapscan.private import private
 from hapscan.stats.families.table import GAUSSIAN, TRAIT_FAMILIES
 from hapscan.stats.lack_of_fit import FEW_LEVELS
@@ -18,7 +18,7 @@ class Screen:
 
     def __init__(self, phenotypes: Phenotypes, trait: str, settings: TraitConfig) -> None:
         self.phenotypes, self.trait, self.settings = phenotypes, trait, settings
-        self._slips: dict[str, pd.Series] = {}
+        self.slips: dict[str, pd.Series] = {}  # the values that it took out of each column, by sample
         self.coded: list[str] = []  # the covariates of numbers that it has made categories
         used = [trait, *settings.columns]
         if stray := [name for name in settings.as_given if name not in used]:
@@ -41,7 +41,7 @@ class Screen:
         values = self.phenotypes.column(name, "category" if name in self.settings.categorical else "auto", False)
         if isinstance(values.dtype, pd.CategoricalDtype) or name in self.settings.as_given:
             return values
-        suspects = covariate_suspects(values.to_numpy(float))
+        suspects = self.phenotypes.suspects(name)
         if suspects.unclear and could_be_codes(values) and values.nunique() <= FEW_LEVELS:
             # As a category of its own, such a value does no harm whether it is real or not.
             self.coded.append(name)
@@ -49,7 +49,7 @@ class Screen:
         return self._screened(name, values, suspects)
 
     def _screened(self, name: str, values: pd.Series, suspects: Suspects) -> pd.Series:
-        if name in self.settings.as_given:
+        if name in self.settings.as_given or not any(suspects):
             return values
         if suspects.unclear:
             table, rows, header = self.phenotypes.find(name, name == self.trait)
@@ -59,16 +59,12 @@ class Screen:
                 "from all the others. That may be a code for a missing value, or another unit.\n"
                 f"  Correct it, or list it in `missing_codes`. If it is real, give the trait `as_given: [{name}]`."
             )
-        self._slips[name] = values[values.isin(suspects.plain)]
+        self.slips[name] = values[values.isin(suspects.plain)]
         return values.mask(values.isin(suspects.plain))
-
-    def slips(self, name: str) -> pd.Series:
-        """The values that were taken out of a column, by sample."""
-        return self._slips.get(name, pd.Series())
 
     def warning(self, name: str, samples: Ints) -> str:
         names = self.phenotypes.samples.names()
-        found = {names[sample]: value for sample, value in self.slips(name).loc[samples].items()}
+        found = {names[sample]: value for sample, value in self.slips[name].loc[samples].items()}
         shown = examples(f"{sample} has {value:.12g}" for sample, value in found.items())
         return (
             f"Left out for a value of '{name}' that is plainly a missing code or a slip: {len(found):,} "

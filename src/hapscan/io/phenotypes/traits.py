@@ -308,8 +308,7 @@ def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> Trai
 
 
 def _without_slips(data: TraitData, screen: Screen, name: str) -> TraitData:
-    is_slip = np.isin(data.samples, screen.slips(name).index)
-    if not is_slip.any():
+    if name not in screen.slips or not (is_slip := np.isin(data.samples, screen.slips[name].index)).any():
         return data
     data = replace(data, warnings=(*data.warnings, screen.warning(name, data.samples[is_slip])))
     return data.subset(~is_slip, f"a code or a slip in '{name}'")
