@@ -1,10 +1,11 @@
 """Decoding records into calls. A kernel takes plain lines of text, and cyvcf2 all the rest."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 
 import numpy as np
 
-from hapscan.arrays import Bools, Bytes, Calls
+from hapscan.arrays import Bytes, Calls
 from hapscan.haplotypes.calls import HET, MISSING, REF_ALT
 from hapscan.io.genotypes.decoded import Decoded, by_allele
 from hapscan.io.genotypes.format import Share
@@ -70,6 +71,12 @@ def _decode_text(text: Bytes, calls: Calls) -> tuple[bool, int, int]:
     return at == len(text), half, haploid
 
 
+@lru_cache(64)
+def _are_plain(fields: bytes) -> bool:
+    keys = fields.split(b":")
+    return keys[0] == b"GT" and {b"DS", b"PS", b"PSL"}.isdisjoint(keys)
+
+
 def _decode_plain(header: Header, line: Line) -> list[Decoded] | str | None:
     """The calls, or the reason to skip the line. None if it needs the general reader."""
     site, fields, columns = line
@@ -77,18 +84,13 @@ def _decode_plain(header: Header, line: Line) -> list[Decoded] | str | None:
         # A skipped record can still show that the file is damaged.
         require_all_columns(header, site, columns)
         return reason
-    keys = fields.split(b":")
-    if b"," in site.alt or keys[0] != b"GT" or not {b"DS", b"PS", b"PSL"}.isdisjoint(keys):
+    if b"," in site.alt or not _are_plain(fields):
         return None
     calls = np.empty(len(header.samples), np.int8)
     is_plain, half, haploid = _decode_text(np.frombuffer(columns, np.uint8), calls)
     if not is_plain and (unmarked := without_leading_marks(columns)) != columns:
         is_plain, half, haploid = _decode_text(np.frombuffer(unmarked, np.uint8), calls)
     return [Decoded(calls, half, haploid)] if is_plain else None
-
-
-def _with_reads(decoded: list[Decoded], is_unread: Bools | None) -> list[Decoded]:
-    return [without_unread(each, is_unread) for each in decoded]
 
 
 def decode_text(header: Header, lines: list[Line], share: Share, scale: DosageScale) -> Alleles:
@@ -98,7 +100,7 @@ def decode_text(header: Header, lines: list[Line], share: Share, scale: DosageSc
     for (site, fields, columns), known in zip(lines, plain, strict=True):
         decoded = known or decode_record(header, site, next(general), scale)
         if fields != b"GT" and not isinstance(decoded, str):
-            decoded = _with_reads(decoded, unread_in_text(fields, columns, len(header.samples)))
+            decoded = without_unread(decoded, partial(unread_in_text, fields, columns))
         yield from by_allele(site, decoded)
 
 
@@ -107,5 +109,5 @@ def decode_bcf(header: Header, records: list[bytes], share: Share, scale: Dosage
         if share.takes(site := site_of(record)):
             decoded = site.skip_reason() or decode_record(header, site, record, scale)
             if not isinstance(decoded, str):
-                decoded = _with_reads(decoded, unread_in_record(record, len(header.samples)))
+                decoded = without_unread(decoded, partial(unread_in_record, record))
             yield from by_allele(site, decoded)

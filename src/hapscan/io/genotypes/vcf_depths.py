@@ -12,43 +12,52 @@ from hapscan.haplotypes.calls import MISSING
 from hapscan.io.genotypes.decoded import Decoded
 from hapscan.jit import kernel
 
-_TAB, _NEWLINE, _COMMA, _DOT, _ZERO, _NINE, _COLON = b"\t\n,.09:"
+_TAB, _NEWLINE, _DOT, _ZERO, _NINE, _COLON = b"\t\n.09:"
 # Each group of FORMAT fields counts all of a sample's reads. VarScan's AD counts only those of ALT, but it writes DP.
 _COUNTS = (("DP",), ("AD",), ("LAD",), ("ADF", "ADR"), ("RO", "AO"), ("DP4",), ("DPR",), ("NR",), ("DR", "DV"))
 _LIKELIHOODS = ("PL", "LPL", "GL")
 # With no read, such a genotype quality can only come from imputation.
 _CONFIDENT_QUALITY = 10
+_MISSING_WHOLE = 2**31 - 8
 
 # For some fields, (fields, 2, samples): the least and the greatest size of a sample's numbers, or NaN if it has none.
 _Ranges = Callable[[Sequence[str]], Floats]
 
 
 @kernel
+def _ends_field(letter: int) -> bool:
+    return (letter == _COLON) | (letter == _TAB) | (letter == _NEWLINE)
+
+
+@kernel
 def _text_ranges(text: Bytes, rows: Ints, ranges: Floats) -> None:
-    """`rows` gives the row of `ranges` for each field of FORMAT, or -1. Signs and exponents are passed over."""
-    at = 0
+    """`rows` gives the row of `ranges` for each field of FORMAT, or -1. Signs are passed over."""
+    at, one = np.uint64(0), np.uint64(1)
     for sample in range(ranges.shape[2]):
-        field, letter = 0, _COLON
-        while letter == _COLON:
-            row = rows[field] if field < len(rows) else -1
-            least, most, number, unit, has_digit, has_dot = np.inf, -1.0, 0.0, 1.0, False, False
-            while True:
-                letter, at = text[at], at + 1
-                is_last = (letter == _COLON) | (letter == _TAB) | (letter == _NEWLINE)
-                if row >= 0:
-                    if _ZERO <= letter <= _NINE:
-                        number, unit, has_digit = 10 * number + letter - _ZERO, unit * (0.1 if has_dot else 1.0), True
-                    elif is_last or letter == _COMMA:
-                        if has_digit:
-                            least, most = min(least, number * unit), max(most, number * unit)
-                        number, unit, has_digit, has_dot = 0.0, 1.0, False, False
-                    else:
-                        has_dot |= letter == _DOT
-                if is_last:
-                    break
+        for row in rows:
+            least, most = np.inf, -1.0
+            while row >= 0 and not _ends_field(text[at]):
+                if not _ZERO <= text[at] <= _NINE:
+                    at += one
+                    continue
+                whole = 0
+                while _ZERO <= text[at] <= _NINE:
+                    whole, at = 10 * whole + text[at] - _ZERO, at + one
+                number, unit = float(whole), 0.1
+                at += np.uint64(text[at] == _DOT)
+                while _ZERO <= text[at] <= _NINE:
+                    number, unit, at = number + unit * (text[at] - _ZERO), unit / 10, at + one
+                least, most = number if number < least else least, number if number > most else most
             if most >= 0:
                 ranges[row, 0, sample], ranges[row, 1, sample] = least, most
-            field += 1
+            while not _ends_field(text[at]):
+                at += one
+            if text[at] != _COLON:
+                break
+            at += one
+        while text[at] != _TAB and text[at] != _NEWLINE:
+            at += one
+        at += one
 
 
 @lru_cache(64)
@@ -60,15 +69,15 @@ def _telling_fields(keys: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, 
     return counts, tuple(key for key in _LIKELIHOODS if key in keys)[:1]
 
 
-def _unread(keys: tuple[str, ...], ranges_of: _Ranges) -> Bools | None:
+def _unread(keys: tuple[str, ...], ranges_of: _Ranges, is_called: Bools) -> Bools | None:
     counts, likelihoods = _telling_fields(keys)
     if not counts and not likelihoods:
         return None
     ranges = ranges_of(counts + likelihoods)
     depths = ranges[: len(counts), 1]
     has_reads = (depths > 0).any(axis=0)
-    is_unread = (depths == 0).any(axis=0) & ~has_reads
-    if is_unread.any() and "GQ" in keys:
+    is_unread = (depths == 0).any(axis=0) & ~has_reads & is_called
+    if "GQ" in keys and is_unread.any():
         is_unread &= ~(ranges_of(["GQ"])[0, 1] >= _CONFIDENT_QUALITY)
     if likelihoods:
         least, most = ranges[-1]
@@ -76,41 +85,43 @@ def _unread(keys: tuple[str, ...], ranges_of: _Ranges) -> Bools | None:
         is_flat = (least == most) & (most < 1)
         is_telling = (most > 0) & ~is_flat
         # In a record that was split, the reads of the other alleles are gone from the counts of alleles.
-        is_unread = is_flat | (is_unread if counts == ("DP",) else is_unread & ~is_telling)
+        is_unread = (is_flat & is_called) | (is_unread if counts == ("DP",) else is_unread & ~is_telling)
         has_reads |= is_telling
     # Where no sample has a read, the fields are placeholders, as in a file that was made from an array.
     return is_unread if is_unread.any() and has_reads.any() else None
 
 
-def unread_in_text(fields: bytes, columns: bytes, n_samples: int) -> Bools | None:
-    """The samples with no read, if any. From a record's FORMAT and all its sample columns, which end in a newline."""
+def unread_in_text(fields: bytes, columns: bytes, is_called: Bools) -> Bools | None:
+    """The called samples with no read, if any. From FORMAT and all the sample columns, which end in a newline."""
     keys = tuple(fields.decode(errors="replace").split(":"))
 
     def ranges_of(wanted: Sequence[str]) -> Floats:
-        ranges = np.full((len(wanted), 2, n_samples), np.nan)
+        ranges = np.full((len(wanted), 2, len(is_called)), np.nan)
         rows = np.array([wanted.index(key) if key in wanted else -1 for key in keys])
         _text_ranges(np.frombuffer(columns, np.uint8), rows, ranges)
         return ranges
 
-    return _unread(keys, ranges_of)
+    return _unread(keys, ranges_of, is_called)
 
 
-def unread_in_record(record: Any, n_samples: int) -> Bools | None:
-    """The same from a record of cyvcf2's, whose missing numbers are NaN or, if whole, negative."""
+def unread_in_record(record: Any, is_called: Bools) -> Bools | None:
+    """The same from a record of cyvcf2's, whose missing numbers are NaN or, if whole, near the least of 32 bits."""
 
     def range_of(key: str) -> list[Floats]:
         values = record.format(key)
         if values is None or values.dtype.kind not in "if":
-            return [np.full(n_samples, np.nan)] * 2
-        sizes = np.abs(values) if values.dtype.kind == "f" else np.where(values < 0, np.nan, values)
-        by_place = np.ascontiguousarray(sizes.T)
+            return [np.full(len(is_called), np.nan)] * 2
+        by_place = np.abs(values.T, order="C", dtype=float)
+        by_place[by_place >= _MISSING_WHOLE] = np.nan
         return [np.fmin.reduce(by_place), np.fmax.reduce(by_place)]
 
-    return _unread(tuple(record.FORMAT), lambda wanted: np.array(list(map(range_of, wanted))))
+    return _unread(tuple(record.FORMAT), lambda wanted: np.array(list(map(range_of, wanted))), is_called)
 
 
-def without_unread(decoded: Decoded, is_unread: Bools | None) -> Decoded:
+def without_unread(alts: list[Decoded], find_unread: Callable[[Bools], Bools | None]) -> list[Decoded]:
+    """`alts` are the calls of each ALT of one record."""
+    is_unread = find_unread(alts[0].calls != MISSING)
     if is_unread is None:
-        return decoded
-    count = int(np.count_nonzero(is_unread & (decoded.calls != MISSING)))
-    return replace(decoded, calls=np.where(is_unread, np.int8(MISSING), decoded.calls), doubts={"no_reads": count})
+        return alts
+    doubts = {"no_reads": int(np.count_nonzero(is_unread))}
+    return [replace(each, calls=np.where(is_unread, np.int8(MISSING), each.calls), doubts=doubts) for each in alts]

@@ -85,7 +85,7 @@ def _copies(header: Header, line: Line, record: Any) -> Floats | None:
     if alleles is None:
         return None
     copies = copies_from_alleles(alleles[:, :-1], site.n_alts)
-    if (is_unread := unread_in_text(line.fields, line.columns, len(header.samples))) is not None:
+    if (is_unread := unread_in_text(line.fields, line.columns, ~np.isnan(copies[0]))) is not None:
         copies[:, is_unread] = np.nan
     return copies
 
