@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from hapscan.errors import HapscanError
+from hapscan.runner.fingerprints import unchanged
 from hapscan.runner.garbage import collect_seldom
 from hapscan.study.plan import read_plan
 
@@ -15,7 +16,9 @@ def main(step: str, *arguments: str) -> int:
     os.environ["HAPSCAN_FALLBACK_CACHE"] = str(Path("cache/kernels").absolute())
     os.environ["HAPSCAN_JOB"] = step
     try:
-        import_module(f"hapscan.steps.{step}").run(read_plan(Path.cwd()), *arguments)
+        plan = read_plan(Path.cwd())
+        with unchanged(plan.inputs):
+            import_module(f"hapscan.steps.{step}").run(plan, *arguments)
     except HapscanError as error:
         print(error, file=sys.stderr)
     except OSError as error:

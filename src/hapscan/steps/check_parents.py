@@ -48,7 +48,7 @@ def _clones_note(samples: Samples, first: Ints) -> str:
     names, copies = samples.names(), np.flatnonzero(first != np.arange(len(first)))
     pairs = examples(f"{names[copy]} = {names[first[copy]]}" for copy in copies)
     return (
-        f"{len(copies):,} samples have the same genotypes as another, as clones, twins and duplicates do"
+        f"{len(copies):,} samples have the same genotypes as another, or nearly, as clones, twins and duplicates do"
         + private(f" ({pairs})", [names[copy] for copy in copies], "same genotypes as another sample")
         + ". Each genome was counted once in the search for missing homozygotes."
     )

@@ -161,6 +161,14 @@ def test_dosages_of_x_without_ploidy_get_a_warning(tmp_path):
     assert "males cannot be told" in study_warnings(run(study, tmp_path, genotypes=path))[0]
 
 
+def test_dosages_of_x_without_ploidy_stop_a_run_if_the_males_end_at_one(tmp_path):
+    study = genome([("X", 120)], ["X"])
+    stored(study, tmp_path, genotypes=study.write_vcf(tmp_path / "a.vcf", fields="DS", cells=study.calls.astype(str)))
+    path = study.write_vcf(tmp_path / "a.vcf", fields="DS", cells=(study.calls // (1 + IS_MALE)).astype(str))
+    with pytest.raises(HapscanError, match="only from 0 to 1"):
+        stored(study, tmp_path, genotypes=path)
+
+
 def test_conditioning_on_one_allele_of_a_split_site(tmp_path):
     variants = STUDY.variants.copy()
     variants.loc[6, ["pos", "id", "alt"]] = [6000, "rs1_5", "T"]

@@ -33,6 +33,11 @@ def ingest(path: Path, folder: Path, share: Share) -> dict[str, Any]:
     for site, calls in chain.from_iterable(decoded):
         genotypes.add_variant(variants, site, calls)
         share.on_variant()
+    if scale.has_unmarked_haploids():
+        raise InputError(
+            f"{path}: on a sex chromosome, some samples' dosages run only from 0 to 1, and there is no GT to show that "
+            "they are haploid. Export the file with GT, or without that chromosome."
+        )
     return variants.write(folder) | genotypes.close() | {"dosages_without_ploidy": scale.without_ploidy}
 
 

@@ -7,6 +7,8 @@ from hapscan.io.chromosomes import is_autosome
 
 _UNKNOWN, _HAPLOID, _DIPLOID = 0, 1, 2
 _ABOVE_ONE = 1.005
+# A sample with ALT at so many SNPs has it twice at some, if most others have it twice at this share of theirs.
+_FEWEST_CARRIED, _USUAL_SHARE, _FEWEST_MALES = 40, 0.2, 0.03
 
 
 class DosageScale:
@@ -19,6 +21,7 @@ class DosageScale:
         self._ploidy = np.full(n_samples, _UNKNOWN, np.int8)  # at each sample's last call
         self._reaches_two = False
         self._has_double_dots = False
+        self._with_alt = np.zeros((2, n_samples), np.int64)  # of those records: each sample's with any, and with two
 
     def move_to(self, chromosome: bytes) -> None:
         if chromosome != self._chromosome:
@@ -26,8 +29,18 @@ class DosageScale:
             self._ploidy[:] = _UNKNOWN
             self._reaches_two = False
 
-    def note_no_ploidy(self) -> None:
-        self.without_ploidy += not self._is_autosome
+    def note_no_ploidy(self, dosages: Floats) -> None:
+        """Of (ALT alleles, samples)."""
+        if not self._is_autosome:
+            self.without_ploidy += 1
+            self._with_alt += [(dosages > 0.5).sum(axis=0), (dosages > _ABOVE_ONE).sum(axis=0)]
+
+    def has_unmarked_haploids(self) -> bool:
+        """Whether, in those records, some samples' dosages stop at 1 while the others' reach 2."""
+        carried, twice = self._with_alt[:, self._with_alt[0] >= _FEWEST_CARRIED]
+        if not twice.any() or np.median((twice / carried)[twice > 0]) < _USUAL_SHARE:
+            return False
+        return bool(np.count_nonzero(twice == 0) >= max(_FEWEST_MALES * len(twice), 2))
 
     def _haploid_without_call(self, is_single: Bools, has_haploid_calls: bool) -> Bools:
         """PLINK 2 writes . for a male and ./. for a female, but other programs write one form for all."""

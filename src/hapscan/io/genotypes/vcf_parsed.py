@@ -128,5 +128,5 @@ def decode_record(header: Header, site: Site, record: Any, scale: DosageScale) -
         return [_from_calls(alleles, alt, record, dosages, scale) for alt in range(1, site.n_alts + 1)]
     if dosages is None:
         return "no_genotypes"
-    scale.note_no_ploidy()
+    scale.note_no_ploidy(dosages)
     return [Decoded(hard_calls(own), dosages=own) for own in dosages.clip(0, 2)]

@@ -76,10 +76,12 @@ def sexes_from(own: Heterozygotes, controls: Sequence[Heterozygotes]) -> Floats 
     is_single, is_double = ratios < HAPLOID_RATIO, ratios >= HAPLOID_RATIO
     if not is_single.any() or not is_double.any():
         return None
+    # Lines that are nearly inbred lack heterozygotes on the autosomes too, and have few even where they have some.
+    are_inbred = any(np.mean(control.ratios[is_single] < HAPLOID_RATIO) >= 0.5 for control in controls)
+    if are_inbred or np.median(ratios[is_double]) <= _ROUGH_RATIO:
+        return None
     # A few males do not move the mean. They show as a gap, with next to no sample between them and the females.
     is_apart = np.count_nonzero(is_double & (ratios < 3 * HAPLOID_RATIO)) <= np.count_nonzero(is_single) / 2
-    is_outbred = all(np.mean(control.ratios[is_single] < HAPLOID_RATIO) < 0.5 for control in controls)
-    are_females_whole = np.median(ratios[is_double]) > _ROUGH_RATIO
-    if not are_females_whole or not (has_haploid_samples(own, controls) or (is_apart and is_outbred and controls)):
+    if not has_haploid_samples(own, controls) and not (is_apart and controls):
         return None
     return np.where(np.isnan(ratios), np.nan, is_single)

@@ -48,6 +48,7 @@ class SpreadCalls:
     def __init__(self, plan: Plan, samples: Samples) -> None:
         self._plan, self._samples = plan, samples
         self._placed = cache(self._place)
+        self._counted: dict[tuple[str, int], Heterozygotes] = {}
 
     def _place(self, part: str) -> tuple[Ints, Ints]:
         """The file's columns that hold some of the samples, and which samples those are."""
@@ -67,7 +68,9 @@ class SpreadCalls:
         return calls
 
     def heterozygotes(self, run: layout.Run, most_snps: int = _MOST_SNPS) -> Heterozygotes:
-        return count_heterozygotes(self.on(run, most_snps))
+        if (key := (run.chromosome, most_snps)) not in self._counted:
+            self._counted[key] = count_heterozygotes(self.on(run, most_snps))
+        return self._counted[key]
 
 
 def _has_one_copy_in_some(calls: SpreadCalls, run: layout.Run, autosomes: list[layout.Run]) -> bool:
