@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hapscan.io.tables.slips import Suspects, covariate_suspects, suspect_values, time_suspects
+from hapscan.io.tables.slips import Suspects, covariate_suspects, suspect_values, trait_suspects
 
 RNG = np.random.default_rng(0)
 HEIGHTS, AGES = RNG.normal(170, 8, 500).round(1), RNG.integers(20, 80, 500)
@@ -63,4 +63,4 @@ def test_a_principal_component_keeps_the_samples_that_it_sets_apart():
 
 
 def test_early_events_are_kept_and_a_code_for_no_event_is_not_dropped():
-    assert time_suspects(np.array([*HEIGHTS, 1.7, 17, -999, 999, 999])) == Suspects((-999,), (999,))
+    assert trait_suspects(np.array([*HEIGHTS, 1.7, 17, -999, 999, 999]), "time-to-event") == Suspects((-999,), (999,))

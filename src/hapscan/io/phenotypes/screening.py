@@ -7,9 +7,9 @@ from hapscan.config.traits import TraitConfig
 from hapscan.errors import InputError, examples, suggestion
 from hapscan.io.phenotypes.covariates import as_categories, could_be_codes
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.tables.slips import Suspects, suspect_values, time_suspects
+from hapscan.io.tables.slips import Suspects, suspect_values, trait_suspects
 from hapscan.private import private
-from hapscan.stats.families.table import GAUSSIAN, TRAIT_FAMILIES
+from hapscan.stats.families.table import BINOMIAL, GAUSSIAN, TRAIT_FAMILIES
 from hapscan.stats.lack_of_fit import FEW_LEVELS
 
 
@@ -26,10 +26,8 @@ class Screen:
 
     def outcome(self, name: str, values: pd.Series) -> pd.Series:
         """Of the trait's own column, or that of its events."""
-        family = TRAIT_FAMILIES[self.settings.family or GAUSSIAN.name]
-        if name == self.trait and self.settings.event:
-            return self._screened(name, values, time_suspects(values.to_numpy(float)))
-        return self._screened(name, values, suspect_values(values.to_numpy(float), family.kind == "count"))
+        family = TRAIT_FAMILIES[self.settings.family or GAUSSIAN.name] if name == self.trait else BINOMIAL
+        return self._screened(name, values, trait_suspects(values.to_numpy(float), family.kind))
 
     def scale(self, name: str) -> Floats:
         """Weights or offsets."""

@@ -71,7 +71,7 @@ class TraitData:
         return [
             *notes,
             f"Each of the {n_levels:,} categories of '{self.absorbed}' has a mean of its own, so the tests compare "
-            "samples within them. The follow-up models get those means as one numeric covariate.",
+            "samples within them.",
         ]
 
     @property

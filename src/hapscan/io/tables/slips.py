@@ -162,18 +162,21 @@ def covariate_suspects(numbers: Floats) -> Suspects:
     return suspect_values(numbers, has_extremes=bool(is_signed))
 
 
-def time_suspects(times: Floats) -> Suspects:
-    """Events may come long before most censored times, and 999 may say that there was none."""
-    plain, unclear = suspect_values(times, has_extremes=True)
+def trait_suspects(numbers: Floats, kind: str) -> Suspects:
+    """`kind` is that of its family."""
+    if kind != "time-to-event":
+        return suspect_values(numbers, is_count=kind == "count")
+    # Events may come long before most censored times, and 999 may say that there was none.
+    plain, unclear = suspect_values(numbers, has_extremes=True)
     return Suspects(tuple(code for code in plain if code < 0), (*unclear, *(code for code in plain if code > 0)))
 
 
-def without_slips(name: str, values: pd.Series, is_trait: bool, is_count: bool = False) -> tuple[pd.Series, list[str]]:
+def without_slips(name: str, values: pd.Series, is_trait: bool, kind: str) -> tuple[pd.Series, list[str]]:
     """For the single-region commands: a column with NaN for each plain code or slip, and what to tell the user."""
     if not pd.api.types.is_numeric_dtype(values):
         return values, []
     numbers = values.to_numpy(float, na_value=np.nan)
-    suspects = suspect_values(numbers, is_count) if is_trait else covariate_suspects(numbers)
+    suspects = trait_suspects(numbers, kind) if is_trait else covariate_suspects(numbers)
     verdicts = (
         "That is plainly a missing code or a slip, and was read as missing.",
         "That may be a code for a missing value, but was read as real. If it means missing, write NA.",
