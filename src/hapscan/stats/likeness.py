@@ -15,9 +15,10 @@ from hapscan.stats.projection import Projection
 
 _PROBES, _SEED = 24, 2018
 # The parts of a genome are two sets of chromosomes. A lone chromosome has more, to tell relatives from LD.
-PARTS_OF_ONE_CHROMOSOME = 5
-# LD halves as the distance doubles, so a likeness that keeps this share of itself is not LD.
-_LASTING_SHARE = 0.7
+PARTS_OF_ONE_CHROMOSOME = 10
+# From parts that are two or three apart to a chromosome's ends, LD keeps about 0.3 of itself and siblings 0.6.
+# The second limit is for where that share is rough: in a single trait, and on a short chromosome.
+_LASTING, _SURELY_LASTING = 0.45, 0.7
 _RAISED_Z, _AGREEING_Z = 2.5, 4.5
 # Of the mean chi-square. Less does no harm; and from the second, no trait is trusted to escape it.
 _HARMLESS, _STRONG = 0.02, 0.1
@@ -61,21 +62,27 @@ def _images(parts: list[Iterable[Floats]], projection: Projection, vectors: Floa
     return images, traces / traces.sum()
 
 
-def _agreement(images: Floats, sizes: Floats) -> float:
+def _ends(images: Floats) -> Floats:
+    """Of the first third of the parts, and of the last."""
+    count = max(len(images) // 3, 1)
+    return np.array([images[:count].mean(axis=0), images[-count:].mean(axis=0)])
+
+
+def _agreement(images: Floats, sizes: Floats, lasting: float) -> float:
     """From the (parts, vectors, samples) images of vectors of length 1. `sizes` are each sample's usual products."""
-    by_sample = (images[0] * images[-1]).mean(axis=0)
+    by_sample = _ends(images).prod(axis=0).mean(axis=0)
     # Or a few samples of unusual ancestry would be all the evidence, and too few to count.
     evened, far = by_sample / sizes, float(by_sample.sum())
     if evened.sum() <= _AGREEING_Z * np.linalg.norm(evened):
         return 0.0
     if len(images) == 2:
         return far
-    near = np.vecdot(images[len(images) // 2], images[0] + images[-1]).mean() / 2
-    return far if far > _LASTING_SHARE * near else 0.0
+    near = np.mean([np.vecdot(images[:-apart], images[apart:]).mean() for apart in (2, 3)])
+    return far if far > lasting * near else 0.0
 
 
 def likeness_of(
-    parts: list[Iterable[Floats]], projection: Projection, residuals: Floats, ranks: Ints
+    parts: list[Iterable[Floats]], projection: Projection, residuals: Floats, ranks: Ints, is_short: bool = False
 ) -> list[Likeness]:
     """For each of the (traits, samples) `residuals`, whose covariates are those of the unweighted `projection`.
 
@@ -87,10 +94,10 @@ def likeness_of(
     images, shares = _images(parts, projection, vectors)
     whole = np.tensordot(shares, images, 1)
     n_independent = projection.df / max(float(np.vecdot(whole, whole)[:_PROBES].mean()), 1e-9)
-    sizes = np.maximum(np.linalg.norm(images[[0, -1], :_PROBES], axis=1).prod(axis=0), 1e-12 / len(ranks))
-    bar, of_samples = max(_RAISED_Z * np.sqrt(2 / n_independent), _HARMLESS), _agreement(images[:, :_PROBES], sizes)
-    rises = np.vecdot(vectors, whole).tolist()
-    return [
-        Likeness(1 + rises[k], bool(rises[k] > bar), _agreement(images[:, [k]], sizes), of_samples, n_independent)
-        for k in range(_PROBES, len(vectors))
-    ]
+    sizes = np.maximum(np.linalg.norm(_ends(images[:, :_PROBES]), axis=1).prod(axis=0), 1e-12 / len(ranks))
+    of_samples = _agreement(images[:, :_PROBES], sizes, _SURELY_LASTING if is_short else _LASTING)
+    bar, found = max(_RAISED_Z * np.sqrt(2 / n_independent), _HARMLESS), []
+    for k in range(_PROBES, len(vectors)):
+        rise, of_trait = float(vectors[k] @ whole[k]), _agreement(images[:, [k]], sizes, _SURELY_LASTING)
+        found.append(Likeness(1 + rise, bool(rise > bar), of_trait, of_samples, n_independent))
+    return found

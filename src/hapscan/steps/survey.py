@@ -31,8 +31,8 @@ from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
 _MARKERS_FOR_DUPLICATES = 1024
 # With more of the markers on one chromosome, the rest cannot stand for the genome when it is left out.
 _MOST_ON_ONE = 0.9
-# Over a shorter stretch, LD cannot be told from ancestry.
-_LEAST_SPAN = 500_000
+# Of a lone chromosome. Under the first, LD cannot be told from ancestry; and under the second, from relatives.
+_LEAST_SPAN, _SHORT_SPAN = 500_000, 10_000_000
 _TRAITS_AT_ONCE = 64
 
 
@@ -60,11 +60,10 @@ class _Surveyor:
         by_chromosome = Markers(plan, genome, len(self.study)).spread(surveyed_markers(plan.n_variants))
         self.n_markers = sum(map(len, by_chromosome))
         if self.n_markers < FEWEST_MARKERS:
-            self.shows_structure = False
             return
         markers, longest = np.concatenate(by_chromosome), max(by_chromosome, key=len)
         self.is_one_chromosome = len(longest) > _MOST_ON_ONE * len(markers)
-        self.shows_structure = not self.is_one_chromosome or np.ptp(longest["position"]) >= _LEAST_SPAN
+        self.span = np.ptp(longest["position"]) if self.is_one_chromosome else np.inf
         if self.is_one_chromosome:
             self.parts = np.array_split(longest, PARTS_OF_ONE_CHROMOSOME)
         else:
@@ -115,13 +114,14 @@ class _Surveyor:
         genome, ranks = open_genome(self.plan, samples), np.argsort(np.argsort(samples.names(), kind="stable"))
         parts = [standardised_blocks(genome, part, len(samples)) for part in self.parts]
         projection = Projection(shared.design, shared.groups, np.ones(len(samples)))
-        likenesses = likeness_of(parts, projection, np.array([trait.residuals for trait in traits]), ranks)
+        residuals = np.array([trait.residuals for trait in traits])
+        likenesses = likeness_of(parts, projection, residuals, ranks, is_short=self.span < _SHORT_SPAN)
         for trait, likeness in zip(traits, likenesses, strict=True):
             yield trait.key, survey_from(trait.duplicates, likeness, self.n_markers, self.is_one_chromosome)
 
     def surveys(self, traits: list[TraitPlan]) -> dict[str, Survey]:
         is_asked = self.plan.config.kinship == ALWAYS
-        if self.n_markers < FEWEST_MARKERS or not (self.shows_structure or is_asked):
+        if self.n_markers < FEWEST_MARKERS or (self.span < _LEAST_SPAN and not is_asked):
             return {trait.keys["survey"]: Survey(is_needed=True) if is_asked else NOTHING_TO_SEE for trait in traits}
         found: dict[str, Survey] = {}
         for _, alike in groupby(self._to_measure(traits, found), _Ready.but_for_trait):

@@ -177,7 +177,9 @@ def test_overdispersion_is_told_in_the_notes(tmp_path):
 
 
 def test_only_a_failure_that_lies_in_the_data_is_kept(tmp_path):
-    plan = planned(tmp_path, {"level": {}, "wait": {"covariates": "twice", "as_given": "twice"}}, {"twice": 2 * PLAIN.table.wait})
+    plan = planned(
+        tmp_path, {"level": {}, "wait": {"covariates": "twice", "as_given": "twice"}}, {"twice": 2 * PLAIN.table.wait}
+    )
     sound, doomed = (trait.keys["null"] for trait in plan.traits)
     assert list(plan.batches.values()) == [[sound, doomed]]
     (tmp_path / "traits.tsv").rename(tmp_path / "away.tsv")
