@@ -106,7 +106,7 @@ def _at_causes(study: Genotypes, written: Written, tables: dict[str, pd.DataFram
             reach = REACH * np.ptp(study.positions[study.chromosomes == chromosome])
             near = regions[(regions.chrom == chromosome) & (regions.start - reach < position)]
             near = near[near.end + reach > position]
-            found.append([near.significant.any(), near.doubts.notna().any() and not near.significant.any()])
+            found.append([near.significant.any(), near.doubt.notna().any() and not near.significant.any()])
     return np.array(found, bool)
 
 
