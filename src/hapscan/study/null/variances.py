@@ -13,8 +13,10 @@ from hapscan.stats.structure import leading_components
 from hapscan.stats.unequal_variances import LinearModel, fit_precisions, unequal_variance_p
 from hapscan.study.checking.quiet_groups import LEAST_GROUP, groupings
 
-# The chance that a trait with one variance is given several; and that weights which are right are changed.
+# The chance that a trait with one variance is given several.
 LEVEL = 0.01
+# The same for weights that are right. It is lower, as a large cause looks like a part that no weight reduces.
+_WEIGHTS_LEVEL = 0.001
 _MOST_COMPONENTS, _SAMPLES_PER_COMPONENT = 10, 20
 # Of standard deviations. A wider ratio is seldom nature's.
 _SUSPECT_RATIO = 10
@@ -74,7 +76,7 @@ def _as_tested(model: LinearModel, known: Floats, ratio: float, sources: dict[st
 def with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floats, list[str]] | None:
     """The precisions and a note, if heavy records vary more than their weights say."""
     p = unequal_variance_p(model.at(known, ratio), known[:, None])
-    if p >= LEVEL:
+    if p >= _WEIGHTS_LEVEL:
         return None
     precisions = fit_precisions(model, known, np.empty((len(known), 0)), ratio, has_own_part=True)
     return precisions, [
