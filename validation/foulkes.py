@@ -7,8 +7,8 @@ import numpy as np
 from hapscan.models.ecm.clusters import listed_clusters
 from hapscan.models.ecm.inference import Comparison, Fitter
 from hapscan.models.ecm.posterior import Problem
-from hapscan.models.mixed_results import boundary_test
 from hapscan.models.mixture.groups import sum_groups
+from hapscan.models.results import boundary_test
 from hapscan.models.standardised import standardise
 from validation.bounds import Bound, judged
 from validation.foulkes_steps import cluster_variance

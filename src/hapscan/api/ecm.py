@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hapscan.api.inputs import Data
-from hapscan.api.opening import model_function, with_column_warnings
+from hapscan.api.opening import Data, model_function, with_column_warnings, with_kinship_and_weights
 from hapscan.errors import InputError, suggestion
 from hapscan.io.tables.table import read_table
 from hapscan.models.ecm.options import EcmOptions
 from hapscan.models.region import RegionData
 from hapscan.models.table import FOLLOW_UPS
+from hapscan.stats.families.table import GAUSSIAN
 
 if TYPE_CHECKING:
     from hapscan.models.ecm.result import EcmResult
@@ -30,17 +30,20 @@ def ecm(
     region: str | None = None,
     use_phase: bool = True,
     clusters: str | Iterable[Any] | None = None,
+    kinship: str | Path | None = None,
+    weights: str | None = None,
     **options: Any,
 ) -> "EcmResult":
     """Test for random effects of clusters whose members are not all known (Foulkes et al. 2008).
 
     Clusters are haplotype pairs, from the last columns of `data` (`snps`, `coding`) or from `region` of the file
     `genotypes`. Or `clusters` gives each row's candidates, in row order or as the name of a column: a label, a list
-    of labels, or text such as "a|b". `options` are the fields of EcmOptions.
+    of labels, or text such as "a|b". `kinship` is a matrix's file or "auto", and `weights` a column of precisions.
+    `options` are the fields of EcmOptions.
     """
     if clusters is None:
         where = {"snps": snps, "coding": coding, "genotypes": genotypes, "region": region, "use_phase": use_phase}
-        return model_function("ecm")(data, formula, family, **where, **options)
+        return model_function("ecm")(data, formula, family, **where, kinship=kinship, weights=weights, **options)
     from hapscan.models.ecm.fit import fit_listed
 
     FOLLOW_UPS["ecm"].require(family)
@@ -49,6 +52,8 @@ def ecm(
         raise InputError("With clusters, give a table or data frame and leave out snps, genotypes and region.")
     table, lists = _with_candidates(data, clusters)
     listed = RegionData(table, np.empty((0, len(table)), np.int8), ())
+    listed = with_kinship_and_weights(listed, GAUSSIAN, kinship, weights)
+    lists = [labels for labels, is_kept in zip(lists, table.index.isin(listed.table.index), strict=True) if is_kept]
     return fit_listed(with_column_warnings(listed, formula), lists, formula, checked)
 
 

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from hapscan.api.inputs import Data, load_region
+import pandas as pd
+
+from hapscan.errors import InputError
+from hapscan.io.single_region.genotype_table import read_region_table
 from hapscan.io.tables.measures import measure_warnings, unknown_warnings
 from hapscan.io.tables.slips import without_slips
 from hapscan.models.formula.columns import as_values, lookalike_warnings
@@ -14,11 +17,55 @@ from hapscan.models.formula.response import with_trait_settings
 from hapscan.models.region import RegionData
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.private import in_full
-from hapscan.stats.families.table import GAUSSIAN, family_named
+from hapscan.stats.families.table import GAUSSIAN, TraitFamily, family_named
+
+Data: TypeAlias = str | Path | pd.DataFrame | RegionData
 
 _ARGUMENTS = """Genotypes are the last columns of `data` (`snps`, `coding`), or `region` of the file `genotypes`.
 `case` is the label of a binary trait's cases, `event` the column that marks a survival trait's events, and `levels`
-the order of an ordinal trait's words."""
+the order of an ordinal trait's words. `kinship` is a matrix's file or "auto", and `weights` a column of precisions."""
+
+
+def load_region(
+    data: Data,
+    *,
+    snps: int | None = None,
+    coding: str = "allelic",
+    genotypes: str | Path | None = None,
+    region: str | None = None,
+    use_phase: bool = True,
+) -> RegionData:
+    """Genotypes come from the last columns of `data` (`snps`, `coding`), or from `region` of the file `genotypes`."""
+    if isinstance(data, RegionData):
+        if snps is not None or genotypes is not None or region is not None:
+            raise InputError("A Region holds its genotypes already: leave out snps, genotypes and region.")
+        return data
+    if snps is not None and genotypes is None and region is None:
+        return read_region_table(data, snps, coding)
+    if snps is None and genotypes is not None and region is not None:
+        # The genotype file readers are slow to import.
+        from hapscan.io.single_region.genotype_file import read_region
+
+        return read_region(data, genotypes, region, use_phase=use_phase)
+    raise InputError(
+        "Say where the genotypes are: either --snps N for the table's last columns, "
+        "or both --genotypes FILE and --region CHROM:START-END."
+    )
+
+
+def with_kinship_and_weights(
+    region: RegionData,
+    family: TraitFamily,
+    kinship: str | Path | None,
+    weights: str | None,
+    genotypes: str | Path | None = None,
+) -> RegionData:
+    if kinship is None and weights is None:
+        return region
+    # The mixed models are slow to import.
+    from hapscan.api.background import with_background
+
+    return with_background(region, family, kinship, weights, genotypes)
 
 
 def with_column_warnings(region: RegionData, formula: str | None, family: str = GAUSSIAN.name) -> RegionData:
@@ -29,7 +76,7 @@ def with_column_warnings(region: RegionData, formula: str | None, family: str = 
         warnings += lookalike_warnings(name, as_values(region.table[name]))
         warnings += measure_warnings(name, table[name]) + unknown_warnings(name, table[name])
     for name in dict.fromkeys(traits + covariates):
-        table[name], found = without_slips(name, table[name], name in traits, family_named(family).kind == "count")
+        table[name], found = without_slips(name, table[name], name in traits, family_named(family).kind)
         warnings += found
     return replace(region, table=table, notes=tuple(map(in_full, warnings)))
 
@@ -57,6 +104,8 @@ def model_function(name: str) -> Callable[..., Any]:
         case: object = None,
         event: str | None = None,
         levels: str | Iterable[object] | None = None,
+        kinship: str | Path | None = None,
+        weights: str | None = None,
         **options: Any,
     ) -> Any:
         checked = model.options.checked(options, name)
@@ -69,6 +118,7 @@ def model_function(name: str) -> Callable[..., Any]:
             event=event,
             levels=None if levels is None else _level_names(levels),
         )
+        loaded = with_kinship_and_weights(loaded, family_named(family), kinship, weights, genotypes)
         return model.fit(with_column_warnings(loaded, formula, family), formula, family, checked)
 
     # Under its exported name, so that it can be pickled.

@@ -45,6 +45,8 @@ def _add_inputs(parser: argparse.ArgumentParser, model: FollowUp) -> None:
     for key, flag in _TRAIT_FLAGS.items():
         is_read = any(key in TRAIT_FAMILIES[family].keys for family in model.families)
         parser.add_argument(f"--{key}", **flag if is_read else flag | {"help": argparse.SUPPRESS})
+    parser.add_argument("--kinship", metavar="FILE", help="a kinship matrix, or auto to build it from --genotypes")
+    parser.add_argument("--weights", metavar="COLUMN", help="for a quantitative trait: each sample's precision")
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the summary")
     parser.add_argument("--html", metavar="FILE", type=Path, help="also write a page with figures")
     table = parser.add_argument_group("genotypes in the table")
@@ -103,6 +105,8 @@ def _run(model: FollowUp, args: argparse.Namespace) -> int:
         genotypes=args.genotypes,
         region=args.region,
         use_phase=not args.ignore_phase,
+        kinship=args.kinship,
+        weights=args.weights,
         **{key: value for key, value in vars(args).items() if key in _TRAIT_FLAGS or key in model.options.model_fields},
     )
     if args.html:

@@ -11,11 +11,10 @@ from scipy import optimize
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError
-from hapscan.models.standardised import Standardised
 
 # The profile likelihood can have two peaks, so the search begins on a grid.
 _RATIOS = np.concatenate([[0.0], np.logspace(-7, 7, 43)])
-_NO_RESIDUAL = "The genotypes and covariates fit the trait exactly, so no residual variance is left. Check the trait."
+NO_RESIDUAL = "The genotypes and covariates fit the trait exactly, so no residual variance is left. Check the trait."
 
 
 @dataclass(frozen=True)
@@ -67,17 +66,15 @@ def predict_effects(sums: ClusterSums, fit: MixedParameters) -> tuple[Floats, Fl
     return np.einsum("jab,jb->ja", shrinkage, sums.residual_sums(fit.coefficients)), fit.variance * shrinkage
 
 
-def fit_mixed(
-    data: Standardised, sums: ClusterSums, weights: Floats, reml: bool, start: Floats | None = None
-) -> MixedFit:
-    """Maximise over all parameters. `start` is a ratio near the answer, which speeds a fit with a slope."""
-    profile = _Profile(data.n, data.n_covariates, reml)
+def fit_mixed(n: int, sums: ClusterSums, weights: Floats, reml: bool, start: Floats | None = None) -> MixedFit:
+    """For `n` standardised samples. `start` is a ratio near the answer, which speeds a fit with a slope."""
+    profile = _Profile(n, sums.cross.shape[2] - 1, reml)
     try:
         if sums.gram.shape[1] == 1:
             return _fit_intercepts(profile, sums, weights)
         return _fit_slopes(profile, sums, weights, start)
     except np.linalg.LinAlgError:
-        raise FitError(_NO_RESIDUAL) from None
+        raise FitError(NO_RESIDUAL) from None
 
 
 @dataclass(frozen=True)
@@ -137,7 +134,7 @@ def _fit_intercepts(profile: _Profile, sums: ClusterSums, weights: Floats) -> Mi
 
     best = int(np.argmin(profile.deviance(*terms(_RATIOS[:, None]))))
     if best == len(_RATIOS) - 1:
-        raise FitError(_NO_RESIDUAL)
+        raise FitError(NO_RESIDUAL)
     ratio = _RATIOS[best]
     low, high = _RATIOS[max(best - 1, 0)], _RATIOS[best + 1]
     if slope(low) < 0 < slope(high):

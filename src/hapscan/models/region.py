@@ -1,10 +1,22 @@
 """The input that all follow-up models share."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
 
 import pandas as pd
 
-from hapscan.arrays import Calls, Floats
+from hapscan.arrays import Calls, Floats, Ints
+from hapscan.stats.families.outcome import Outcome
+
+if TYPE_CHECKING:
+    from hapscan.models.background import BackgroundModel
+
+
+class Background(Protocol):
+    """The kinship, weights and absorbed groups of a region's samples."""
+
+    def __call__(self, outcome: Outcome, design: Floats, names: list[str], rows: Ints) -> "BackgroundModel":
+        """The model of a formula's trait and named covariates, in the samples at `rows`. A scan keeps its own."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class RegionData:
     case: str | None = None  # the label of a binary trait's cases
     levels: tuple[str, ...] | None = None  # of an ordinal trait, from the lowest
     focus: int | None = None  # a haplotype that leads the region, which every model keeps apart; the calls are phased
+    background: Background | None = None  # None where the samples are independent and have one variance
 
     def haplotype_name(self, haplotype: int) -> str:
         """'h' and the alleles, where bit j of `haplotype` is the allele at SNP j."""

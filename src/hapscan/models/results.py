@@ -1,11 +1,18 @@
-"""How every model's result is written as JSON and as text."""
+"""What the models' results share: tests, intervals, and how they are written as JSON and as text."""
 
 import math
-from dataclasses import asdict, is_dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from hapscan.arrays import Floats
+from hapscan.stats.pvalues.chisquare import LN10, interpreted_log_chisquare_tail
+
+Z95 = 1.959963984540054
+SUMMARY_ROWS = 40
 
 
 def strict_json(value: Any) -> Any:
@@ -55,10 +62,59 @@ def table_text(title: str, table: pd.DataFrame, most: int | None = None) -> str:
     return "\n".join(lines)
 
 
+def allowance_sentences(allows_for: list[str]) -> list[str]:
+    return [f"The model allows for {'; '.join(allows_for)}."] if allows_for else []
+
+
 def method_sentences(result: dict[str, Any]) -> list[str]:
     """What a regression's JSON says of its method, where that is not the usual one."""
+    if "allows_for" in result:
+        return allowance_sentences(result["allows_for"])
     if "method" in result:
         return [f"The method is {result['method']}."]
     if "overdispersion" in result:
         return [f"The model is negative binomial, with variance mean + {result['overdispersion']:.3g} mean²."]
     return []
+
+
+@dataclass(frozen=True)
+class Significance:
+    statistic: float
+    mlog10p: float
+
+    @property
+    def p(self) -> float:
+        return 10**-self.mlog10p
+
+    @property
+    def p_text(self) -> str:
+        return p_text(self.mlog10p)
+
+    def to_json(self, statistic: str) -> dict[str, float]:
+        return {statistic: self.statistic, "p": self.p, "mlog10p": self.mlog10p}
+
+
+def boundary_test(lrt: float, df: int = 1) -> Significance:
+    """Against an equal mixture of chi-squares on df - 1 and df degrees of freedom (Stram and Lee 1994)."""
+    if lrt < 1e-7:
+        return Significance(0.0, 0.0)
+    tails = [interpreted_log_chisquare_tail(float(lrt), float(each)) for each in (df - 1, df) if each > 0]
+    return Significance(float(lrt), float((np.log(2) - np.logaddexp.reduce(tails)) / LN10))
+
+
+def departure_from_normal(residuals: Floats) -> str | None:
+    """The skewness and kurtosis in words, if the Jarque-Bera test rejects normality at 0.001."""
+    scores = (residuals - residuals.mean()) / residuals.std()
+    skewness, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3
+    if len(scores) * (skewness**2 / 6 + kurtosis**2 / 24) < -2 * np.log(0.001):
+        return None
+    return f"The residuals are not normal (skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f})"
+
+
+def interval_columns(name: str, estimates: Floats, errors: Floats, prefix: str = "") -> dict[str, Floats]:
+    bounds = {"se": errors, "lower": estimates - Z95 * errors, "upper": estimates + Z95 * errors}
+    return {name: estimates} | {prefix + key: values for key, values in bounds.items()}
+
+
+def coefficient_table(names: Sequence[str], estimates: Floats, errors: Floats) -> pd.DataFrame:
+    return pd.DataFrame(interval_columns("estimate", estimates, errors), index=list(names))

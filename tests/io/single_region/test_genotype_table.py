@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from hapscan.api.inputs import load_region
+from hapscan.api.opening import load_region
 from hapscan.errors import InputError
 from hapscan.haplotypes.calls import HALF_ALT, HALF_REF, MISSING
 

@@ -14,7 +14,7 @@ from scipy.stats import f_oneway
 import hapscan
 from hapscan.cli.main import main
 from hapscan.errors import FitError, InputError
-from hapscan.models.mixed_results import boundary_test
+from hapscan.models.results import boundary_test
 
 LME4 = json.loads((DATA / "lme4_fits.json").read_text())
 

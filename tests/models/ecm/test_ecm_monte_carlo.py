@@ -66,9 +66,10 @@ def test_a_seed_fixes_the_result():
     assert first.to_json() == second.to_json()
 
 
-def test_a_skewed_trait_without_effects_is_flagged_and_leaves_the_blind_test_alone():
+def test_a_skewed_trait_without_effects_gets_the_trait_blind_test():
     rng, n = np.random.default_rng(3), 800
     table = pd.DataFrame({"y": np.exp(0.7 * rng.permutation(norm.ppf((np.arange(n) + 0.5) / n)))})
     fit = hapscan.ecm(table, clusters=["a", "b", "a|c", "a|c"] * (n // 4 - 1) + ["c"] * 4)
-    assert fit.p < 1e-4 and fit.trait_blind.p > 0.01
-    assert "far too small" in " ".join(fit.warnings)
+    assert 2 * (fit.loglik - fit.null_loglik) > 15
+    assert fit.p == fit.trait_blind.p > 0.01
+    assert "the test is the trait-blind one" in " ".join(fit.warnings)

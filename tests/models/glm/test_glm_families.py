@@ -101,12 +101,12 @@ def test_nested_survival_models_are_compared():
     assert full.compare(fit("~ 1")).df == 5
 
 
-def test_a_haplotype_without_events_has_no_estimate_and_spares_the_others():
+def test_a_haplotype_without_events_has_a_finite_estimate_and_spares_the_others():
     fit = hapscan.glm(region("time", "died", died=STUDY.died * (STUDY.h110 == 0)), None, "survival", event="died")
     others = region("time", "died", time=STUDY.time.where(STUDY.h110 == 0))
     expected = hapscan.glm(others, None, "survival", event="died").coefficients
     assert fit.coefficients.drop("h110").to_numpy() == approx(expected.to_numpy(), rel=1e-5)
-    assert fit.to_json()["coefficients"]["h110"]["estimate"] is None
+    assert -8 < fit.coefficients.estimate["h110"] < fit.coefficients.upper["h110"] < 0
     assert "no event: h110" in fit.warnings[-1]
     assert "h110" in str(model_panel("glm", fit.to_json(), 10)["blocks"][0]["rows"])
 
@@ -156,7 +156,7 @@ def test_categories_that_differ_only_by_case_are_warned_of_where_used(model, tab
 
 def test_a_missing_code_is_warned_of():
     fit = hapscan.glm(region("time", age=STUDY.age.mask(STUDY.index < 3, -999)))
-    assert "'age' holds -999 in 3 rows" in fit.warnings[0]
+    assert "'age' holds -999 in 3 of its rows" in fit.warnings[0]
 
 
 @pytest.mark.parametrize("family", ["survival", "ordinal"])

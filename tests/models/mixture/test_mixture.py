@@ -157,3 +157,11 @@ def test_too_many_or_too_few_groups_are_named():
     ]:
         with pytest.raises(FitError, match=message):
             hapscan.mixture(region, **options)
+
+
+def test_a_skewed_trait_in_small_groups_does_not_pass_for_classes():
+    """Shapiro-Wilk's own p-value is under 0.001 for nine in ten of these null traits."""
+    rng, snps = np.random.default_rng(0), tuple(Snp(f"s{j}", ("A", "G")) for j in range(5))
+    calls = rng.binomial(2, 0.25, (5, 500)).astype(np.int8)
+    traits = (pd.DataFrame({"y": rng.exponential(size=500)}) for _ in range(10))
+    assert min(hapscan.mixture(RegionData(y, calls, snps), classes=1).shapiro.p for y in traits) > 0.001

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.errors import FitError, InputError, suggestion
@@ -12,10 +13,12 @@ from hapscan.models.ecm.assignments import MAX_ASSIGNMENTS
 from hapscan.models.ecm.candidates import TINY, Candidates
 from hapscan.models.ecm.options import EcmOptions
 from hapscan.models.region import RegionData
+from hapscan.models.results import interval_columns
 
 MAX_ENTRIES = 10_000_000
 LEAST_PROBABILITY = 1e-5
 _UNPRUNED_SNPS = 4
+_AMBIGUOUS_SAMPLES = 0.01  # expected ambiguous members that earn a cluster its mark
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,26 @@ class Clusters:
                 f"The ambiguous samples have {entries:,} candidate clusters in all, past the limit of "
                 f"{MAX_ENTRIES:,}. Use fewer SNPs, or leave out samples with many missing calls."
             )
+
+    def table(
+        self, frequencies: Floats, entry_probabilities: Floats, means: Floats, covariances: Floats, units: Floats
+    ) -> pd.DataFrame:
+        """From the effects' (clusters, q) means and (clusters, q, q) covariances. `units` takes them to those shown."""
+        candidates, count = self.candidates, len(self.names)
+        means, errors = means @ units.T, np.sqrt(np.maximum(np.einsum("ia,jab,ib->ji", units, covariances, units), 0))
+        uncertain = np.bincount(candidates.entry_cluster, entry_probabilities, count)
+        certain = np.bincount(candidates.first_cluster[~candidates.is_ambiguous], minlength=count)
+        pairs = np.unique(np.vstack([candidates.option_cluster, candidates.option_factors]), axis=1, return_index=True)
+        columns = {
+            "frequency": np.bincount(pairs[0][0], candidates.option_priors(frequencies)[pairs[1]]),
+            "size": certain + uncertain,
+            "certain": certain,
+            "ambiguous": (uncertain > _AMBIGUOUS_SAMPLES) | (certain == 0),
+            **interval_columns("effect", means[:, 0], errors[:, 0]),
+        }
+        if len(units) == 2:
+            columns |= interval_columns("slope", means[:, 1], errors[:, 1], "slope_")
+        return pd.DataFrame(columns, index=self.names)
 
 
 def haplotype_clusters(region: RegionData, rows: Ints, options: EcmOptions) -> Clusters:

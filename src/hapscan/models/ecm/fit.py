@@ -9,19 +9,17 @@ import pandas as pd
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, InputError, suggestion
-from hapscan.models.ecm.cautions import cautions
 from hapscan.models.ecm.clusters import Clusters, haplotype_clusters, listed_clusters
-from hapscan.models.ecm.inference import Comparison, Fitter
+from hapscan.models.ecm.expected import fit_expected
+from hapscan.models.ecm.inference import Comparison, Fitter, cautions
 from hapscan.models.ecm.options import EcmOptions
 from hapscan.models.ecm.posterior import Estimate, Problem
-from hapscan.models.ecm.result import Bootstrap, EcmResult, Imputation, RandomSlope
+from hapscan.models.ecm.result import Bootstrap, EcmResult, Imputation, RandomSlope, rubins_rules
 from hapscan.models.formula.covariates import CovariateDesign, covariate_design
-from hapscan.models.mixed_results import boundary_test, coefficient_table, interval_columns
 from hapscan.models.random_effects import MixedParameters
 from hapscan.models.region import RegionData
+from hapscan.models.results import boundary_test, coefficient_table
 from hapscan.models.standardised import standardise
-
-_AMBIGUOUS_SAMPLES = 0.01  # expected ambiguous members that earn a cluster its mark
 
 
 def fit(region: RegionData, formula: str | None, family: str, options: EcmOptions) -> EcmResult:
@@ -29,7 +27,7 @@ def fit(region: RegionData, formula: str | None, family: str, options: EcmOption
     design = covariate_design(region, formula, family)
     if region.focus is not None and options.carriers is None:
         options = options.model_copy(update={"carriers": region.haplotype_name(region.focus)})
-    return _Analysis.of(region, design, haplotype_clusters(region, design.rows, options), options).result()
+    return _fit(region, design, haplotype_clusters(region, design.rows, options), options)
 
 
 def fit_listed(
@@ -45,7 +43,21 @@ def fit_listed(
     if not usable.all():
         design.warnings.append(f"{np.sum(~usable)} samples were left out for having no candidate cluster.")
     clusters = listed_clusters([lists[row] for row in design.rows])
-    return _Analysis.of(region, design, clusters, options.model_copy(update={"frequencies": "free"})).result()
+    return _fit(region, design, clusters, options.model_copy(update={"frequencies": "free"}))
+
+
+def _fit(region: RegionData, design: CovariateDesign, clusters: Clusters, options: EcmOptions) -> EcmResult:
+    candidates = clusters.candidates
+    if candidates.pattern_sizes.max() == 1 and candidates.n_clusters >= len(design.rows):
+        raise FitError("No two samples have the same candidate clusters, so the variances cannot be told apart.")
+    random_design, units = _random_design(design, options.slope)
+    if region.background:
+        return fit_expected(region, design, design.under(region.background), clusters, random_design, units, options)
+    response = design.response if region.offset is None else design.response - region.offset[design.rows]
+    data = standardise(response, design.design)
+    problem = Problem(data, random_design, candidates, options.reml)
+    fitter = Fitter(candidates, options.method, np.random.default_rng(options.seed))
+    return _Analysis(region, design, clusters, options, problem, data.scale * units, fitter).result()
 
 
 def _random_design(design: CovariateDesign, slope: str | None) -> tuple[Floats, Floats]:
@@ -73,18 +85,6 @@ class _Analysis:
     effect_units: Floats  # takes standardised random effects to the trait's and covariate's units
     fitter: Fitter
 
-    @classmethod
-    def of(cls, region: RegionData, design: CovariateDesign, clusters: Clusters, options: EcmOptions) -> "_Analysis":
-        candidates = clusters.candidates
-        if candidates.pattern_sizes.max() == 1 and candidates.n_clusters >= len(design.rows):
-            raise FitError("No two samples have the same candidate clusters, so the variances cannot be told apart.")
-        response = design.response if region.offset is None else design.response - region.offset[design.rows]
-        data = standardise(response, design.design)
-        random_design, units = _random_design(design, options.slope)
-        problem = Problem(data, random_design, candidates, options.reml)
-        fitter = Fitter(candidates, options.method, np.random.default_rng(options.seed))
-        return cls(region, design, clusters, options, problem, data.scale * units, fitter)
-
     def result(self) -> EcmResult:
         data, reml = self.problem.data, self.options.reml
         comparison = self.fitter.compare(self.problem)
@@ -106,9 +106,9 @@ class _Analysis:
             trace=tuple(value + shift for value in estimate.trace),
             loglik=estimate.loglik + shift,
             null_loglik=comparison.null_loglik + shift,
-            test=boundary_test(comparison.lrt, self._df),
+            test=boundary_test(comparison.statistic, self.options.df),
             lrt_error=2 * estimate.loglik_error,
-            trait_blind=boundary_test(comparison.blind_lrt, self._df),
+            trait_blind=boundary_test(comparison.blind_lrt, self.options.df),
             cluster_variance=float(self._covariance(estimate.mixed)[0, 0]),
             residual_variance=estimate.mixed.variance * data.scale**2,
             coefficients=self._coefficients(estimate, warnings),
@@ -119,11 +119,6 @@ class _Analysis:
             imputation=self._imputation(),
             warnings=warnings,
         )
-
-    @property
-    def _df(self) -> int:
-        """With a slope, the mixture on 2 and 3 degrees of freedom bounds the statistic's true tail from above."""
-        return 1 if self.options.slope is None else 3
 
     def _covariance(self, mixed: MixedParameters) -> Floats:
         return mixed.variance * self.effect_units @ mixed.ratio @ self.effect_units.T
@@ -139,22 +134,11 @@ class _Analysis:
         return coefficient_table(self.design.names, data.coefficients(mixed.coefficients), errors)
 
     def _cluster_table(self, estimate: Estimate) -> pd.DataFrame:
-        candidates, units, count = self.problem.candidates, self.effect_units, len(self.clusters.names)
-        means, covariances = estimate.posterior.effects(estimate.mixed)
-        means, errors = means @ units.T, np.sqrt(np.maximum(np.einsum("ia,jab,ib->ji", units, covariances, units), 0))
-        uncertain = np.bincount(candidates.entry_cluster, estimate.posterior.entry_probabilities, count)
-        certain = np.bincount(candidates.first_cluster[~candidates.is_ambiguous], minlength=count)
-        pairs = np.unique(np.vstack([candidates.option_cluster, candidates.option_factors]), axis=1, return_index=True)
-        columns = {
-            "frequency": np.bincount(pairs[0][0], candidates.option_priors(estimate.frequencies)[pairs[1]]),
-            "size": certain + uncertain,
-            "certain": certain,
-            "ambiguous": (uncertain > _AMBIGUOUS_SAMPLES) | (certain == 0),
-            **interval_columns("effect", means[:, 0], errors[:, 0]),
-        }
-        if self.problem.q == 2:
-            columns |= interval_columns("slope", means[:, 1], errors[:, 1], "slope_")
-        return pd.DataFrame(columns, index=self.clusters.names)
+        posterior = estimate.posterior
+        means, covariances = posterior.effects(estimate.mixed)
+        return self.clusters.table(
+            estimate.frequencies, posterior.entry_probabilities, means, covariances, self.effect_units
+        )
 
     def _slope(self, comparison: Comparison, warnings: list[str]) -> RandomSlope | None:
         if self.options.slope is None:
@@ -174,21 +158,20 @@ class _Analysis:
         for replicate in islice(self.fitter.null_replicates(self.problem, permute), count):
             larger += replicate.lrt >= lrt - 1e-7
             unconverged += not replicate.estimate.converged
-        return Bootstrap("permutation" if permute else "parametric", count, unconverged, (1 + larger) / (1 + count))
+        return Bootstrap(self.options.bootstrap_kind, count, unconverged, (1 + larger) / (1 + count))
 
     def _imputation(self) -> Imputation | None:
         data, count = self.problem.data, self.options.imputations
         if count == 0:
             return None
         fits = self.fitter.imputed_fits(self.problem, count)
-        estimates = np.array([data.coefficients(each.coefficients) for each in fits])
-        within = np.mean([data.standard_errors(each.covariance) ** 2 for each in fits], axis=0)
-        errors = np.sqrt(within + (1 + 1 / count) * estimates.var(axis=0, ddof=1))
+        estimates = [data.coefficients(each.coefficients) for each in fits]
+        errors = [data.standard_errors(each.covariance) for each in fits]
         lrt = 2 * float(np.mean([each.loglik for each in fits]) - data.null_loglik(self.options.reml))
         return Imputation(
             count,
-            coefficient_table(self.design.names, estimates.mean(axis=0), errors),
+            rubins_rules(self.design.names, estimates, errors),
             float(np.mean([self._covariance(each)[0, 0] for each in fits])),
             float(np.mean([each.variance for each in fits])) * data.scale**2,
-            boundary_test(lrt, self._df),
+            boundary_test(lrt, self.options.df),
         )

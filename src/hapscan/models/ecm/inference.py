@@ -22,10 +22,12 @@ With up to four SNPs, every compatible pair is kept if the exact sum can cover t
 - `imputation`: The mean of the imputed data sets' statistics. As the first; conservative.
 
 The paper compares expected complete-data log-likelihoods instead, a statistic that ambiguity inflates.
+Where residuals are not normal it can inflate this one too, and the trait-blind statistic then takes its place.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,10 +39,12 @@ from hapscan.models.ecm.exact import ExactEcm
 from hapscan.models.ecm.monte_carlo import draws_to_keep, maximise_by_sampling
 from hapscan.models.ecm.posterior import Estimate, Posterior, Problem, equally_weighted
 from hapscan.models.random_effects import MixedFit, MixedParameters
+from hapscan.models.results import departure_from_normal
 from hapscan.models.standardised import standardise
 
 # Added to the starting variance ratio: at zero the trait cannot tell clusters apart, so zero is often a local maximum.
 _HEAD_START = 0.25
+CHECK_BY_PERMUTING = "The p-value assumes that they are; to check it, bootstrap with the permute option."
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,28 @@ class Comparison:
     def blind_lrt(self) -> float:
         problem = self.blind_posterior.problem
         return 2 * (self.blind.loglik - problem.data.null_loglik(problem.reml))
+
+    @cached_property
+    def departure(self) -> str | None:
+        """How the trait-blind fit's residuals depart from the normal, if they do."""
+        posterior, blind = self.blind_posterior, self.blind
+        problem, candidates = posterior.problem, posterior.problem.candidates
+        counts = candidates.slot_counts(posterior.entry_probabilities)
+        priors = counts / candidates.pattern_sizes[candidates.slot_pattern]
+        of_slots = priors[:, None] * posterior.effects(blind)[0][candidates.slot_cluster]
+        of_patterns = np.add.reduceat(of_slots, candidates.slot_offsets[:-1])
+        effects = np.sum(of_patterns[candidates.pattern_of_sample] * problem.random_design, axis=1)
+        return departure_from_normal(problem.data.columns @ np.append(-blind.coefficients, 1) - effects)
+
+    @property
+    def is_sorted_by_trait(self) -> bool:
+        """Ambiguous clusters can absorb a long tail, which the likelihood then takes for an effect."""
+        return self.lrt > 1.1 * self.blind_lrt + 2 and self.departure is not None
+
+    @property
+    def statistic(self) -> float:
+        """That of the reported test."""
+        return self.blind_lrt if self.is_sorted_by_trait else self.lrt
 
 
 def choose_method(candidates: Candidates, asked: str) -> str:
@@ -123,3 +149,38 @@ class Fitter:
     def imputed_fits(self, problem: Problem, count: int) -> list[MixedFit]:
         """The ordinary mixed model on each of `count` data sets, with clusters drawn from the patterns alone."""
         return [_imputed(problem, self.frequencies, 1, self.rng).maximise() for _ in range(count)]
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    estimate = comparison.estimate
+    found = []
+    if not estimate.converged:
+        found.append(f"The fit did not converge in {estimate.iterations} iterations; its estimates are provisional.")
+    if 2 * estimate.loglik_error > max(0.5, 0.05 * comparison.lrt):
+        found.append(f"The statistic has a Monte Carlo error of {2 * estimate.loglik_error:.2g}. Use fewer SNPs.")
+    return found + design_cautions(estimate.posterior.problem.candidates) + _shape_cautions(comparison)
+
+
+def design_cautions(candidates: Candidates) -> list[str]:
+    found = []
+    if len(candidates.option_factors) == 1 and not candidates.free_frequencies_identified():
+        found.append(
+            "The frequencies are not identifiable: only the trait separates some clusters, so their frequencies and "
+            "effects may be interchanged, and the chi-square p-value is rough. Confirm it with the bootstrap."
+        )
+    n_patterns, n = len(candidates.pattern_sizes), len(candidates.pattern_of_sample)
+    if min(candidates.n_clusters, n_patterns) > n / 2:
+        found.append(
+            f"{n} samples are few for {candidates.n_clusters} clusters: the cluster and residual variances are hard "
+            "to tell apart. Use fewer or larger clusters."
+        )
+    return found
+
+
+def _shape_cautions(comparison: Comparison) -> list[str]:
+    if comparison.is_sorted_by_trait:
+        return [
+            f"{comparison.departure}, and ambiguous samples were being sorted by their trait, so the test is the "
+            "trait-blind one. The clusters' variance and effects may be too large. Transform the trait."
+        ]
+    return [f"{comparison.departure}. {CHECK_BY_PERMUTING}"] if comparison.departure else []

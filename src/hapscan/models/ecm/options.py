@@ -24,6 +24,15 @@ class EcmOptions(Settings):
     )
     seed: int = Field(1, ge=0, description="Seed of all random draws.")
 
+    @property
+    def df(self) -> int:
+        """With a slope, the mixture on 2 and 3 degrees of freedom bounds the statistic's true tail from above."""
+        return 1 if self.slope is None else 3
+
+    @property
+    def bootstrap_kind(self) -> str:
+        return "permutation" if self.permute else "parametric"
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.imputations == 1:

@@ -75,7 +75,7 @@ class Posterior:
 
     def maximise(self, start: Floats | None = None) -> MixedFit:
         """The M-step. The random effects are integrated out, not imputed, so a variance can reach zero at once."""
-        return fit_mixed(self.problem.data, self.sums, self.weights, self.problem.reml, start)
+        return fit_mixed(self.problem.data.n, self.sums, self.weights, self.problem.reml, start)
 
     def expected_loglik(self, mixed: MixedParameters) -> float:
         gains = float(self.weights @ effect_gains(self.sums, mixed))

@@ -1,14 +1,23 @@
 """The ECM's result, its summary and its JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hapscan.arrays import Floats
 from hapscan.models.ecm.options import EcmOptions
-from hapscan.models.mixed_results import SUMMARY_ROWS, Significance
 from hapscan.models.region import Snp
-from hapscan.models.results import records, strict_json, table_text
+from hapscan.models.results import (
+    SUMMARY_ROWS,
+    Significance,
+    allowance_sentences,
+    coefficient_table,
+    records,
+    strict_json,
+    table_text,
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,12 @@ class Imputation:
         }
 
 
+def rubins_rules(names: list[str], estimates: list[Floats], errors: list[Floats]) -> pd.DataFrame:
+    """The coefficients, from those of each imputed data set."""
+    variances = np.mean(np.square(errors), axis=0) + (1 + 1 / len(estimates)) * np.var(estimates, axis=0, ddof=1)
+    return coefficient_table(names, np.mean(estimates, axis=0), np.sqrt(variances))
+
+
 @dataclass(frozen=True)
 class EcmResult:
     trait: str
@@ -60,7 +75,7 @@ class EcmResult:
     dropped_pairs: int
     snps: tuple[Snp, ...]
     options: EcmOptions
-    method: str  # exact or monte_carlo
+    method: str  # exact, monte_carlo or expected
     converged: bool
     iterations: int
     trace: tuple[float, ...]  # the exact method's log-likelihood at each iteration
@@ -78,6 +93,7 @@ class EcmResult:
     bootstrap: Bootstrap | None
     imputation: Imputation | None
     warnings: list[str]
+    allows_for: list[str] = field(default_factory=list)
 
     @property
     def lrt(self) -> float:
@@ -106,13 +122,14 @@ class EcmResult:
                 "bootstrap": self.bootstrap,
                 "imputation": self.imputation and self.imputation.to_json(),
                 "warnings": self.warnings,
+                "allows_for": self.allows_for,
             }
         )
 
     def _test_lines(self) -> list[str]:
-        error = f" (Monte Carlo error {self.lrt_error:.2g})" if self.method != "exact" else ""
+        error = f" (Monte Carlo error {self.lrt_error:.2g})" if self.method == "monte_carlo" else ""
         lines = [f"No cluster effects: LRT {self.lrt:.4f}{error}, p = {self.test.p_text}"]
-        if self.n_ambiguous:
+        if self.n_ambiguous and not self.allows_for:
             blind = self.trait_blind
             lines.append(f"  with memberships blind to the trait: LRT {blind.statistic:.4f}, p = {blind.p_text}")
         if boot := self.bootstrap:
@@ -137,6 +154,7 @@ class EcmResult:
             f"{self.n} samples, {self.n_ambiguous} of them ambiguous, in {len(clusters)} clusters",
             f"Cluster variance {self.cluster_variance:.4g}, residual variance {self.residual_variance:.4g}, "
             f"log-likelihood {self.loglik:.4f}",
+            *allowance_sentences(self.allows_for),
         ]
         sections = [
             "\n".join(heading),

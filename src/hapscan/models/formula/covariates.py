@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.errors import FitError, InputError, suggestion
-from hapscan.models.formula.columns import Values, as_values, full_rank_design
+from hapscan.models.formula.columns import Term, Values, as_values, full_rank_design
 from hapscan.models.formula.expression import Expression
 from hapscan.models.formula.parse import formula_columns, parse_formula
 from hapscan.models.formula.response import read_outcome
-from hapscan.models.region import RegionData
+from hapscan.models.region import Background, RegionData
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import GAUSSIAN, family_named
+
+if TYPE_CHECKING:
+    from hapscan.models.background import BackgroundModel
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class CovariateDesign:
     def response(self) -> Floats:
         """The region's offset is not applied."""
         return self.outcome.response
+
+    def under(self, background: Background) -> "BackgroundModel":
+        return background(self.outcome, self.design, self.names, self.rows)
 
 
 def check_formula(formula: str) -> None:
@@ -60,6 +67,17 @@ def covariate_design(
     for part in parsed.right:
         if isinstance(part, Expression):
             require_columns(region, part.variables)
+    return design_of_terms(region, trait, terms, factors, family, usable)
+
+
+def design_of_terms(
+    region: RegionData,
+    trait: Expression,
+    terms: list[Term],
+    factors: dict[str, Expression],
+    family: str,
+    usable: Bools | None = None,
+) -> CovariateDesign:
     used = [*trait.variables, *(name for factor in factors.values() for name in factor.variables)]
     rows, warnings = complete_cases(region, used, usable)
     variables = table_variables(region, used, rows)

@@ -1,20 +1,14 @@
 """Unpenalised inference beside the path: all pairwise contrasts, and the refit on the chosen groups."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Floats, Ints
 from hapscan.models.formula.covariates import distinct_names
 from hapscan.models.fuse.coding import Coding
-from hapscan.models.fuse.options import FuseOptions
 from hapscan.models.fuse.result import Refit
-from hapscan.models.glm.em import with_firth_if_needed
+from hapscan.models.fuse.surfaces import Surface
 from hapscan.models.glm.inference import wald_table
-from hapscan.models.glm.likelihood import Likelihood
-from hapscan.models.glm.louis import louis_covariance
-from hapscan.models.glm.nested import fit_from_covariates
 
 
 def pairwise_contrasts(
@@ -45,24 +39,18 @@ def free_names(covariates: list[str], coding: Coding) -> list[str]:
 
 
 def refit_groups(
-    likelihood: Likelihood, covariates: list[str], coding: Coding, groups: Ints, options: FuseOptions
+    surface: Surface, frequencies: Floats, coding: Coding, groups: Ints, family: str, confidence: float
 ) -> Refit:
-    """The most frequent group is the baseline."""
-    n_groups, names = groups.max() + 1, free_names(covariates, coding)
+    """The group that is most frequent by these `frequencies` of the haplotypes is the baseline."""
+    n_groups, names = groups.max() + 1, free_names(surface.covariates, coding)
     of_haplotype = groups[coding.effect_of]
-    others = np.delete(np.arange(n_groups), np.bincount(of_haplotype, likelihood.design.pairs.frequencies).argmax())
-    columns = np.hstack([coding.homozygous, coding.columns @ (groups[:, None] == others)])
-    design = likelihood.design.with_genetic(columns)
-    fit = with_firth_if_needed(
-        replace(likelihood, design=design), lambda each: fit_from_covariates(each, options), options
-    )
-    parameters = fit.state.parameters
-    variances = np.diag(louis_covariance(fit.likelihood, fit.state).matrix)[: design.width]
-    table = wald_table(design.unscale @ parameters.coefficients, variances, likelihood.family.name, options.confidence)
+    others = np.delete(np.arange(n_groups), np.bincount(of_haplotype, frequencies).argmax())
+    fit, covariance = surface.refit(np.hstack([coding.homozygous, coding.columns @ (groups[:, None] == others)]))
+    table = wald_table(fit.coefficients, np.diag(covariance), family, confidence)
     by_group = table.iloc[len(names) :].set_axis(others).reindex(range(n_groups))
     by_group = by_group.fillna({"estimate": 0.0} | {name: 1.0 for name in table if name.endswith("_ratio")})
     by_group.insert(0, "haplotypes", group_members(coding.names, groups))
-    by_group.insert(1, "frequency", np.bincount(of_haplotype, parameters.frequencies))
+    by_group.insert(1, "frequency", np.bincount(of_haplotype, fit.frequencies))
     by_group.insert(2, "baseline", ~by_group.index.isin(others))
     coefficients = table.iloc[: len(names)].set_axis(names)
-    return Refit(by_group, coefficients, fit.state.loglik, likelihood.scale(parameters), fit.likelihood.firth)
+    return Refit(by_group, coefficients, fit.loglik, fit.dispersion, fit.firth)

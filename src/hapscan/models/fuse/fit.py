@@ -13,12 +13,9 @@ from hapscan.models.fuse.options import FuseOptions
 from hapscan.models.fuse.path import Point, fused_path, while_bic_can_fall
 from hapscan.models.fuse.result import FuseResult
 from hapscan.models.fuse.solver import group_contrasts
-from hapscan.models.glm import nested, output
+from hapscan.models.fuse.surfaces import NOT_APART, ExpectedSurface, JointSurface, Surface
+from hapscan.models.glm import output
 from hapscan.models.glm.design import PairDesign
-from hapscan.models.glm.em import Maximum, with_firth_if_needed
-from hapscan.models.glm.inference import fit_warnings, likelihood_ratio
-from hapscan.models.glm.louis import louis_covariance
-from hapscan.models.glm.overdispersion import likelihood_for
 from hapscan.models.glm.pairs import SamplePairs, sample_pairs, well_called
 from hapscan.models.region import RegionData
 
@@ -27,16 +24,17 @@ def fit(region: RegionData, formula: str | None, family: str, options: FuseOptio
     """`formula` holds the trait and covariates only. None means: the first column ~ all other columns."""
     covariates, pairs, warnings = _usable_samples(region, formula, family, options)
     design, coding = _design(covariates, pairs, code_haplotypes(pairs, options))
-    likelihood, of_dispersion = likelihood_for(covariates.outcome, design, options)
-    n_free = design.width - len(coding.names) + 1
-
-    full = with_firth_if_needed(likelihood, lambda each: nested.fit_from_covariates(each, options), options)
-    null = nested.fit_within(full.likelihood, np.eye(design.width)[:, :n_free], options)
     basis = group_contrasts(np.arange(len(coding.names)))
-    initial = basis @ full.state.parameters.coefficients[n_free:]
-    louis = louis_covariance(full.likelihood, full.state).matrix
-    covariance = basis @ louis[n_free : design.width, n_free : design.width] @ basis.T
-    points = _path(null, full, coding, options)
+    n_contrasts = basis.shape[1]
+    surface: Surface
+    if region.background:
+        model = covariate_design(region, formula, family).under(region.background)
+        surface = ExpectedSurface(model, design, n_contrasts)
+    else:
+        surface = JointSurface(covariates, design, n_contrasts, options)
+    initial = basis @ surface.full.coefficients[-n_contrasts:]
+    covariance = basis @ surface.covariance[-n_contrasts:, -n_contrasts:] @ basis.T
+    points = _path(surface, pairs, coding, options)
     chosen = min(points, key=lambda point: point.bic if options.bound is None else abs(point.bound - options.bound))
     effects = {"effect": chosen.effects, "group": chosen.groups}
     effects |= {"unpenalised": initial, "unpenalised_se": np.sqrt(np.diag(covariance))}
@@ -50,31 +48,33 @@ def fit(region: RegionData, formula: str | None, family: str, options: FuseOptio
         bound=chosen.bound,
         bic=chosen.bic,
         df=chosen.df,
-        loglik=chosen.loglik,
-        dispersion=likelihood.scale(chosen.parameters),
+        loglik=chosen.fit.loglik,
+        dispersion=chosen.fit.dispersion,
         groups=contrasts.group_members(coding.names, chosen.groups),
         effects=pd.DataFrame(effects, index=coding.names),
         coefficients=pd.DataFrame(
-            {"estimate": (design.unscale @ chosen.parameters.coefficients)[:n_free]},
-            index=contrasts.free_names(covariates.names, coding),
+            {"estimate": chosen.fit.coefficients[:-n_contrasts]},
+            index=contrasts.free_names(surface.covariates, coding),
         ),
-        frequencies=output.frequency_table(region, pairs, estimate=chosen.parameters.frequencies, term=terms),
-        posteriors=output.posterior_table(region, pairs, full.likelihood.at(chosen.parameters).weights),
+        frequencies=output.frequency_table(region, pairs, estimate=chosen.fit.frequencies, term=terms),
+        posteriors=output.posterior_table(region, pairs, surface.posteriors(chosen.fit)),
         pooled=coding.pooled,
         path=pd.DataFrame(
-            [(point.bound, point.groups.max() + 1, point.df, point.loglik, point.bic) for point in points],
+            [(point.bound, point.groups.max() + 1, point.df, point.fit.loglik, point.bic) for point in points],
             columns=["bound", "n_groups", "df", "loglik", "bic"],
         ),
         path_effects=pd.DataFrame([point.effects for point in points], columns=coding.names),
-        refit=contrasts.refit_groups(likelihood, covariates.names, coding, chosen.groups, options),
+        refit=contrasts.refit_groups(
+            surface, pairs.frequencies, coding, chosen.groups, covariates.outcome.family, options.confidence
+        ),
         pairwise=contrasts.pairwise_contrasts(
             coding.names, initial, covariance, covariates.outcome.family, options.confidence
         ),
-        global_test=likelihood_ratio(full, null, design.width - n_free),
-        firth=full.likelihood.firth,
+        global_test=surface.global_test,
+        firth=surface.full.firth,
         options=options,
-        warnings=warnings + coding.warnings + fit_warnings(full, options) + of_dispersion,
-        further=likelihood.further_results(chosen.parameters),
+        warnings=warnings + coding.warnings + surface.warnings,
+        further=chosen.fit.further,
     )
 
 
@@ -100,16 +100,13 @@ def _design(covariates: CovariateDesign, pairs: SamplePairs, coding: Coding) -> 
     design = design.with_genetic(np.hstack([coding.homozygous, effects]))
     require_samples(pairs.n_samples, design.width)
     if len(design.independent_genetic()) < design.genetic.shape[1]:
-        raise FitError(
-            "Some haplotypes' effects cannot be told apart from each other or from the covariates. "
-            "Leave out any covariate that is a genotype in this region, or pool more haplotypes."
-        )
+        raise FitError(NOT_APART)
     return design, coding
 
 
-def _path(null: Maximum, full: Maximum, coding: Coding, options: FuseOptions) -> list[Point]:
+def _path(surface: Surface, pairs: SamplePairs, coding: Coding, options: FuseOptions) -> list[Point]:
     grid = np.linspace(0, 1, int(np.ceil(1 / options.grid_step - 1e-9)) + 1).round(10).tolist()
     if options.bound is not None:
         grid = sorted({*(grid if options.whole_path else []), options.bound})
-    points = fused_path(null, full, coding.columns, grid, options)
-    return list(points if options.whole_path else while_bic_can_fall(points, full))
+    points = fused_path(surface, pairs, coding.columns, grid)
+    return list(points if options.whole_path else while_bic_can_fall(points, surface.full, pairs.n_samples))

@@ -80,6 +80,28 @@ class FusedSolver:
         return effects[np.unique(groups, return_index=True)[1]][groups]
 
 
+class BoundedStep:
+    """The M-step for coefficients that end with all the effects but the last."""
+
+    def __init__(self, weights: Floats) -> None:
+        self.solver = FusedSolver(weights)
+        self.limit = 0.0
+        self.effects: Floats = np.zeros(len(weights))
+
+    def nearest(self, centre: Floats, curvature: Floats) -> Floats:
+        """The point within the limit, as all the effects but the last."""
+        self.effects = self.solver.solve(centre, curvature, self.limit)
+        return self.effects[:-1]
+
+    def __call__(self, coefficients: Floats, score: Floats, information: Floats) -> Floats:
+        split = len(coefficients) - len(self.effects) + 1
+        centre = coefficients + np.linalg.solve(information, score)
+        # The unpenalised coefficients are profiled out.
+        slopes = np.linalg.solve(information[:split, :split], information[:split, split:])
+        effects = self.nearest(centre[split:], information[split:, split:] - information[split:, :split] @ slopes)
+        return np.concatenate([centre[:split] + slopes @ (centre[split:] - effects), effects])
+
+
 def _ranks(values: Floats) -> Ints:
     return np.argsort(np.argsort(values, kind="stable"))
 

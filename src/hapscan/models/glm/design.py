@@ -61,6 +61,10 @@ class PairDesign:
         shape = self.pairs.n_samples, len(self.genetic)
         return sparse.csr_array((weights, self.kind, self.pairs.offsets), shape=shape) @ self.genetic
 
+    def expected_rows(self) -> Floats:
+        """(samples, K + L), given the genotypes alone."""
+        return np.hstack([self.covariates, self.sample_totals(self.pairs.weights)])
+
     def gram(self, weights: Floats) -> Floats:
         """X'WX."""
         split, gram = self.n_covariates, np.empty((self.width, self.width))

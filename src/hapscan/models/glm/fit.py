@@ -7,7 +7,7 @@ from hapscan.models.formula import covariates as formulas
 from hapscan.models.formula.expression import Expression
 from hapscan.models.formula.parse import ParsedFormula, parse_formula
 from hapscan.models.formula.response import read_outcome
-from hapscan.models.glm import joint, nested, output, substitution
+from hapscan.models.glm import expected, joint, nested, output, substitution
 from hapscan.models.glm.inference import wald_table
 from hapscan.models.glm.options import GlmOptions
 from hapscan.models.glm.pairs import SamplePairs, sample_pairs, well_called
@@ -29,8 +29,13 @@ def fit(region: RegionData, formula: str | None, family: str, options: GlmOption
     model = maker.from_formula(parsed, trait)
     warnings += recoding + model.warnings + _check_terms(model, maker.haplotypes, parsed)
 
-    estimate = joint.estimate if kind.is_glm else substitution.estimate
-    found, global_test = estimate(outcome, model, nested.null_basis(model, maker.without_haplotypes(model)), options)
+    null_basis = nested.null_basis(model, maker.without_haplotypes(model))
+    if region.background:
+        covariates = formulas.design_of_terms(region, trait, *maker.covariate_terms(model), family)
+        found, global_test = expected.estimate(covariates.under(region.background), model, null_basis)
+    else:
+        estimate = joint.estimate if kind.is_glm else substitution.estimate
+        found, global_test = estimate(outcome, model, null_basis, options)
     coefficients = wald_table(found.coefficients.to_numpy(), found.variances, kind.name, options.confidence)
     terms = maker.haplotypes.of_haplotype
     return GlmResult(
@@ -45,7 +50,9 @@ def fit(region: RegionData, formula: str | None, family: str, options: GlmOption
             region, pairs, estimate=found.frequencies, se=found.frequency_errors, term=terms
         ),
         posteriors=output.posterior_table(region, pairs, found.posteriors),
-        haplotype_coefficients=model.names[model.design.n_covariates :],
+        haplotype_coefficients=[
+            name for name in model.names[model.design.n_covariates :] if name in found.coefficients
+        ],
         baseline=_left_out(model, maker.haplotypes),
         pooled=[name for name, term in zip(pairs.names, terms, strict=True) if term == POOLED],
         global_test=global_test,

@@ -1,5 +1,6 @@
-"""Wald and likelihood-ratio tests. P-values are computed as logarithms, so that none is lost to underflow."""
+"""A haplotype regression's estimates, and their tests. P-values are computed as logarithms, so that none underflows."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,14 @@ import pandas as pd
 from scipy import special
 
 from hapscan.arrays import Floats
+from hapscan.errors import InputError
 from hapscan.models.glm.em import Maximum
 from hapscan.models.glm.options import LikelihoodOptions
+from hapscan.models.glm.terms import ModelDesign
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.pvalues.chisquare import LN10, interpreted_log_chisquare_tail
+
+SAME_MODELS = "compare: the two models are the same. Leave some term out of the smaller one."
 
 
 @dataclass(frozen=True)
@@ -67,3 +72,37 @@ def fit_warnings(maximum: Maximum, options: LikelihoodOptions) -> list[str]:
 def few_events_warnings(events: int, width: int) -> list[str]:
     warning = f"With {events} events for {width} coefficients, large-sample p-values are only rough."
     return [warning] if events < 5 * width else []
+
+
+@dataclass(frozen=True)
+class Estimates(ABC):
+    model: ModelDesign
+    coefficients: pd.Series  # by name, in the formula's order
+    covariance: pd.DataFrame  # of those, and then of whatever else was estimated
+    frequencies: Floats
+    frequency_errors: Floats
+    posteriors: Floats  # of each pseudo-individual
+    loglik: float
+    dispersion: float
+    firth: bool
+    iterations: int
+    further: dict[str, object]  # results that only some fits have, by JSON key
+    warnings: list[str]
+
+    @property
+    def variances(self) -> Floats:
+        return np.diag(self.covariance)[: len(self.coefficients)]
+
+    @abstractmethod
+    def against(self, basis: Floats) -> LikelihoodRatio:
+        """The test against the model whose coefficients, of the design's own columns, lie in the span of `basis`."""
+
+    def against_nested(self, reduced: ModelDesign) -> LikelihoodRatio:
+        design = self.model.design
+        basis, inside = design.express(reduced.design)
+        if outside := [name for place, name in enumerate(reduced.names) if place not in inside]:
+            lacking = ", ".join(outside)
+            raise InputError(f"compare: the smaller model is not nested in the larger, which lacks {lacking}.")
+        if len(inside) == design.width:
+            raise InputError(SAME_MODELS)
+        return self.against(basis @ reduced.design.unscale)

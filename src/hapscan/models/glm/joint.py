@@ -11,8 +11,7 @@ from hapscan.errors import FitError, InputError, suggestion
 from hapscan.models.formula.covariates import distinct_names
 from hapscan.models.glm import nested
 from hapscan.models.glm.em import Maximum, maximise, newton_solver, with_firth_if_needed
-from hapscan.models.glm.estimates import Estimates
-from hapscan.models.glm.inference import LikelihoodRatio, fit_warnings, likelihood_ratio
+from hapscan.models.glm.inference import Estimates, LikelihoodRatio, fit_warnings, likelihood_ratio
 from hapscan.models.glm.likelihood import Likelihood, Parameters
 from hapscan.models.glm.louis import Covariance, louis_covariance
 from hapscan.models.glm.options import GlmOptions

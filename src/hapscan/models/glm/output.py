@@ -10,10 +10,8 @@ from hapscan.arrays import Floats
 from hapscan.models.glm.inference import LikelihoodRatio
 from hapscan.models.glm.pairs import SamplePairs
 from hapscan.models.region import RegionData, Snp
-from hapscan.models.results import method_sentences, p_text, table_text
+from hapscan.models.results import SUMMARY_ROWS, method_sentences, p_text, table_text
 from hapscan.stats.families.table import TRAIT_FAMILIES
-
-_SUMMARY_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class RegionResult:
             f"{self.n} samples used, {self.n_dropped} left out; {self.n_ambiguous} of uncertain phase\n"
             f"SNPs: {', '.join(snp.name for snp in self.snps)}"
         )
-        common = self.frequencies.nlargest(_SUMMARY_ROWS, "estimate").sort_index().drop(columns="alleles")
+        common = self.frequencies.nlargest(SUMMARY_ROWS, "estimate").sort_index().drop(columns="alleles")
         rest = len(self.frequencies) - len(common)
         frequencies = table_text("Haplotype frequencies", common) + f"\n... and {rest} rarer" * (rest > 0)
         closing = [f"Dispersion {self.dispersion:.5g}; log-likelihood {self.loglik:.3f}"]

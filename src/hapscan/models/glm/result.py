@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.errors import InputError
-from hapscan.models.glm.estimates import Estimates
-from hapscan.models.glm.inference import LikelihoodRatio
+from hapscan.models.glm.inference import Estimates, LikelihoodRatio
 from hapscan.models.glm.output import RegionResult, ratio_text
 from hapscan.models.results import strict_json, table_text
 from hapscan.stats.families.outcome import Outcome
@@ -31,14 +30,14 @@ class GlmResult(RegionResult):
         smaller, larger = sorted((self, other), key=lambda result: len(result.coefficients))
         if not all(np.array_equal(*both) for both in zip(self._data(), other._data(), strict=True)):
             raise InputError(
-                "compare: the fits differ in family, trait, samples or haplotypes. "
+                "compare: the fits differ in family, trait, samples, haplotypes, kinship or weights. "
                 "Give the smaller formula as the larger fit's option `compare`, which uses the same samples."
             )
         return larger._estimates.against_nested(smaller._estimates.model)
 
     def _data(self) -> list[Any]:
         pairs = self._estimates.model.design.pairs
-        return [pairs.rows, pairs.pair, *vars(self._outcome).values()]
+        return [pairs.rows, pairs.pair, self.further.get("allows_for", []), *vars(self._outcome).values()]
 
     def summary(self) -> str:
         title = f"Coefficients, with {100 * self.options.confidence:g}% intervals"

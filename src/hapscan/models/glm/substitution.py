@@ -13,12 +13,11 @@ import pandas as pd
 
 from hapscan.arrays import Bools, Floats
 from hapscan.errors import FitError, InputError
-from hapscan.models.glm.design import PairDesign
-from hapscan.models.glm.estimates import Estimates
-from hapscan.models.glm.inference import LikelihoodRatio, few_events_warnings, ratio_test
+from hapscan.models.glm.inference import SAME_MODELS, Estimates, LikelihoodRatio, few_events_warnings, ratio_test
 from hapscan.models.glm.louis import genotype_only_errors
 from hapscan.models.glm.options import GlmOptions
 from hapscan.models.glm.terms import ModelDesign
+from hapscan.stats.effects import Effects, FullFit
 from hapscan.stats.families.newton import Regression
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
@@ -26,10 +25,6 @@ from hapscan.stats.rank import independent_covariates
 
 # On columns of unit variance, a direction with less information than this has run off to infinity.
 _FLAT = 1e-5
-
-
-def _expected_rows(design: PairDesign) -> Floats:
-    return np.hstack([design.covariates, design.sample_totals(design.pairs.weights)])
 
 
 def _regress(outcome: Outcome, columns: Floats) -> tuple[Regression, Floats]:
@@ -45,12 +40,12 @@ class SubstitutionEstimates(Estimates):
     outcome: Outcome
 
     def against(self, basis: Floats) -> LikelihoodRatio:
-        rows = _expected_rows(self.model.design)
+        rows = self.model.design.expected_rows()
         smaller = np.column_stack([np.ones(len(rows)), rows @ basis])
         smaller = smaller[:, independent_covariates(smaller)]
         df = len(basis) - smaller.shape[1]
         if df == 0:
-            raise InputError("compare: the two models are the same. Leave some term out of the smaller one.")
+            raise InputError(SAME_MODELS)
         null_loglik = _regress(self.outcome, smaller[:, 1:])[0].loglik
         return ratio_test(self.loglik - null_loglik, df, null_loglik)
 
@@ -66,17 +61,25 @@ def _covariance(fit: Regression, unscale: Floats, spreads: Floats) -> tuple[Floa
     return covariance, is_infinite
 
 
-def _warnings(outcome: Outcome, names: list[str], is_infinite: Bools) -> list[str]:
+def _penalised(outcome: Outcome, columns: Floats, is_penalised: Bools) -> Effects:
+    """Those columns' effects, which a weak prior keeps finite."""
+    others = np.column_stack([np.ones(len(columns)), columns[:, ~is_penalised]])
+    null = TRAIT_FAMILIES[outcome.family].load().null_model(outcome, others)
+    return FullFit(null, outcome, others).joint(columns[:, is_penalised].T)
+
+
+def _warnings(outcome: Outcome, names: list[str], is_infinite: Bools, is_penalised: Bools) -> list[str]:
     events = outcome.events
     if events is None:
         events = outcome.response != np.bincount(outcome.response.astype(int)).argmax()
     warnings = few_events_warnings(int(events.sum()), len(names))
-    if is_infinite.any():
-        warnings.append(
-            "These terms have no finite estimate, as their samples all lie at one extreme of the trait or have no "
-            f"event: {', '.join(np.array(names)[is_infinite])}. The likelihood-ratio tests still hold."
-        )
-    return warnings
+    fates = {"were penalised to keep them finite": is_penalised, "have no finite estimate": is_infinite & ~is_penalised}
+    return warnings + [
+        f"These terms {fate}, as their samples all lie at one extreme of the trait or have no event: "
+        f"{', '.join(np.array(names)[which])}. The likelihood-ratio tests still hold."
+        for fate, which in fates.items()
+        if which.any()
+    ]
 
 
 def estimate(
@@ -86,7 +89,7 @@ def estimate(
     design, family = model.design, TRAIT_FAMILIES[outcome.family]
     if model.terms[0] != ():
         raise InputError(f"formula: a {family.regression} model absorbs the intercept. Leave out '0 +' or '- 1'.")
-    rows = _expected_rows(design)
+    rows = design.expected_rows()
     if len(independent_covariates(rows)) < design.width:
         raise FitError("The genotypes cannot tell some of the model's terms apart. Pool more haplotypes or use fewer.")
     # The design's columns as the formula gives them, less the intercept.
@@ -100,10 +103,15 @@ def estimate(
         levels = [outcome.labels[int(rank)] for rank in np.unique(outcome.response)]
         between = [f"{lower}|{upper}" for lower, upper in pairwise(levels)]
         further["cut_points"] = dict(zip(between, cuts + columns.mean(axis=0) @ coefficients, strict=True))
+    coefficients[is_infinite] = np.nan
+    is_penalised = is_infinite & (np.arange(1, design.width) >= design.n_covariates) & (options.firth != "never")
+    if is_penalised.any():
+        effects = _penalised(outcome, columns, is_penalised)
+        coefficients[is_penalised], covariance[np.ix_(is_penalised, is_penalised)] = effects
     order = model.order[1:] - 1
     estimates = SubstitutionEstimates(
         model=model,
-        coefficients=pd.Series(np.where(is_infinite, np.nan, coefficients), index=names).iloc[order],
+        coefficients=pd.Series(coefficients, index=names).iloc[order],
         covariance=pd.DataFrame(covariance, index=names, columns=names).iloc[order, order],
         frequencies=design.pairs.frequencies,
         frequency_errors=genotype_only_errors(design.pairs),
@@ -113,7 +121,7 @@ def estimate(
         firth=False,
         iterations=fit.iterations,
         further=further,
-        warnings=_warnings(outcome, names, is_infinite),
+        warnings=_warnings(outcome, names, is_infinite, is_penalised),
         outcome=outcome,
     )
     return estimates, estimates.against(null_basis) if null_basis.shape[1] < design.width else None

@@ -94,6 +94,12 @@ class DesignMaker:
         terms = sorted({frozenset(term): term for term in struck}.values(), key=len)
         return self.from_terms(terms, {label: model.factors[label] for term in terms for label in term})
 
+    def covariate_terms(self, model: ModelDesign) -> tuple[list[Term], dict[str, Expression]]:
+        """The model's terms that hold no haplotype, and their factors."""
+        known = set(self.region.table.columns)
+        terms = [term for term in model.terms if all(known.issuperset(model.factors[k].variables) for k in term)]
+        return terms, {label: model.factors[label] for term in terms for label in term}
+
     def from_terms(self, terms: list[Term], factors: dict[str, Expression]) -> ModelDesign:
         genetic = {label for label, factor in factors.items() if self._is_genetic(factor)}
         beside = {label for term in terms if genetic.intersection(term) for label in term}

@@ -11,31 +11,57 @@ A group's uncertainty is (1 - its largest class probability) / (1 - 1 / classes)
 equally likely. The ANCOVA F test, which treats the groups as fixed effects, is given for comparison.
 """
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Calls, Floats, Ints
 from hapscan.errors import FitError
 from hapscan.haplotypes.calls import MISSING
+from hapscan.models.cluster_scores import ClusterScores
 from hapscan.models.formula.covariates import CovariateDesign, covariate_design
-from hapscan.models.mixed_results import (
+from hapscan.models.mixture.association import SHAPIRO_LIMIT, ancova, f_test, goodness_of_fit
+from hapscan.models.mixture.classes import Mixture, MixtureFit, add_class, as_one_class, class_posterior
+from hapscan.models.mixture.description import normal_quantiles, separation, uncertainty
+from hapscan.models.mixture.effective import effective_groups
+from hapscan.models.mixture.groups import (
+    POWER_LIMIT,
+    GroupSums,
+    best_power,
+    box_cox,
+    distinct_genotypes,
+    genotypes_of,
+    named_groups,
+    sum_groups,
+)
+from hapscan.models.mixture.options import MAX_CLASSES, MixtureOptions
+from hapscan.models.mixture.result import ClassQuantiles, MixtureResult
+from hapscan.models.region import RegionData
+from hapscan.models.results import (
     Significance,
     boundary_test,
     coefficient_table,
     departure_from_normal,
     interval_columns,
 )
-from hapscan.models.mixture import box_cox
-from hapscan.models.mixture.association import SHAPIRO_LIMIT, ancova, goodness_of_fit
-from hapscan.models.mixture.classes import Mixture, MixtureFit, add_class, as_one_class, class_posterior
-from hapscan.models.mixture.description import normal_quantiles, separation, uncertainty
-from hapscan.models.mixture.groups import GroupSums, distinct_genotypes, genotypes_of, named_groups, sum_groups
-from hapscan.models.mixture.options import MAX_CLASSES, MixtureOptions
-from hapscan.models.mixture.result import ClassQuantiles, MixtureResult
-from hapscan.models.region import RegionData
 from hapscan.models.standardised import standardise
 
 _NO_VARIANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """Those that are fitted, in their groups."""
+
+    region: RegionData
+    design: CovariateDesign
+    names: list[str]  # of the groups
+    distinct: Calls  # (genotypes, SNPs)
+    genotype_of_sample: Ints
+    n_missing_calls: int
+    power: float | None  # of the Box-Cox transformation
 
 
 def fit(region: RegionData, formula: str | None, family: str, options: MixtureOptions) -> MixtureResult:
@@ -46,11 +72,35 @@ def fit(region: RegionData, formula: str | None, family: str, options: MixtureOp
     names, group_of_sample = named_groups(region, design.rows, distinct, genotype_of_sample)
     _require_groups(len(names), len(design.rows), options.classes or 1)
     response, power = _response(region, design, group_of_sample, options)
-    data = standardise(response, design.design)
-    groups = sum_groups(data, group_of_sample)
+    samples = _Samples(region, design, names, distinct, genotype_of_sample, int(np.sum(~called)), power)
+    if region.background is None:
+        groups = sum_groups(standardise(response, design.design), group_of_sample)
+        return _result(samples, groups, as_one_class(groups.one_class(options.reml)), design.names, options)
 
-    single = as_one_class(groups.one_class(options.reml))
-    shapiro = goodness_of_fit(groups, single.mixture)
+    whole = covariate_design(region, formula, family)
+    if power is not None:
+        whole = replace(whole, outcome=replace(whole.outcome, response=box_cox(whole.response, power)))
+    model, ones = whole.under(region.background), np.ones((len(design.rows), 1))
+    members = sparse.csr_array((ones[:, 0], (np.arange(len(ones)), group_of_sample)))
+    scores = ClusterScores(model, design.rows, members, ones)
+    one_class = scores.fit()
+    groups, single = effective_groups(scores, one_class, group_of_sample)
+    return replace(
+        _result(samples, groups, single, ["Intercept"], options.model_copy(update={"reml": True})),
+        ancova=f_test(scores.explained, scores.rank, round(scores.df) - scores.rank),
+        residual_variance=one_class.residual_variance,
+        coefficients=coefficient_table(model.names, one_class.coefficients, one_class.coefficient_errors),
+        allows_for=model.allows_for,
+    )
+
+
+def _result(
+    samples: _Samples, groups: GroupSums, single: MixtureFit, covariates: list[str], options: MixtureOptions
+) -> MixtureResult:
+    """`single` is the groups' fit with one class."""
+    region, design, names, power = samples.region, samples.design, samples.names, samples.power
+    data, group_of_sample = groups.data, groups.group_of_sample
+    shapiro = goodness_of_fit(groups, single.mixture, np.random.default_rng(options.seed))
     fits = _fit_classes(groups, shapiro, options)
     selection = _selection(groups, fits)
     n_classes = options.classes or (1 if len(fits) == 1 else int(selection["aic"].iloc[1:].idxmin()))
@@ -61,9 +111,15 @@ def fit(region: RegionData, formula: str | None, family: str, options: MixtureOp
     table = _group_table(groups, names, probabilities, effects, errors)
     classes = _class_table(mixture, table, data.scale)
     residuals = data.columns @ np.append(-mixture.coefficients, 1) - effects[group_of_sample]
-    members = np.array([np.bincount(genotype_of_sample, shares[group_of_sample]) for shares in probabilities], float)
-    separating = separation(distinct, members, [snp.name for snp in region.snps])
-    warnings = [*design.warnings, *_missing_warnings(int(np.sum(~called)), options), *_group_warnings(groups, single)]
+    members = np.array(
+        [np.bincount(samples.genotype_of_sample, shares[group_of_sample]) for shares in probabilities], float
+    )
+    separating = separation(samples.distinct, members, [snp.name for snp in region.snps])
+    warnings = [
+        *design.warnings,
+        *_missing_warnings(samples.n_missing_calls, options),
+        *_group_warnings(groups, single),
+    ]
     if mixture.group_variance < _NO_VARIANCE * mixture.residual_variance:
         warnings.append(
             "The groups' variance within classes is estimated as 0. Each group is given its class's effect, and its "
@@ -73,7 +129,7 @@ def fit(region: RegionData, formula: str | None, family: str, options: MixtureOp
         trait=design.trait,
         n=data.n,
         n_left_out=len(region.table) - data.n,
-        n_missing_calls=int(np.sum(~called)),
+        n_missing_calls=samples.n_missing_calls,
         snps=region.snps,
         options=options,
         box_cox_power=power,
@@ -86,7 +142,7 @@ def fit(region: RegionData, formula: str | None, family: str, options: MixtureOp
         group_variance=mixture.group_variance * data.scale**2,
         residual_variance=mixture.residual_variance * data.scale**2,
         coefficients=coefficient_table(
-            design.names, data.coefficients(mixture.coefficients), data.standard_errors(chosen.covariance)
+            covariates, data.coefficients(mixture.coefficients), data.standard_errors(chosen.covariance)
         ),
         selection=selection,
         classes=classes,
@@ -116,8 +172,8 @@ def _response(
     if region.offset is not None:
         raise FitError("An offset is on the trait's own scale, so it cannot be combined with Box-Cox.")
     if power is None:
-        power = box_cox.best_power(design.response, design.design, group_of_sample)
-    return box_cox.transform(design.response, power), power
+        power = best_power(design.response, design.design, group_of_sample)
+    return box_cox(design.response, power), power
 
 
 def _fit_classes(groups: GroupSums, shapiro: Significance | None, options: MixtureOptions) -> list[MixtureFit]:
@@ -145,7 +201,7 @@ def _group_table(
     groups: GroupSums, names: list[str], probabilities: Floats, effects: Floats, errors: Floats
 ) -> pd.DataFrame:
     columns = {
-        "size": groups.sizes.astype(int),
+        "size": groups.counts,
         "class": probabilities.argmax(axis=0) + 1,
         "uncertainty": uncertainty(probabilities),
         **interval_columns("effect", effects * groups.data.scale, errors * groups.data.scale),
@@ -178,7 +234,7 @@ def _missing_warnings(count: int, options: MixtureOptions) -> list[str]:
 
 
 def _group_warnings(groups: GroupSums, single: MixtureFit) -> list[str]:
-    n_groups, n, group = len(groups.sizes), groups.data.n, groups.group_of_sample
+    n_groups, n = len(groups.sizes), groups.data.n
     found = []
     if n_groups > n / 2:
         found.append(
@@ -187,13 +243,10 @@ def _group_warnings(groups: GroupSums, single: MixtureFit) -> list[str]:
         )
     if n_groups > SHAPIRO_LIMIT:
         found.append(f"The Shapiro-Wilk p-value is only approximate for more than {SHAPIRO_LIMIT} groups.")
-    # Within groups, the residuals show their own shape whatever the shape of the group effects.
-    shared = groups.sizes[group] > 1
-    centred = (groups.data.columns - groups.means[group])[shared] @ np.append(-single.mixture.coefficients, 1)
-    if departure := departure_from_normal(centred / np.sqrt(1 - 1 / groups.sizes[group][shared])):
+    if departure := departure_from_normal(groups.residuals_within(single.mixture.coefficients)):
         found.append(
-            f"{departure}. In small groups this passes for latent classes, so the Shapiro-Wilk and overall p-values "
-            "can be far too small. Transform the trait, as with box_cox, or rely on the omnibus test."
+            f"{departure}. The Shapiro-Wilk test allows for that, but the omnibus test and any classes take them to "
+            "be. Transform the trait, as with box_cox."
         )
     return found
 
@@ -206,6 +259,6 @@ def _class_warnings(
         found.append(f"{empty} of the {len(classes)} classes are no group's likeliest; fewer classes may be enough.")
     if len(classes) > 1 and selection.loc[1, "aic"] < selection.loc[len(classes), "aic"]:
         found.append(f"One class has a lower AIC than {len(classes)}, so the classes are weakly supported.")
-    if options.box_cox_power is None and power is not None and abs(power) > box_cox.POWER_LIMIT - 0.01:
+    if options.box_cox_power is None and power is not None and abs(power) > POWER_LIMIT - 0.01:
         found.append(f"The Box-Cox power stopped at the edge of its range, {power:.0f}.")
     return found

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse, special
 
 from hapscan.arrays import Bools, Calls, Floats, Ints
+from hapscan.errors import InputError
 from hapscan.haplotypes.calls import ALT_REF, HOM_ALT, MISSING, REF_ALT, allele_counts
 from hapscan.models.random_effects import ClusterSums, MixedFit, fit_mixed
 from hapscan.models.region import RegionData, Snp
-from hapscan.models.standardised import Standardised
+from hapscan.models.standardised import Standardised, standardise
+
+POWER_LIMIT = 3.0
 
 
 def genotypes_of(calls: Calls) -> Calls:
@@ -51,16 +54,26 @@ def named_groups(region: RegionData, rows: Ints, distinct: Calls, genotype_of_sa
 class GroupSums:
     data: Standardised
     group_of_sample: Ints
-    sizes: Floats
+    sizes: Floats  # the numbers of samples, or of independent ones that would tell as much
     means: Floats  # (groups, covariates + 1), of [X y]
     within: Floats  # cross-products of [X y] about the groups' means
+
+    @property
+    def counts(self) -> Ints:
+        return np.bincount(self.group_of_sample)
 
     def mean_residuals(self, coefficients: Floats) -> Floats:
         return self.means @ np.append(-coefficients, 1)
 
+    def residuals_within(self, coefficients: Floats) -> Floats:
+        """About their groups' means, where they show their own shape whatever the shape of the group effects."""
+        counts = self.counts[self.group_of_sample]
+        centred = (self.data.columns - self.means[self.group_of_sample])[counts > 1] @ np.append(-coefficients, 1)
+        return centred / np.sqrt(1 - 1 / counts[counts > 1])
+
     def one_class(self, reml: bool) -> MixedFit:
         sums = ClusterSums(self.sizes[:, None, None], (self.means * self.sizes[:, None])[:, None, :])
-        return fit_mixed(self.data, sums, np.ones(len(self.sizes)), reml)
+        return fit_mixed(self.data.n, sums, np.ones(len(self.sizes)), reml)
 
 
 def sum_groups(data: Standardised, group_of_sample: Ints) -> GroupSums:
@@ -68,3 +81,21 @@ def sum_groups(data: Standardised, group_of_sample: Ints) -> GroupSums:
     means = sparse.csr_array((1 / sizes[group_of_sample], (group_of_sample, np.arange(data.n)))) @ data.columns
     centred = data.columns - means[group_of_sample]
     return GroupSums(data, group_of_sample, sizes, means, centred.T @ centred)
+
+
+def box_cox(trait: Floats, power: float) -> Floats:
+    if trait.min() <= 0:
+        raise InputError(f"Box-Cox needs a positive trait, but its least value is {trait.min():g}. Add a constant.")
+    return special.boxcox(trait, power)
+
+
+def best_power(trait: Floats, design: Floats, group_of_sample: Ints) -> float:
+    """The Box-Cox power that maximises the one-class likelihood."""
+    # With a geometric mean of 1, the transformation's Jacobian is 1 at every power.
+    scaled = trait / np.exp(box_cox(trait, 0).mean())
+
+    def loss(power: float) -> float:
+        data = standardise(box_cox(scaled, power), design)
+        return -data.loglik(sum_groups(data, group_of_sample).one_class(reml=False).loglik, reml=False)
+
+    return float(optimize.minimize_scalar(loss, bounds=(-POWER_LIMIT, POWER_LIMIT), options={"xatol": 1e-4}).x)

@@ -1,16 +1,15 @@
 """The mixture's result, its summary and its JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from hapscan.models.mixed_results import SUMMARY_ROWS, Significance
 from hapscan.models.mixture.association import Ancova, bonferroni
 from hapscan.models.mixture.description import Quantiles
 from hapscan.models.mixture.options import MixtureOptions
 from hapscan.models.region import Snp
-from hapscan.models.results import records, strict_json, table_text
+from hapscan.models.results import SUMMARY_ROWS, Significance, allowance_sentences, records, strict_json, table_text
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class MixtureResult:
     separation: pd.DataFrame  # empty with one class
     qq: list[ClassQuantiles]
     warnings: list[str]
+    allows_for: list[str] = field(default_factory=list)
 
     @property
     def overall(self) -> Significance:
@@ -80,6 +80,7 @@ class MixtureResult:
                 "separation": records(self.separation),
                 "qq": self.qq,
                 "warnings": self.warnings,
+                "allows_for": self.allows_for,
             }
         )
 
@@ -99,6 +100,7 @@ class MixtureResult:
             f"{self.n} samples in {len(self.groups)} groups",
             f"Group variance {self.group_variance:.4g}, residual variance {self.residual_variance:.4g}, "
             f"log-likelihood {self.loglik:.4f}",
+            *allowance_sentences(self.allows_for),
         ]
         sections = [
             "\n".join(heading),

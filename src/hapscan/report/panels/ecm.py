@@ -1,5 +1,6 @@
 """The ECM's panel."""
 
+from hapscan.models.results import allowance_sentences
 from hapscan.private import FEWEST_SHOWN
 from hapscan.report.panels.blocks import (
     Json,
@@ -19,7 +20,8 @@ def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
         f"The variance is {number(fit['cluster_variance'])} between clusters and {number(fit['residual_variance'])} "
         "within.",
     ]
-    if fit["n_ambiguous"]:
+    sentences += allowance_sentences(fit["allows_for"])
+    if fit["n_ambiguous"] and fit["method"] != "expected":
         sentences.append(f"The trait-blind test has p = {p_value(fit['trait_blind']['mlog10p'])}.")
     if boot := fit["bootstrap"]:
         sentences.append(f"By {boot['replicates']:,} {boot['kind']} replicates, p = {boot['p']:.2g}.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hapscan.models.results import allowance_sentences
 from hapscan.private import FEWEST_SHOWN
 from hapscan.report.data.trait_groups import means_of_neighbours
 from hapscan.report.panels.blocks import (
@@ -56,6 +57,7 @@ def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
         f"{counted(fit['classes'], 'class', 'classes')}.",
         f"Any group effect: p = {p_value(fit['omnibus_mlog10p'])}.",
     ]
+    sentences += allowance_sentences(fit["allows_for"])
     if fit["shapiro_mlog10p"] is not None:
         sentences.append(f"Departure from one normal class (Shapiro–Wilk): p = {p_value(fit['shapiro_mlog10p'])}.")
         sentences.append(f"Either, after Bonferroni's correction: p = {p_value(fit['mlog10p'])}.")
