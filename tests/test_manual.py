@@ -180,7 +180,11 @@ def test_a_command_on_the_clones_own_data_runs(words, monkeypatch, capsys):
     assert "age" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split("hapscan.")[1][:3])
+@pytest.mark.parametrize(
+    "code",
+    blocks("python", [DOCS / "ecm.md", DOCS / "single-region.md"]),
+    ids=lambda code: code.split("hapscan.")[1][:3],
+)
 def test_the_python_examples_run(code, monkeypatch):
     monkeypatch.chdir(CLONE)
     names = {}

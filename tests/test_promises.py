@@ -15,7 +15,7 @@ import hapscan
 from hapscan.config.study import Config
 from hapscan.study.regions.stored import read_fits
 
-VERSIONS = ("0.1.0", "0.2.0")
+VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
 TRAITS = ("level", "ill")
 # Sentences may be reworded, and a better optimiser takes another number of steps.
 FREE_VALUES = ("warnings", "iterations")
@@ -82,7 +82,7 @@ def assert_extends(ours, theirs, place=""):
 
 def test_the_scan_gives_the_released_tables_and_fits(study, version, tmp_path):
     n_rows = Counter()
-    for out in ("out", "related") if version == "0.2.0" else ("out",):
+    for out in ("out",) if version == "0.1.0" else ("out", "related"):
         config = resolved_config(study, out) | {"outdir": str(tmp_path / out)}
         config["scan"].setdefault("haplotypes", False)
         plan = run_steps(config, until="followup")
@@ -96,7 +96,13 @@ def test_the_scan_gives_the_released_tables_and_fits(study, version, tmp_path):
             assert_same(ours[compared], theirs[compared])
         for trait in TRAITS:
             for region, fit in read_fits(plan, plan.trait(trait), "glm").items():
-                assert_extends(fit, json.loads((study / out / trait / "regions" / region / "glm.json").read_text()))
+                theirs = json.loads((study / out / trait / "regions" / region / "glm.json").read_text())
+                # That covariate shrank the effects, so among relatives only the fit's form is promised.
+                if theirs["coefficients"].pop("polygenic_score", None):
+                    assert_begins_with(fit["coefficients"], theirs["coefficients"], region)
+                    assert fit.keys() >= theirs.keys()
+                else:
+                    assert_extends(fit, theirs)
     assert min(n_rows.values()) > 0
 
 
@@ -120,6 +126,26 @@ def test_a_released_results_folder_is_run_again_from_its_resolved_configuration(
     assert_holds(resolved_config(tmp_path), config | {"hapscan_version": hapscan.__version__})
 
 
+def test_a_released_results_folder_is_loaded_whole(study, version):
+    results = hapscan.load(study / "out")
+    assert set(results.traits) == set(TRAITS)
+    n_significant = 0
+    for name in TRAITS:
+        trait = results[name]
+        frames = {"regions.tsv": trait.regions, "snps.tsv.gz": trait.snps(), "windows.tsv.gz": trait.windows()}
+        if version != "0.1.0":
+            frames |= {"haplotypes.tsv.gz": trait.haplotypes(), "lead_haplotypes.tsv": trait.lead_haplotypes}
+        for table, frame in frames.items():
+            theirs = read(study / "out", table, name)
+            assert (list(frame), len(frame)) == (list(theirs), len(theirs))
+            assert_same(frame.filter(like="log"), theirs.filter(like="log"))
+        assert list(trait.snps("1:2000-4000").base_pair_location) == [2000, 3000, 4000]
+        n_significant += trait.regions.significant.sum()
+    assert (len(results.findings), list(results.findings)[:2]) == (n_significant, ["trait", "region"])
+    with pytest.raises(hapscan.HapscanError, match="need the run's cache"):
+        results.copies("1", [2000], "A")
+
+
 def assert_holds(ours, theirs):
     for key, value in theirs.items():
         if isinstance(value, dict):
@@ -135,7 +161,8 @@ def test_the_released_defaults_are_unchanged(study):
     # The run settled these.
     for key in ("hapscan_version", "traits"):
         del released_settings[key]
-    assert_holds(defaults, released_settings)
+    # Relatives are now looked for, which changes no result of unrelated samples.
+    assert_holds(defaults, released_settings | {"kinship": "if_needed"})
 
 
 @pytest.mark.parametrize("command", released.COMMANDS)

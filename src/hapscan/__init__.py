@@ -7,9 +7,9 @@ from hapscan.errors import HapscanError
 from hapscan.version import __version__
 
 if TYPE_CHECKING:
-    from hapscan.api import ecm, fuse, glm, mixture
+    from hapscan.api import ecm, fuse, glm, load, mixture, run
 
-__all__ = ["HapscanError", "__version__", "ecm", "fuse", "glm", "mixture"]
+__all__ = ["HapscanError", "__version__", "ecm", "fuse", "glm", "load", "mixture", "run"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Record what a release did, for tests/test_promises.py: 0.1.0 is commit ab00c13, and 0.2.0 is b01080e.
+"""Record what a release did, for tests/test_promises.py: 0.1.0 is ab00c13, 0.2.0 b01080e and 0.3.0 061a40f.
 
     git worktree add ../released b01080e
     PYTHONPATH=../released/src:../released/tests python tests/data/released/generate.py
@@ -128,7 +128,7 @@ def _pack(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         (HERE / hapscan.__version__).mkdir(exist_ok=True)
-        {"0.1.0": _run_first_study, "0.2.0": _run_second_study}[hapscan.__version__](Path.cwd())
+        (_run_first_study if hapscan.__version__ == "0.1.0" else _run_second_study)(Path.cwd())
         _pack(Path.cwd())
         copy_tables(Path.cwd())
         (HERE / hapscan.__version__ / "interface.json.gz").write_bytes(

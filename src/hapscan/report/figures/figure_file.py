@@ -30,15 +30,31 @@ _DPI = 200
 
 
 @contextmanager
-def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
+def _style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure(figsize=(width, height), dpi=_DPI)
-        yield figure
+        yield
+
+
+@contextmanager
+def styled_figure(width: float, height: float) -> Iterator[Figure]:
+    with _style():
+        yield Figure(figsize=(width, height), dpi=_DPI)
+
+
+def save_figure(stem: Path, figure: Figure) -> None:
+    with _style():
         with atomic(stem.with_suffix(".png")) as partial:
             figure.savefig(partial, dpi=_DPI, pil_kwargs={"compress_level": 1})
         with atomic(stem.with_suffix(".pdf")) as partial:
             figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
+
+
+@contextmanager
+def figure_file(stem: Path, width: float, height: float) -> Iterator[Figure]:
+    with styled_figure(width, height) as figure:
+        yield figure
+    save_figure(stem, figure)
 
 
 def short(text: str, most: int = 45) -> str:

@@ -1,4 +1,4 @@
-"""The Manhattan, QQ and region plots as PNG and PDF files."""
+"""The Manhattan, QQ and region plots as figures, and as PNG and PDF files."""
 
 from itertools import cycle
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hapscan.io.results.region import Region
@@ -22,7 +23,7 @@ from hapscan.report.figures.axes import (
     height_for,
     p_axis,
 )
-from hapscan.report.figures.figure_file import figure_file, short
+from hapscan.report.figures.figure_file import figure_file, save_figure, short, styled_figure
 from hapscan.report.text import words
 
 _LABEL_ROOM = 0.06  # of the genome's axis
@@ -92,7 +93,7 @@ def _name_peaks(axes: Axes, plots: GenomePlots, test: str, named: list[tuple[Reg
             axes.annotate(short(gene, 14), peak, xytext=(0, 2), textcoords="offset points", **style)
 
 
-def write_manhattan(stem: Path, trait: str, plots: GenomePlots, regions: list[Region], genes: list[str | None]) -> None:
+def manhattan_figure(trait: str, plots: GenomePlots, regions: list[Region], genes: list[str | None]) -> Figure:
     """`genes` are the nearest to each region's peak."""
     named = [(region, gene) for region, gene in zip(regions, genes, strict=True) if gene and region.n_signals]
     panels, doubted = _manhattan_panels(plots), [region for region in regions if region.doubts]
@@ -100,7 +101,7 @@ def write_manhattan(stem: Path, trait: str, plots: GenomePlots, regions: list[Re
     peaks = [value for track in tracks for value in track["points"]["value"][:1]]
     highest = max([1, *peaks, *(threshold for _, threshold in panels.values())])
     height = height_for(len(panels))
-    with figure_file(stem, 10, height) as figure:
+    with styled_figure(10, height) as figure:
         for axes, test in zip(genome_panels(figure, len(panels), plots["axis"]), panels, strict=True):
             title, threshold = panels[test]
             axes.set_title(f"{short(trait, 25)}: {title}")
@@ -117,6 +118,11 @@ def write_manhattan(stem: Path, trait: str, plots: GenomePlots, regions: list[Re
         if any(track["cut"] is not None for track in tracks):
             note += ". The lower points are thinned to a grid."
         figure.text(0.98, 0.08 / height, note, ha="right", fontsize=8, color="#444444")
+    return figure
+
+
+def write_manhattan(stem: Path, trait: str, plots: GenomePlots, regions: list[Region], genes: list[str | None]) -> None:
+    save_figure(stem, manhattan_figure(trait, plots, regions, genes))
 
 
 def _qq_label(test: str, curve: Curve) -> str:
@@ -219,12 +225,12 @@ def region_view(region: Region, plots: GenomePlots) -> RegionView:
     return RegionView(region.chrom, window, plots["kinds"], plots["tests"], plots["threshold"], of_haplotypes)
 
 
-def write_region(stem: Path, title: str, view: RegionView, place: Locus) -> None:
+def region_figure(title: str, view: RegionView, place: Locus) -> Figure:
     n_lanes = max((gene["lane"] + 1 for gene in place["genes"] or []), default=0)
     below = 0.27 * n_lanes + 0.1 * bool(n_lanes)
     height, margin = 3.7 + below, max((place["end"] - place["start"]) * 0.01, 1)
     limits = (place["start"] - margin) / 1e6, (place["end"] + margin) / 1e6
-    with figure_file(stem, 9, height) as figure:
+    with styled_figure(9, height) as figure:
         axes = figure.add_axes((0.075, (0.5 + below) / height, 0.715, 2.85 / height), xlim=limits)
         axes.set_title(f"{title} (windows: {view.kinds[place['lead_kind']]})")
         if view.lead_window:
@@ -243,3 +249,8 @@ def write_region(stem: Path, title: str, view: RegionView, place: Locus) -> None
             _gene_track(axes, place["genes"] or [], n_lanes)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=STEPS))
         axes.set_xlabel(f"Position on chromosome {short(view.chrom)} (Mb)")
+    return figure
+
+
+def write_region(stem: Path, title: str, view: RegionView, place: Locus) -> None:
+    save_figure(stem, region_figure(title, view, place))
