@@ -23,7 +23,9 @@ _ORGANELLE = re.compile(r"(?i)Pt|Pltd|mito(chondri\w+)?|chloroplast|MtDNA|NC_012
 # chr1_random. A scaffold that keeps a name of its own, such as chrUn_KI270302v1 or scaffold_0, is in order.
 _UNPLACED = re.compile(
     r"(?i)(.*ch(r|rom|romosome)?[_.-]?|[a-z]{1,2}_?(?=0|un))?"
-    r"(0+(\.0)?|U|Un|Unk|Ukn|Unknown|Unplaced|Unanchored|Unmapped|Unassigned)|[^_]+_random|NA|\."
+    r"(0+(\.0)?|U|Un|Unk|Ukn|Unknown|Unplaced|Unanchored|Unmapped|Unassigned)|[^_]+_random"
+    # And a table's ways to say that a number is missing.
+    r"|\.|N/?A|NaN|inf|#.*"
 )
 _HUMAN_ACCESSIONS = {f"NC_{number:06}": str(number) for number in range(1, 23)}
 _HUMAN_ACCESSIONS |= {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
@@ -39,6 +41,8 @@ def chromosome_key(name: str) -> str:
     # pandas writes 1.0 in a column that has a gap.
     if (number := key.removesuffix(".0")).isdecimal():
         return number.lstrip("0") or "0"
+    if re.fullmatch(r"[1-9](\.[0-9]{1,9})?[eE]\+0[0-2]", key) and float(key).is_integer():
+        return str(int(float(key)))
     return {"M": "MT"}.get(key.upper(), key.upper()) if key.upper() in (*_NOT_AUTOSOMES, "M") else key
 
 

@@ -240,7 +240,7 @@ def test_files_as_r_and_pandas_write_them(tmp_path):
         assert [(snp.position, snp.alleles) for snp in region.snps] == [(k * 10**5, ("A", "G")) for k in range(1, 12)]
         assert (region.calls == STUDY.calls[:11]).all()
     assert read_bed(write_as(tmp_path / "b.bed", '"chr1" 1e+05 2e+05 "g"\n')) == [Interval("1", 100_001, 200_000, "g")]
-    assert chromosome_key("1.1") == "1.1"
+    assert chromosome_key("1.1") == "1.1" and chromosome_key("1.2E+01") == "12"
 
 
 def tetraploids(folder, name):
@@ -249,8 +249,9 @@ def tetraploids(folder, name):
     return STUDY.write_vcf(folder / name, cells=cells)
 
 
-def changed(path, change):
-    path.write_bytes(change(path.read_bytes()))
+def changed(path, change, suffix=None):
+    file = path.with_suffix(suffix or path.suffix)
+    file.write_bytes(change(file.read_bytes()))
     return path
 
 
@@ -269,6 +270,10 @@ HOPELESS = {
     "an allele too many": (lambda f: write_as(f / "a.vcf", STUDY.vcf_text().replace("0/1", "0/2", 1)), "ALT does not"),
     "no call": (lambda f: write_as(f / "a.vcf", STUDY.vcf_text().replace("0/1", "A/G", 1)), "cannot be read"),
     "dosage": (lambda f: STUDY.write_vcf(f / "a.vcf", fields="DS", cells=STUDY.calls.astype(str)), "outside 0 to 2"),
+    "tab in an ID": (
+        lambda f: changed(STUDY.write_plink(f / "a.pgen"), lambda old: old.replace(b"_3", b"\t3"), ".pvar"),
+        "line 5",
+    ),
     "bed cut": (lambda f: changed(STUDY.write_plink(f / "a.bed"), lambda old: old[:-15]), "holds 39 variants"),
     "pgen cut": (lambda f: changed(STUDY.write_plink(f / "a.pgen"), lambda old: old[:-9]), "truncated"),
     "bgen joined": (lambda f: changed(write_bgen(f / "a.bgen", STUDY), lambda old: old * 2), "cat-bgen"),

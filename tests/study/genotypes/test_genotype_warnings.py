@@ -122,7 +122,9 @@ def test_no_chromosome_of_a_cross_is_taken_for_x(tmp_path):
 
 
 def test_which_names_hold_unplaced_markers():
-    bins = "0 00 Chr00 chr0 SL4.0ch00 ST4.03ch00 chrUn Un UNKNOWN chrUn_random chr1_random Gm00 LG0 chromosome_0"
+    bins = (
+        "NaN #N/A 0 00 Chr00 chr0 SL4.0ch00 ST4.03ch00 chrUn Un UNKNOWN chrUn_random chr1_random Gm00 LG0 chromosome_0"
+    )
     real = "10 Chr10 chr01 SL4.0ch10 scaffold_0 scaffold00 tig00000000 chrUn_KI270302v1 chr1_KI270706v1_random 1U LG10"
     assert [name for name in f"{bins} {real}".split() if is_unplaced(name.encode())] == bins.split()
 

@@ -65,6 +65,8 @@ def sample_columns(listing: Path) -> dict[str, list[str]]:
         width = len(header) or max(len(rows[0] if rows else cells), len(_FAM_COLUMNS))
         if len(cells) < width or (len(cells) > width and not header):
             raise InputError(f"{listing}, line {number}: {len(cells)} fields, not {width}. IDs cannot hold spaces.")
+        if cells[0].count('"') == 1:
+            raise InputError(f"{listing}, line {number}: a quoted field has spaces. IDs cannot hold spaces.")
         rows.append(cells)
     header = header or _FAM_COLUMNS
     if not rows or "IID" not in header:
@@ -113,7 +115,7 @@ def _variant_cells(line: bytes, width: int) -> list[bytes]:
 def _sites(path: Path) -> Iterator[Site]:
     # Of Site's fields after the chromosome. -1 stands for an absent column.
     columns: list[int] = []
-    width, has_header = 0, False
+    width, has_header, first_width = 0, False, 0
     for number, line in enumerate(lines(path), 1):
         cells = _variant_cells(unquoted(line).encode(), width)
         if not cells or (cells[0].startswith(b"#") and cells[0] != b"#CHROM"):
@@ -125,9 +127,11 @@ def _sites(path: Path) -> Iterator[Site]:
                 columns += [cells.index(name) if name in cells else -1 for name in (b"FILTER", b"CM", b"INFO")]
                 has_header = True
                 continue
-            if len(cells) != width and not has_header:
+            # A header need not name all the fields, but a line with more than the others has its alleles elsewhere.
+            own_width = max(len(cells), width) if has_header else len(cells)
+            if own_width != (first_width := first_width or own_width):
                 raise InputError(
-                    f"{path}, line {number}: {len(cells)} fields, but the first line has {width}. "
+                    f"{path}, line {number}: {len(cells)} fields, but the first line has {first_width}. "
                     "IDs cannot hold spaces."
                 )
             # A .bim has its reference allele last, and may lack the map distance.

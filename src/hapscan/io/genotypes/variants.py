@@ -43,7 +43,7 @@ class Site(NamedTuple):
 
     def failed_filter(self) -> bool:
         """Minimac writes remarks beside a pass, as in PASS;GENOTYPED."""
-        return self.filter not in (b".", b"PASS") and b"PASS" not in self.filter.upper().split(b";")
+        return self.filter not in (b".", b"PASS") and b"PASS" not in self.filter.upper().strip().split(b";")
 
     @property
     def n_alts(self) -> int:
