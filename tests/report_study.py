@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -31,8 +30,8 @@ from hapscan.study.null import stored
 from hapscan.study.null.solvers import Solver
 from hapscan.study.plan import GenotypePlan, Plan, TraitPlan
 from hapscan.study.regions.carriers import TraitCarriers
-from hapscan.study.regions.columns.table import region_columns
-from hapscan.study.regions.stored import Fits, RegionArrays, Regions, read_regions, save_region_arrays
+from hapscan.study.regions.columns import region_columns, with_cells
+from hapscan.study.regions.stored import Fits, RegionArrays, RegionRows, Regions, read_regions, save_region_arrays
 from hapscan.study.reporting.plot_data import plot_data
 from hapscan.study.scanning.summaries import HaplotypeTotals, Tables
 from hapscan.study.stage import Stage
@@ -152,13 +151,6 @@ def _region(shape, windows, names, snps, lead, rank, threshold, rng):
     )
 
 
-def _with_cells(region, columns):
-    """Those that the record itself holds. The others would need real genotypes."""
-    of_record = [column for column in columns if column.fill and column.fill.__module__ == region_columns.__module__]
-    cells = {column.name: column.fill(SimpleNamespace(region=region)) for column in of_record}
-    return region.model_copy(update={"cells": {column.name: None for column in columns} | cells})
-
-
 def _fill_p_values(shape, windows, snps, rng):
     """Null values, with peaks that fall from `shape.peak`. Gives the peaks' windows."""
     leads = rng.permutation((np.arange(shape.n_regions) + 0.5) * len(windows) // max(shape.n_regions, 1)).astype(int)
@@ -261,10 +253,12 @@ def _write_trait(plan, trait, shape, windows, snps, names, rng):
             doubted=[],
             checks_not_made=[],
             columns={column.name: column.meaning for column in columns},
-            regions=[_with_cells(region, columns) for region in regions],
+            regions=[with_cells(region, columns) for region in regions],
             **dict.fromkeys(("n_significant", "n_examined", "n_independent", "n_signals"), n_significant),
         ),
     }
+    rows = [region.cells | {"chromosome": region.chromosome, "genes": None} for region in results["regions"].regions]
+    results["region_table"] = RegionRows(rows=rows)
     for model in plan.config.followup:
         fits = {region.name: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for region in regions}
         results[model] = Fits(fits=fits)
@@ -283,7 +277,7 @@ def make_plan(outdir, shape, **settings):
     given = {"genotypes": "study.vcf", "phenotypes": "traits.tsv", "outdir": str(outdir), "traits": list(shape.traits)}
     config, traits = Config.model_validate(given | settings), []
     for k, (name, folder) in enumerate(paths.trait_folders(list(shape.traits)).items()):
-        keys = dict.fromkeys(("tables", "regions", "figures", *MODELS), "key") | {"null": f"null{k}"}
+        keys = dict.fromkeys(("tables", "regions", "region_table", "figures", *MODELS), "key") | {"null": f"null{k}"}
         unused = {"n_cases": None, "n_columns": 2, "labels": None, "dropped": {}, "warnings": [], "data": ""}
         unused |= {"samples": "", "kept_keys": keys, "stages": ["tables", "regions", *config.followup, "figures"]}
         traits.append(TraitPlan(name=name, folder=folder, family=shape.family, n_samples=400, keys=keys, **unused))

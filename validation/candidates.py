@@ -7,9 +7,10 @@ import pandas as pd
 import tskit
 
 from hapscan.study.genotypes.genes import Stretch
+from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan
 from hapscan.study.regions.stored import read_candidates, read_region_arrays, read_regions
-from hapscan.study.scanning.trait_scan import TraitScan
+from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.sequence.ranking import Query, ranked
 from validation import untyped_study
 from validation.bounds import Bound
@@ -37,7 +38,11 @@ def _write_sequence(path: Path, trees: tskit.TreeSequence, window: Stretch, samp
 def _sequenced(plan: Plan, found, trees: tskit.TreeSequence, rng: np.random.Generator) -> dict:
     """Carriers of the lead haplotype and others are drawn at random."""
     trait, region, path = plan.trait(found.trait), found.region, plan.outdir.with_name("deep.vcf")
-    scan, arrays, lead = TraitScan(plan, trait), read_region_arrays(plan, trait, region), region.lead_haplotype.snps
+    scan, arrays, lead = (
+        read_genotypes(plan, trait),
+        read_region_arrays(plan, trait, region),
+        region.lead_haplotype.snps,
+    )
     # Of a common lead, it is those who lack it who may share the cause.
     copies = arrays.copies if arrays.copies.mean() < 1 else 2 - arrays.copies
     pools = (np.flatnonzero(copies >= 0.99), N_CARRIERS), (np.flatnonzero(copies <= 0.01), N_OTHERS)
@@ -46,7 +51,7 @@ def _sequenced(plan: Plan, found, trees: tskit.TreeSequence, rng: np.random.Gene
     query = Query(1, place, arrays.copies, scan.snps[scan.chromosome_rows(region.chromosome)])
     _write_sequence(path, trees, query.window, samples)
     with_it = plan.model_copy(update={"config": plan.config.model_copy(update={"sequence": [str(path)]})})
-    (ranking,) = ranked(with_it, scan.genome, scan.fitted.samples, [query])
+    (ranking,) = ranked(with_it, scan.genome, FittedTrait(plan, trait).samples, [query])
     places = [place for place, variant in enumerate(ranking.best) if variant.position == found.cause.position]
     is_rare = arrays.copies.mean() < 1
     return {

@@ -204,9 +204,9 @@ class Model:
             if len(self._given):
                 low_rank = with_columns_given(low_rank, base.basis, np.array(self._given[:_MOST_IN_RANKING]))
             rough = replace(self.null, basis=base.basis, relatives=None, solved=None, low_rank=low_rank)
-            mlog10p = self._scan_windows(rough, map(window, places), is_exact=False)[:, -1]
+            mlog10p = self._scan_windows(rough, map(window, places.tolist()), is_exact=False)[:, -1]
             places = np.sort(np.argsort(-np.nan_to_num(mlog10p).round(6), kind="stable")[:_LIKELIEST])
-        mlog10p = np.nan_to_num(self.screen_windows(map(window, places))).round(6)
+        mlog10p = np.nan_to_num(self.screen_windows(map(window, places.tolist()))).round(6)
         return int(places[mlog10p.argmax()]), float(mlog10p.max())
 
     def select(self, columns: Floats, least_z: float, most: int) -> list[int]:

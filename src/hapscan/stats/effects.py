@@ -132,7 +132,7 @@ class FullFit:
 
     def _polygenic_directions(self, columns: Floats, projected: Floats | None) -> Floats:
         """Those in which the columns move the polygenic values, with coefficients of unit variance."""
-        if projected is None:
+        if projected is None or self._start.weights is None:
             return columns[:0]
         projected = projected / self._null.effect_scale**2
         moved = columns - self._by_covariates(columns) - projected / self._start.weights

@@ -7,15 +7,17 @@ import numpy as np
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.region import Region
 from hapscan.study.genotypes.genes import Stretch
+from hapscan.study.genotypes.scanned import Genotypes
+from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan
 from hapscan.study.regions.stored import Candidates, RegionArrays, read_region_arrays, read_regions
-from hapscan.study.scanning.trait_scan import TraitScan
+from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.sequence.ranking import Query, ranked
 from hapscan.study.stage import Stage
 
 
-def _queries(scan: TraitScan, region: Region, arrays: RegionArrays) -> Iterator[Query]:
-    snps, lead = scan.snps[scan.chromosome_rows(region.chromosome)], region.lead_haplotype.snps
+def _queries(genotypes: Genotypes, region: Region, arrays: RegionArrays) -> Iterator[Query]:
+    snps, lead = genotypes.snps[genotypes.chromosome_rows(region.chromosome)], region.lead_haplotype.snps
     copies = arrays.copies if arrays.is_unknown is None else np.where(arrays.is_unknown, np.nan, arrays.copies)
     yield Query(1, Stretch(region.chrom, lead[0].position, lead[-1].position, region.cause), copies, snps)
     for number, (signal, own) in enumerate(zip(region.further_signals, arrays.further, strict=True), 2):
@@ -24,12 +26,12 @@ def _queries(scan: TraitScan, region: Region, arrays: RegionArrays) -> Iterator[
 
 def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "candidates", key)
-    scan, queries = TraitScan(plan, stage.trait), list[tuple[str, Query]]()
+    genotypes, queries = read_genotypes(plan, stage.trait), list[tuple[str, Query]]()
     for region in (each for each in read_regions(plan, stage.trait).regions if each.n_signals):
         queries += [
-            (region.name, query) for query in _queries(scan, region, read_region_arrays(plan, stage.trait, region))
+            (region.name, query) for query in _queries(genotypes, region, read_region_arrays(plan, stage.trait, region))
         ]
-    rankings = ranked(plan, scan.genome, scan.fitted.samples, [query for _, query in queries])
+    rankings = ranked(plan, genotypes.genome, FittedTrait(plan, stage.trait).samples, [query for _, query in queries])
     by_region: dict[str, list[Ranking]] = {}
     for (name, _), ranking in zip(queries, rankings, strict=True):
         by_region.setdefault(name, []).append(ranking)

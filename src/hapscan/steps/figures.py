@@ -43,11 +43,13 @@ def run(plan: Plan, folder: str, key: str) -> None:
             write_carriers(folders / region.name / "carriers.tsv", carriers.fitted.samples, carried, to_sequence)
             locus["carriers"] = carriers.plots(region, carried)
         draws_all = plan.config.figures == "all"
-        if draws_all or (plan.config.figures == "significant" and any(each.significant for each in found.regions)):
+        if draws_all or (
+            plan.config.figures == "significant" and any(each.reaches_threshold for each in found.regions)
+        ):
             from hapscan.study.reporting.figure_files import draw_region, draw_scan
 
             draw_scan(plan.outdir / folder, trait.name, plots.genome, found.regions, plots.loci)
             for region, locus in tracked(loci, "regions drawn", start=0.5):
-                if draws_all or region.significant:
+                if draws_all or region.reaches_threshold:
                     draw_region(folders / region.name, trait.name, plots.genome, region, locus, kept)
     stage.finish(plots)

@@ -1,13 +1,13 @@
 """Write one trait's regions.tsv and lead_haplotypes.tsv. It stands apart, so that a gene file refits nothing."""
 
-from hapscan.io.records import Record
+from hapscan.io.results.haplotype_table import effect_name
 from hapscan.io.results.lead_haplotypes import Allele, LeadHaplotype, write_lead_haplotypes
 from hapscan.io.results.region import Region
 from hapscan.io.results.small_tables import write_table
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
 from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import read_regions
+from hapscan.study.regions.stored import RegionRows, read_regions
 from hapscan.study.replication.sources import effect_scale
 from hapscan.study.stage import Stage
 
@@ -28,19 +28,21 @@ def _lead_haplotype(region: Region, scale: str) -> LeadHaplotype:
         mlog10p=lead.mlog10p,
         scale=scale,
         significant=region.significant,
-        doubt=region.doubt,
-        is_recessive=lead.is_recessive,
+        form=effect_name(lead.is_recessive),
     )
 
 
 def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "region_table", key)
     found = read_regions(plan, stage.trait)
-    regions = sorted(found.regions, key=lambda region: (region.chromosome, region.start))
+    regions = sorted(found.regions + found.further, key=lambda region: (region.chromosome, region.start))
     # The figures meet any fault in the gene file too, and the report warns of it from there.
     genes = gene_lists(plan, [Stretch(region.chrom, region.start, region.end, region.cause) for region in regions], [])
-    rows = [region.cells | {"genes": own} for region, own in zip(regions, genes, strict=True)]
+    rows = [
+        region.cells | {"genes": own, "chromosome": region.chromosome}
+        for region, own in zip(regions, genes, strict=True)
+    ]
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
-    leads = [_lead_haplotype(region, effect_scale(plan.config, stage.trait)) for region in regions]
+    leads = [_lead_haplotype(region, effect_scale(plan.config, stage.trait)) for region in regions if not region.doubts]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)
-    stage.finish(Record())
+    stage.finish(RegionRows(rows=rows))

@@ -1,13 +1,22 @@
 """Test the haplotypes that other cohorts found, and write replication.tsv with its forest plot."""
 
-from hapscan.io.results.haplotype_table import effect_name
 from hapscan.io.results.lead_haplotypes import write_lead_haplotypes
 from hapscan.io.results.region import Cell
 from hapscan.io.results.small_tables import write_table
+from hapscan.io.samples import match
 from hapscan.study import paths
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.chromosome_names import chromosome_codes
+from hapscan.study.genotypes.phased import samples_to_phase
+from hapscan.study.genotypes.variant_qc import open_genome
+from hapscan.study.genotypes.zygosity import Zygosity
+from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.replication.matching import Matcher
+from hapscan.study.replication.sources import effect_scale, read_sources
 from hapscan.study.replication.stored import Replicated
-from hapscan.study.replication.testing import Replication, replicate
+from hapscan.study.replication.testing import Replication, Tester, replicate
+from hapscan.study.scanning.trait_scan import trait_model
 from hapscan.study.stage import Stage
 
 _POOLED = ("beta_meta", "standard_error_meta", "mlog10p_meta", "mlog10p_heterogeneity")
@@ -34,13 +43,25 @@ def _cells(row: Replication) -> dict[str, Cell]:
         "n_snps": len(theirs.alleles),
         "n_snps_tested": len(row.match.rows),
         "n_cohorts": row.n_cohorts,
-        "effect": effect_name(theirs.is_recessive),
+        "effect": theirs.form,
     }
+
+
+def _tester(plan: Plan, trait: TraitPlan) -> Tester:
+    fitted, everyone = FittedTrait(plan, trait), samples_to_phase(plan)
+    return Tester(
+        Matcher(open_genome(plan, everyone), layout.chromosomes(plan), plan.parts, chromosome_codes(plan)),
+        match(fitted.samples, everyone),
+        trait_model(fitted),
+        Zygosity(plan, fitted.samples).diploids,
+        effect_scale(plan.config, trait),
+        plan.config.scan.use_phase,
+    )
 
 
 def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "replication", key)
-    rows = replicate(plan, stage.trait)
+    rows = replicate(_tester(plan, stage.trait), read_sources(plan.config, stage.trait.name))
     cells = [_cells(row) for row in rows]
     write_table(plan.path(paths.REPLICATION, trait=folder), _COLUMNS, cells)
     # A further cohort would take a part of a haplotype for the whole.

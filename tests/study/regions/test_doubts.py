@@ -72,19 +72,21 @@ def flawed(tmp_path_factory):
 
 
 def test_the_false_region_is_doubted_and_takes_no_true_ones_place(flawed):
-    table = read(flawed[0], "regions.tsv").query("significant and explained_by.isna()").set_index("chrom")
+    table = read(flawed[0], "regions.tsv").query("independent == True or doubt.notna()").set_index("chrom")
     assert table.doubt.fillna("").to_dict() == {"1": "miscalls", "2": ""}
     assert table.doubt_snp["1"] == f"rs1_{SPOILT}"
     assert table.n_signals.to_list() == [0, 1]
     assert table.mlog10p_haplotype["1"] > 7 and np.isnan(table.mlog10p_given_snps["1"])
     leads = read_lead_haplotypes(flawed[0].outdir / "level" / "lead_haplotypes.tsv")
-    assert {lead.chromosome: lead.doubt for lead in leads} == {"1": "miscalls", "2": None}
+    assert {lead.chromosome: lead.doubt for lead in leads} == {"2": None}
+    assert table.significant.to_dict() == {"1": False, "2": True}
+    assert set(read(flawed[0].outdir, "findings.tsv", "").chrom) == {"2"}
 
 
 def test_the_report_and_the_last_lines_count_it_apart(flawed):
     plan, lines = flawed
     assert lines[-1].endswith(", with 1 independent signal; 1 more region is doubted")
-    n_believed = len(read(plan, "regions.tsv").query("significant and doubt.isna()"))
+    n_believed = len(read(plan, "regions.tsv").query("significant"))
     assert lines[-1].startswith(f"level: {n_believed} significant region")
     assert f"wrong calls at rs1_{SPOILT}" in lines[0]
     (false,) = (each for each in payloads(plan.outdir / "report.html")[0]["regions"] if each["row"]["doubt"])

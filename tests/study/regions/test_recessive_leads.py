@@ -22,7 +22,9 @@ def with_trait(study, effects):
 
 def scanned(study, folder, until="followup", **settings):
     config = study.config(folder, genotypes=study.write_plink(folder / "herd.pgen"), traits=["y"], scan=SCAN)
-    return run_steps(config | {"regions": {"min_count": 0}, "figures": "none"} | settings, until=until)
+    return run_steps(
+        config | {"regions": {"min_count": 0}, "figures": "none", "kinship": "none"} | settings, until=until
+    )
 
 
 @pytest.fixture(scope="module")

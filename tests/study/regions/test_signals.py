@@ -2,7 +2,6 @@
 
 import gc
 import weakref
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,13 +12,13 @@ from scipy import stats
 from studies import Study, make_study, mosaic_alleles, phased_calls, read, run_steps
 
 from hapscan.scan.methods.stepwise import forward_selection
+from hapscan.scan.model import Model, TraitModel
 from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import fit_null, with_covariates
 from hapscan.steps import html_report
-from hapscan.study.regions.chromosome_tests import ChromosomeModels, KeptModels
-from hapscan.study.regions.columns.table import Column, region_columns
+from hapscan.study.regions.columns import Column, region_columns
 from hapscan.study.regions.stored import read_regions
 
 N = 600
@@ -102,8 +101,8 @@ def test_the_table_describes_the_test_that_took_over_from_an_echo(haplotypes, tm
 
 
 def test_a_new_column_reaches_the_table_and_the_report(tmp_path, monkeypatch):
-    added = Column("width_kb", "Its width in kb", lambda it: (it.region.end - it.region.start) // 1000)
-    monkeypatch.setattr("hapscan.steps.regions.region_columns", lambda scan: [*region_columns(scan), added])
+    added = Column("width_kb", "Its width in kb", lambda it: (it.end - it.start) // 1000)
+    monkeypatch.setattr("hapscan.study.regions.find.region_columns", lambda scan: [*region_columns(scan), added])
     plan = run_steps(study_of({OTHER: 0.8})[0].config(tmp_path, traits=["level"]), until="figures")
     html_report.run(plan)
     table = read(plan, "regions.tsv").sort_values("rank")
@@ -176,26 +175,25 @@ def test_adding_covariates_to_a_mixed_model_equals_the_dense_model():
 
 
 def test_a_chromosomes_model_is_freed_without_a_search_for_cycles(tmp_path, monkeypatch):
-    made, build = [], ChromosomeModels.__init__
-    monkeypatch.setattr(
-        ChromosomeModels, "__init__", lambda self, *args: made.append(weakref.ref(self)) or build(self, *args)
-    )
+    made, build = [], Model.__init__
+    monkeypatch.setattr(Model, "__init__", lambda self, *args: made.append(weakref.ref(self)) or build(self, *args))
     gc.disable()
     try:
         regions_of(study_of({CAUSE: 0.8, OTHER: 0.6})[0], tmp_path)
-        assert [model() for model in made] == [None]
+        assert {model() for model in made} == {None}
     finally:
         gc.enable()
 
 
 def test_a_model_that_must_make_room_is_freed_before_the_next_is_fitted():
-    alive = []
+    class Fitted:
+        def __init__(self, chromosome):
+            alive.append(chromosome == "2" and first() is not None)
 
-    def null_model(chromosome):
-        alive.append(chromosome == "2" and first() is not None)
+        def forget(self):
+            pass
 
-    solver = SimpleNamespace(left_out=int, n_kept=lambda n_samples: 1)
-    models = KeptModels(SimpleNamespace(solver=solver, samples=[], null_model=null_model))
+    alive, models = [], TraitModel(Fitted, model_key=int, n_kept=1)
     first = weakref.ref(models.on("1"))
     models.on("2")
     assert alive == [False, False]

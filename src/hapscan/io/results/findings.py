@@ -12,10 +12,3 @@ _FIRST_COLUMNS = ("trait", "region", "chrom", "start", "end", "lead_start", "lea
 
 def write_findings(path: Path, region_columns: Sequence[str], rows: Sequence[Mapping[str, Cell]]) -> None:
     write_table(path, list(dict.fromkeys([*_FIRST_COLUMNS, *region_columns])), rows)
-
-
-def is_findings(path: Path) -> bool:
-    """Whether hapscan wrote this file."""
-    opening = "\t".join(_FIRST_COLUMNS).encode()
-    with path.open("rb") as file:
-        return file.read(len(opening)) == opening

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hapscan.arrays import Bytes
+from hapscan.io.results.region import Form
 from hapscan.io.results.spreadsheets import as_text
 
 HAPLOTYPE_COLUMNS = [
@@ -23,7 +24,7 @@ def haplotype_row(max_snps: int) -> np.dtype:
     return np.dtype([*place, *counts, *test, ("alleles", "u1", ((max_snps + 7) // 8,))])
 
 
-def effect_name(is_recessive: bool) -> str:
+def effect_name(is_recessive: bool) -> Form:
     return "recessive" if is_recessive else "additive"
 
 

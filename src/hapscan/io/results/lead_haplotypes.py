@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hapscan.errors import InputError, examples
 from hapscan.io.results.haplotype_table import effect_name
+from hapscan.io.results.region import Form
 from hapscan.io.results.small_tables import write_table
 from hapscan.io.results.spreadsheets import original
 from hapscan.io.tables.header import named_header
@@ -47,7 +48,7 @@ class LeadHaplotype:
     scale: str  # the trait's family, and any transform
     significant: bool | None  # of its region, where the haplotype was found
     doubt: str | None = None  # of that region
-    is_recessive: bool = False  # `beta` is then the effect of two copies against fewer
+    form: Form = "additive"  # if recessive, `beta` is the effect of two copies against fewer
 
 
 def write_lead_haplotypes(path: Path, haplotypes: Iterable[LeadHaplotype]) -> None:
@@ -55,7 +56,7 @@ def write_lead_haplotypes(path: Path, haplotypes: Iterable[LeadHaplotype]) -> No
     for haplotype in haplotypes:
         lists = [[str(item).replace(_BETWEEN, "_") for item in items] for items in zip(*haplotype.alleles, strict=True)]
         cells = {column: _BETWEEN.join(items) for column, items in zip(_LISTS, lists, strict=True)}
-        cells |= {"chrom": haplotype.chromosome, _EFFECT: effect_name(haplotype.is_recessive)}
+        cells |= {"chrom": haplotype.chromosome, _EFFECT: haplotype.form}
         rows.append(vars(haplotype) | cells)
     write_table(path, [*COLUMNS, *_ADDED], rows)
 
@@ -114,7 +115,7 @@ class _Row:
             scale=self.cells["scale"].lower(),
             significant={"true": True, "false": False}.get(self.cells["significant"].lower()),
             doubt=None if self.cells.get(_DOUBT, "").lower() in MISSING else self.cells[_DOUBT],
-            is_recessive=effect == "recessive",
+            form=effect_name(effect == "recessive"),
         )
 
 

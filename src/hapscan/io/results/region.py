@@ -115,7 +115,7 @@ class Region(Record):
     chrom: str
     start: int
     end: int
-    significant: bool
+    significant: bool  # and not doubted
     found_by: Literal["windows", "haplotypes", "both"]
     n_significant_windows: int
     explained_by: str | None  # another region's name
@@ -129,9 +129,11 @@ class Region(Record):
     mlog10p_best_snp: float | None
     given_snps: list[str]
     mlog10p_given_snps: float | None
-    snps: list[Snp]  # that the follow-ups take
-    focus: int | None  # the haplotype that they keep apart; bit j is its allele at SNP j
-    ld: Linkage
+    mlog10p_given_best_snp: float | None = None  # of its lead window
+    # These three, and `evidence`, are filled only where it gets plots and follow-ups.
+    snps: list[Snp] = Field(default_factory=list)  # that the follow-ups take
+    focus: int | None = None  # the haplotype that they keep apart; bit j is its allele at SNP j
+    ld: Linkage = Linkage(snps=[], positions=[], r2=[])
     doubts: list[Doubt] = Field(default_factory=list)
     set_aside: list[str] = Field(default_factory=list)  # suspect SNPs that the region is significant without
     evidence: Evidence | None = None  # None where the genotypes were not phased
@@ -139,6 +141,10 @@ class Region(Record):
     effect_form: EffectForm = EffectForm(untested="too few")
     cause: Cause | None = None  # of its first signal, if it has one and the genotypes were phased
     cells: dict[str, Cell] = Field(default_factory=dict)  # its row of regions.tsv
+
+    @property
+    def reaches_threshold(self) -> bool:
+        return self.significant or bool(self.doubts)
 
     @property
     def doubt(self) -> str | None:

@@ -10,16 +10,21 @@ _MOST_NAMED = 10
 
 
 def doubts_caution(trait: TraitFacts) -> Iterator[str]:
-    if not trait.doubted:
-        return
-    snps = list(dict.fromkeys(snp for doubts in trait.doubted for doubt in doubts for snp in doubt.snps))
-    n_unlisted = len(trait.doubted) - sum(bool(each.region.doubts) for each in trait.regions)
-    unlisted = f" Raise `regions.max_count` to list the weakest {n_unlisted:,}." * bool(n_unlisted)
-    yield (
-        f"{counted(len(trait.doubted), 'region reaches the threshold but is', 'regions reach the threshold but are')} "
-        f"doubted: wrong calls at {listed(snps, _MOST_NAMED)} may be the whole signal. Look at the cluster plot of "
-        f"each `doubt_snp` in regions.tsv, or list it in `qc.remove_variants` and run again.{unlisted}"
-    )
+    def count(code: str) -> str | None:
+        n = sum(any(doubt.code == code for doubt in doubts) for doubts in trait.doubted)
+        return counted(n, "region reaches the threshold but is", "regions reach the threshold but are") if n else None
+
+    if regions := count("miscalls"):
+        snps = list(dict.fromkeys(snp for doubts in trait.doubted for doubt in doubts for snp in doubt.snps))
+        yield (
+            f"{regions} doubted: wrong calls at {listed(snps, _MOST_NAMED)} may be the whole signal. Look at the "
+            "cluster plot of each `doubt_snp` in regions.tsv, or list it in `qc.remove_variants` and run again."
+        )
+    if regions := count("extreme_samples"):
+        yield (
+            f"{regions} doubted: a few samples with extreme values may be the whole signal. Check the values of the "
+            "lead's carriers, who are in the region's carriers.tsv."
+        )
 
 
 def counts_apart(trait: TraitFacts) -> str:

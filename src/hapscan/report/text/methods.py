@@ -143,7 +143,8 @@ def _single_haplotypes(study: Study) -> Iterator[str]:
         yield phase_used(facts.phase_calls)
         yield (
             "A significant region was doubted if its lead's carriers shared no more flanking sequence with each other "
-            "than with chromosomes that differed at one SNP, and the signal was gone without that SNP."
+            "than with chromosomes that differed at one SNP, and the signal was gone without that SNP; or if it "
+            "was gone once no residual was more extreme than its normal score."
         )
 
 

@@ -53,7 +53,7 @@ def effect_form(region: Region, family: str) -> str:
         interval(*(each.beta + side * Z95 * each.standard_error for side in (0, -1, 1))) for each in facts.effects
     )
     ratio = TRAIT_FAMILIES[family].ratio
-    scale = f"log {ratio}, by a one-step estimate," if ratio else TRAIT_FAMILIES[family].effect
+    scale = f"log {ratio}" if ratio else TRAIT_FAMILIES[family].effect
     return (
         f"{subject} {verdict} (p = {p_value(facts.mlog10p)} against an additive effect): the {scale} is {one} for one "
         f"copy and {two} for two."

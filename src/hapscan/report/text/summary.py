@@ -81,16 +81,11 @@ def _ranks(regions: list[RegionFacts]) -> str:
 
 
 def _follow_ups(trait: TraitFacts, config: Config) -> Iterator[str]:
-    n_listed = sum(each.region.significant and not each.region.doubts for each in trait.regions)
-    if trait.n_independent > config.regions.max_count or trait.n_significant > trait.n_examined:
+    if n_further := trait.n_significant - sum(each.region.significant for each in trait.regions):
         yield (
-            f"{counted(trait.n_significant, 'region')} reached the threshold, but only the best "
-            f"{config.regions.max_count} independent ones are listed and followed up. "
-            "Raise `regions.max_count` to see more."
+            f"{counted(n_further, 'more significant region is', 'more significant regions are')} listed in regions.tsv "
+            "and findings.tsv, with no plots or follow-ups. Raise `regions.max_count` for those."
         )
-    elif trait.n_significant > n_listed:
-        unlisted = counted(trait.n_significant - n_listed, "more region")
-        yield f"Not listed: {unlisted} that stronger ones explain. Raise `regions.max_count` to see them."
     for model, title in MODEL_TITLES.items():
         if failed := [each for each in trait.regions if model in each.failed]:
             yield f"{title}: the fit failed in {_ranks(failed)}. Each region says why."

@@ -14,14 +14,13 @@ from hapscan.haplotypes.region_em import phase_samples
 from hapscan.haplotypes.unknown_calls import with_mean_where_unknown
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results.region import Form, Snp
-from hapscan.private import FEWEST_SHOWN
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.model import Window
 from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
 
 Rows = Ints | Sequence[int]
-_MOST_HAPLOTYPES = 32  # of a window
+_MOST_HAPLOTYPES, _FEWEST_COPIES = 32, 5  # of a window's haplotypes
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ class Genotypes:
         phasing, haplotypes = phase_samples(self.calls(rows)), list[Haplotype]()
         for index in np.argsort(-phasing.frequencies.round(9), kind="stable")[:_MOST_HAPLOTYPES]:
             copies = expected_copies(phasing, index)
-            if np.count_nonzero(copies > 0.5) >= FEWEST_SHOWN or not haplotypes:
+            if copies.sum() >= _FEWEST_COPIES or not haplotypes:
                 alleles = (phasing.haplotypes[index] >> np.arange(len(rows))) & 1
                 haplotypes.append(Haplotype(rows, alleles.astype(np.uint8), copies, none, copies))
         return haplotypes

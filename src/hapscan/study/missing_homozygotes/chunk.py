@@ -13,9 +13,9 @@ from hapscan.arrays import Bools, Bytes, Floats, Ints
 from hapscan.haplotypes.calls import HET, HOM_ALT, HOM_REF, MISSING
 from hapscan.scan.every_haplotype.deficits import N_STEPS, Deficits, DeficitScanner
 from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.every_haplotype.walk import walk
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.phased import PhasedRun
-from hapscan.study.genotypes.variant_qc import blocks
 from hapscan.study.missing_homozygotes import stored
 from hapscan.study.scanning.chunk import Chunk
 
@@ -32,13 +32,18 @@ def _are_short(counts: Floats) -> Bools:
     return ((observed <= SHORT_SHARE * expected) & (special.pdtr(observed, expected) < _SHORT_P)).any(axis=1)
 
 
-def without_say(run: PhasedRun, block: slice, is_short: Bools) -> tuple[Bytes, Bools | None]:
-    """The block's alleles and unknown calls, with each short SNP the same in all."""
-    alleles, unknown = run.alleles(block), run.unknown(block)
-    alleles[is_short[block]] = 0
-    if unknown is not None:
-        unknown[is_short[block]] = False
-    return alleles, unknown
+class _WithoutShortSnps:
+    """A run of SNPs in which each short one is the same in all."""
+
+    def __init__(self, run: PhasedRun, is_short: Bools) -> None:
+        self._run, self._is_short, self.n_snps, self.n_chromosomes = run, is_short, run.n_snps, run.n_chromosomes
+
+    def alleles(self, snps: slice) -> Bytes:
+        return self._run.alleles(snps) * ~self._is_short[snps, None]
+
+    def unknown(self, snps: slice) -> Bools | None:
+        unknown = self._run.unknown(snps)
+        return None if unknown is None else unknown & ~self._is_short[snps, None]
 
 
 def limits_for(max_snps: int) -> Limits:
@@ -75,12 +80,9 @@ class DeficitChunk:
         n_samples, is_short = len(self.chunk.samples), _are_short(self.chunk.qc.genome.counts(snps))
         offset = sum(map(len, self.snps)) - n_before
         scanner = DeficitScanner(n_samples, self.trios, limits_for(self.max_snps))
-        for block in blocks(n_before, n_samples):
-            scanner.pass_over(*without_say(run, block, is_short))
-        for block in blocks(len(snps) - n_before, n_samples):
-            own = slice(n_before + block.start, n_before + block.stop)
-            self._keep(scanner.scan(*without_say(run, own, is_short)), run, np.arange(own.start, own.stop), offset)
-            self.chunk.meter.add(own.stop - own.start)
+        for block in walk(_WithoutShortSnps(run, is_short), phased.own, [scanner]):
+            self._keep(scanner.scan(block.alleles, block.unknown), run, np.r_[block.snps], offset)
+            self.chunk.meter.add(len(block.alleles))
         for place in n_before + np.flatnonzero(is_short[n_before:]):
             scanner, alone = DeficitScanner(n_samples, self.trios, limits_for(1)), slice(place, place + 1)
             self._keep(scanner.scan(run.alleles(alone), run.unknown(alone)), run, np.array([place]), offset)

@@ -1,6 +1,5 @@
 """Who carries each region's haplotypes: carriers.tsv, and the summaries that the plots draw."""
 
-from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 
 from hapscan.arrays import Calls, Ints
 from hapscan.errors import FitError
-from hapscan.haplotypes.likeliest import likeliest_pairs, probability_of
+from hapscan.haplotypes.calls import MISSING
+from hapscan.haplotypes.likeliest import has_heterozygote, likeliest_pairs, probability_of, with_pure_lines
 from hapscan.haplotypes.region_em import phase_samples
 from hapscan.io.results.region import Region, Snp
 from hapscan.io.results.small_tables import write_columns
@@ -17,10 +17,12 @@ from hapscan.io.samples import Samples
 from hapscan.report.data.carriers import Carriers, carrier_plots
 from hapscan.report.data.trait_groups import Json, summary_for
 from hapscan.stats.null import NullModel
+from hapscan.study.genotypes.scanned import Genotypes
+from hapscan.study.genotypes.zygosity import INBRED_RATIO, Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import read_region_arrays
-from hapscan.study.scanning.trait_scan import TraitScan
+from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.sequence.choice import ranks_of
 
 
@@ -54,22 +56,18 @@ class TraitCarriers:
         self._last_model = lru_cache(1)(self._model_on)
 
     @cached_property
-    def _scan(self) -> TraitScan:
-        return TraitScan(self.plan, self.trait)
+    def _genotypes(self) -> Genotypes:
+        return read_genotypes(self.plan, self.trait)
 
-    def _snp_rows(self, chromosome: int, snps: list[Snp]) -> Iterator[int]:
-        """Several SNPs may share a position, or a name."""
-        scan = self._scan
-        on_it = np.flatnonzero(scan.snps["chromosome"] == chromosome)
-        positions = scan.snps["position"][on_it]
-        for snp in snps:
-            rows = on_it[positions == snp.position]
-            known_as = zip(*(scan.genome.strings(scan.snps[rows], key) for key in ("id", "ref", "alt")), strict=True)
-            yield int(rows[list(known_as).index((snp.name, *snp.alleles))])
+    @cached_property
+    def _are_inbred(self) -> bool:
+        return Zygosity(self.plan, self.fitted.samples).heterozygosity() < INBRED_RATIO
 
     def _calls_as_given(self, chromosome: int, snps: list[Snp]) -> Calls:
-        rows = list(self._snp_rows(chromosome, snps))
-        return self._scan.genome.calls(self._scan.snps[rows], self.plan.config.scan.use_phase)
+        """Several SNPs may share a position, or a name."""
+        places = (np.r_[self._genotypes.rows_between(chromosome, snp.position, snp.position)] for snp in snps)
+        pairs = zip(places, snps, strict=True)
+        return self._genotypes.calls([rows[self._genotypes.described(rows).index(snp)] for rows, snp in pairs])
 
     def of(self, region: Region) -> Carriers:
         arrays, lead = read_region_arrays(self.plan, self.trait, region), region.lead_haplotype
@@ -78,13 +76,23 @@ class TraitCarriers:
         else:
             # Of a window too long for the EM, one SNP stands in as the lead haplotype.
             snps, code = lead.snps, _code(lead.alleles)
-        phasing = phase_samples(self._calls_as_given(region.chromosome, snps) if arrays.calls is None else arrays.calls)
+        calls = arrays.calls
+        if calls is None or region.led_by_haplotype:
+            calls = self._calls_as_given(region.chromosome, snps)
+        phasing = as_given = phase_samples(calls)
+        if region.led_by_haplotype and arrays.calls is not None:
+            phasing = phase_samples(arrays.calls)
+        # Calls that were phased along the whole chromosome are not certain for that.
         pairs = likeliest_pairs(phasing)
-        if region.led_by_haplotype:
-            # These calls were phased along the whole chromosome, which does not make their phase certain.
-            as_given = phase_samples(self._calls_as_given(region.chromosome, snps))
-            pairs = pairs._replace(probability=probability_of(as_given, pairs))
-        return Carriers(snps, phasing, pairs, code, arrays.copies, arrays.is_unknown)
+        pairs = pairs._replace(probability=probability_of(as_given, pairs))
+        # Filled in as an outbred sample's would be, a missing call would make a line heterozygous.
+        copies, is_filled = arrays.copies, (calls == MISSING).any(axis=0) | (arrays.copies.round() == 1)
+        if (is_line := is_filled & ~has_heterozygote(calls)).any():
+            is_line &= self._are_inbred | ~self._genotypes.diploids(region.chromosome)
+            pairs = with_pure_lines(pairs, as_given, is_line)
+            is_pure = is_line & ~has_heterozygote(self._calls_as_given(region.chromosome, lead.snps))
+            copies = np.where(is_pure & (copies.round() == 1), 2.0 * (pairs.first == code), copies)
+        return Carriers(snps, phasing, pairs, code, copies, arrays.is_unknown)
 
     def _model_on(self, chromosome: str) -> NullModel | None:
         try:

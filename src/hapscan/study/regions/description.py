@@ -1,36 +1,35 @@
-"""One region that is listed: its lead, its record, and its values for each sample."""
+"""The record of a region that is listed, and the values for each sample that its follow-ups and plots need."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Ints
-from hapscan.io.results.region import EffectForm, Evidence, FurtherSignal, LeadWindow, Linkage, Region
+from hapscan.arrays import Calls, Floats, Ints
+from hapscan.haplotypes.calls import MAX_WINDOW_SNPS, MISSING, REF_ALT
+from hapscan.io.results.region import FurtherSignal, LeadFacts, LeadWindow, Linkage, Region
 from hapscan.io.results.scan_tables import test_names
-from hapscan.scan.regions import Candidate
+from hapscan.private import FEWEST_SHOWN
+from hapscan.scan.every_haplotype.signals import telling_snps
+from hapscan.scan.model import Model, centred
+from hapscan.scan.regions import Candidate, normal_z
 from hapscan.study import paths
-from hapscan.study.genotypes.markers import filled_counts
-from hapscan.study.regions import followup_inputs
-from hapscan.study.regions.choice import JudgedScan
-from hapscan.study.regions.chromosome_tests import ChromosomeModels
-from hapscan.study.regions.effect_form import judged_form
-from hapscan.study.regions.exact_leads import exact_snp_test, leads_of, make_exact, solve_together
-from hapscan.study.regions.given_snps import GivenSnps, chosen_snps, given_snps
-from hapscan.study.regions.independence import ExaminedRegion, Signal
-from hapscan.study.regions.lead_haplotype import (
-    LeadHaplotypes,
-    TestedHaplotype,
-    lead_facts,
-    tested,
-)
+from hapscan.study.genotypes.scanned import Genotypes, Haplotype
+from hapscan.study.regions.effect_form import has_two, judged_form
+from hapscan.study.regions.independence import Examined
+from hapscan.study.regions.search import Lead, Search, leads_of, most_associated
 from hapscan.study.regions.stored import RegionArrays
 from hapscan.study.regions.surroundings import Surroundings
-from hapscan.study.scanning.trait_scan import Lead, TraitScan
 from hapscan.study.sequence.choice import Carried, Chooser
 
 _LD_SNPS = 40
+_REGIONS_AT_ONCE = 40
+# Of the single SNPs that a lead is tested against.
+_ENTRY_MLOG10P, _MOST_CHOSEN = 4.0, 10
+_MOST_CANDIDATES, _FEWEST_CANDIDATES, _MOST_CALLS = 900, 150, 3e7
+# Further off, a SNP is a candidate if it tags the lead this well and shows some association itself.
+_TAGGING_R2, _LEAST_MLOG10P = 0.02, 2.0
 
 
 def as_printed(mlog10p: float) -> float | None:
@@ -38,167 +37,209 @@ def as_printed(mlog10p: float) -> float | None:
     return None if np.isnan(mlog10p) else round(float(mlog10p), 6) + 0.0
 
 
-def _name(scan: TraitScan, region: Candidate) -> str:
-    return paths.file_name(f"{scan.chromosomes[region.chromosome]}_{region.start}_{region.end}")
+def _name(genotypes: Genotypes, place: Candidate) -> str:
+    return paths.file_name(f"{genotypes.chromosomes[place.chromosome]}_{place.start}_{place.end}")
 
 
-def _lead_window(scan: TraitScan, index: int) -> LeadWindow:
-    window = scan.windows[index]
-    first_snp, last_snp = scan.genome.strings(scan.snps_of(window)[[0, -1]])
+def _around_middle(genotypes: Genotypes, rows: Ints, reach: int) -> Ints:
+    middle = rows[len(rows) // 2]
+    near = genotypes.around(middle, middle, reach)
+    return near[near < middle + reach]
+
+
+def _chosen_snps(search: Search, model: Model, lead: Lead, copies: Floats, best_snp: int) -> list[int]:
+    """Those that forward selection picks near a lead, and among the best of its chromosome, where LD is long.
+
+    `copies` are of the region's lead haplotype, by which the SNPs in LD with it are known.
+    """
+    genotypes, mlog10p = search.genotypes, search.genotypes.snps["additive"]
+    count = int(np.clip(_MOST_CALLS / len(copies), _FEWEST_CANDIDATES, _MOST_CANDIDATES)) // 3
+    near = np.union1d(_around_middle(genotypes, search.snps_of(lead), count), [best_snp])
+    own = genotypes.chromosome_rows(genotypes.chromosome_of(best_snp))
+    far = np.setdiff1d(own.start + np.flatnonzero(mlog10p[own] >= _LEAST_MLOG10P), near)
+    rows = np.union1d(near, far[np.argsort(-mlog10p[far], kind="stable")[:count]])
+    counts, copies = genotypes.counts(rows), copies - copies.mean()
+    squares = np.vecdot(counts, counts) - counts.sum(axis=1) ** 2 / len(copies)
+    kept = np.isin(rows, near) | (
+        (counts @ copies) ** 2 / np.maximum(squares * (copies @ copies), 1e-12) >= _TAGGING_R2
+    )
+    if not kept.all():
+        rows, counts = rows[kept], counts[kept]
+    if search.form_of(lead) == "recessive":
+        # A typed cause would show in the homozygotes of one of its alleles.
+        rows, counts = np.tile(rows, 3), np.vstack([counts, has_two(counts), has_two(2 - counts)])
+    # The region's own best SNP is always among them, however weak.
+    return list(dict.fromkeys([*rows[model.select(counts, normal_z(_ENTRY_MLOG10P), _MOST_CHOSEN)].tolist(), best_snp]))
+
+
+def _given_snps(search: Search, model: Model, lead: Lead, rows: list[int]) -> float | None:
+    """The lead's test given these SNPs, or None if that model cannot be fitted. NaN where they determine the lead."""
+    columns = [search.genotypes.counts([row])[0] for row in rows]
+    columns += [has_two(counts) for counts in columns if search.form_of(lead) == "recessive"]
+    given = model.given_if_possible(columns)
+    return None if given is None else given.mlog10p(search.tested(lead))
+
+
+def _lead_window(search: Search, lead: Lead) -> LeadWindow:
+    window, names = search.row_of(lead), test_names(search.genotypes.settings)
+    first_snp, last_snp = search.genotypes.ids(search.snps_of(lead)[[0, -1]])
     return LeadWindow(
-        index=index,
+        index=lead.place,
         start=int(window["start"]),
         end=int(window["end"]),
         first_snp=first_snp,
         last_snp=last_snp,
         n_snps=int(window["n_snps"]),
-        mlog10p={test: as_printed(window[test]) for test in test_names(scan.settings)},
+        mlog10p=dict(zip(names, map(as_printed, search.exact.get(lead, window[names].item())), strict=True)),
     )
 
 
-def _linkage(scan: TraitScan, lead: np.void, best: int) -> Linkage:
+def _lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
+    beta, error, mlog10p = (values.item() for values in model.test(lead.column[None])[:3])
+    # Of a linear model's trait. Otherwise, the share of the residuals' variance, which is chi-square over n.
+    explained = normal_z(mlog10p) ** 2 / len(lead.column)
+    if model.family.is_linear:
+        explained = beta**2 * float(lead.column.var() / model.outcome.response.var())
+    numbers = {"beta": beta, "standard_error": error, "mlog10p": mlog10p, "variance_explained": min(explained, 1.0)}
+    # The effect in a few samples would give their trait away.
+    is_shown = np.count_nonzero(lead.column > 0.5) >= FEWEST_SHOWN
+    return LeadFacts(
+        snps=genotypes.described(lead.rows),
+        alleles=lead.alleles.tolist(),
+        n=len(lead.copies),
+        copies=round(float(np.nansum(lead.copies_or_nan))),
+        frequency=float(lead.copies.mean() / 2),
+        homozygotes=int(np.count_nonzero(lead.column == 1)) if lead.form == "recessive" else None,
+        **{name: value if np.isfinite(value) and is_shown else None for name, value in numbers.items()},
+    )
+
+
+def _linkage(genotypes: Genotypes, lead: Ints, best_snp: int) -> Linkage:
     """r squared among the SNPs around the middle of a window or haplotype, with the best SNP always among them."""
-    snps, middle = scan.snps, lead["first"] + lead["n_snps"] // 2
-    near = np.arange(max(middle - _LD_SNPS // 2, 0), min(middle + _LD_SNPS // 2, len(snps)))
-    chosen = snps[np.union1d(near[snps["chromosome"][near] == lead["chromosome"]], [best])]
-    counts = filled_counts(scan.genome, chosen, scan.settings.dosages)
-    counts -= counts.mean(axis=1, keepdims=True)
+    rows = np.union1d(_around_middle(genotypes, lead, _LD_SNPS // 2), [best_snp])
+    counts = centred(genotypes.counts(rows))
     counts /= np.maximum(np.linalg.norm(counts, axis=1, keepdims=True), 1e-12)
     r2 = ((counts @ counts.T) ** 2).round(3)
-    return Linkage(snps=scan.genome.strings(chosen), positions=chosen["position"].tolist(), r2=r2.tolist())
+    return Linkage(snps=genotypes.ids(rows), positions=genotypes.snps["position"][rows].tolist(), r2=r2.tolist())
 
 
-class ListedRegion:
-    """All that a column of regions.tsv may draw on."""
+def _telling_calls(genotypes: Genotypes, haplotype: Haplotype) -> tuple[Ints, Calls, int]:
+    """The few SNPs that tell it from the others; their calls, with the scan's phase; and its code as `focus`."""
+    alleles, is_unknown = genotypes.phased(haplotype.rows).alleles(), haplotype.is_unknown
+    chosen = telling_snps(alleles[:, ~is_unknown.repeat(2)] if is_unknown.any() else alleles, haplotype.alleles)
+    first, second = alleles[chosen, 0::2], alleles[chosen, 1::2]
+    calls = np.where(first == second, first + second, REF_ALT + first).astype(np.int8)
+    calls[:, is_unknown] = MISSING
+    if haplotype.form == "recessive":
+        calls[:, ~genotypes.diploids(genotypes.chromosome_of(haplotype.rows[0]))] = MISSING
+    return haplotype.rows[chosen], calls, sum(int(allele) << j for j, allele in enumerate(haplotype.alleles[chosen]))
 
-    def __init__(
-        self,
-        judged: JudgedScan,
-        models: ChromosomeModels,
-        examined: ExaminedRegion,
-        rank: int,
-        given_polygenes: Mapping[Lead, float],
-    ) -> None:
-        self.judged, self.scan, self.models, self.examined, self.rank = judged, judged.scan, models, examined, rank
-        self.lead, self.candidate = examined.lead(judged), examined.as_led(judged)
-        self._given_polygenes = given_polygenes
-        self.best_snp = self.scan.best_snp(self.candidate)
 
-    @cached_property
-    def _haplotypes(self) -> LeadHaplotypes:
-        return LeadHaplotypes(self.scan, self.models.null, self.lead)
+class _Described:
+    def __init__(self, search: Search, model: Model, region: Examined, is_shown: bool) -> None:
+        self.region, self.lead, self.is_shown = region, region.lead(search), is_shown
+        # With its lead in the place of that kind's best.
+        kind: dict[str, Any] = {"haplotype" if self.lead.is_haplotype else "lead": self.lead.place}
+        self.place = replace(region.place, **kind)
+        self.best_snp = search.best_snp(self.place)
+        if region.signals:
+            self.haplotype, self.form = region.signals[0].haplotype, region.signals[0].form
+        else:
+            haplotypes = search.haplotypes_of(self.lead)
+            self.haplotype = most_associated(model, haplotypes)[0]
+            self.form = judged_form(search.genotypes, model, haplotypes, self.haplotype, self.best_snp)[0]
+        # Wrong calls always add to single SNPs, so of a doubted region the question is not asked.
+        is_asked = not region.doubts and (is_shown or region.signals or region.explained_by)
+        self.snps = _chosen_snps(search, model, self.lead, self.haplotype.copies, self.best_snp) if is_asked else []
 
-    @cached_property
-    def lead_haplotype(self) -> TestedHaplotype:
-        return tested(self.scan, self.models.null, self._haplotypes.strongest)
+    def to_solve(self, search: Search) -> Iterator[Any]:
+        yield from map(search.tested, leads_of(self.place))
+        yield from (search.genotypes.counts([row]) for row in (self.best_snp, *self.snps))
 
-    @cached_property
-    def chosen_snps(self) -> list[int]:
-        """Wrong calls always add to single SNPs, so of a doubted region the question is not asked."""
-        if self.examined.checked.doubts:
-            return []
-        return chosen_snps(
-            self.scan, self.models.for_choosing_snps, self.lead, self._haplotypes.strongest.copies, self.best_snp
-        )
-
-    @cached_property
-    def _followed(self) -> followup_inputs.FollowUpInput:
-        of_lead = followup_inputs.of_haplotype if self.lead.is_haplotype else followup_inputs.of_window
-        return of_lead(self.scan, self.scan.row_of(self.lead))
-
-    def arrays(self) -> RegionArrays:
-        haplotype, polygenic = self.lead_haplotype.haplotype, self.models.polygenic_covariate()
-        further = np.array([signal.haplotype.copies_or_nan for signal in self.examined.signals[1:]])
-        return RegionArrays(
-            haplotype.copies, self._followed.calls, polygenic, haplotype.is_unknown, further, self._to_sequence()
-        )
-
-    def _to_sequence(self) -> Ints | None:
-        scan, haplotype, cause = self.scan, self.lead_haplotype.haplotype, self.region.cause
-        if cause is None:
-            return None
-        chooser = Chooser(scan.genome, scan.snps, lambda rows: scan.phased(scan.snps[rows]), scan.fitted.ranks)
-        return chooser.chosen(Carried(haplotype.rows, haplotype.alleles, haplotype.copies_or_nan, cause))
-
-    def _evidence(self) -> Evidence | None:
-        if not self.scan.settings.haplotypes:
-            return None
-        haplotype, checked = self.lead_haplotype.haplotype, self.examined.checked
-        suspect = checked.suspects[0] if checked.doubts and checked.suspects else None
-        return Surroundings(self.scan, haplotype.rows, haplotype.alleles).evidence(suspect)
-
-    def _effect_form(self) -> EffectForm:
-        if self.examined.signals:
-            return self.examined.signals[0].form
-        return judged_form(self.scan, self.models, self._haplotypes, self.best_snp).facts
-
-    def _further_signal(self, signal: Signal) -> FurtherSignal:
-        return FurtherSignal(
-            is_haplotype=signal.lead.is_haplotype,
-            start=signal.start,
-            end=signal.end,
-            mlog10p=signal.mlog10p,
-            cause=signal.cause,
-            is_recessive=self.scan.is_recessive(signal.lead),
-            mlog10p_given_polygenes=self._given_polygenes.get(signal.lead),
-        )
-
-    @cached_property
-    def region(self) -> Region:
-        """As yet without its cells."""
-        scan, examined, candidate, best = self.scan, self.examined, self.candidate, self.best_snp
-        doubts = list(examined.checked.doubts)
-        given = GivenSnps(np.nan, [])
-        if self.chosen_snps:
-            given = given_snps(scan, self.models, self.lead, self.lead_haplotype.haplotype.column, self.chosen_snps)
-        window, haplotype = candidate.lead, candidate.haplotype
+    def record(self, search: Search, model: Model, rank: int, polygenes: Mapping[Lead, float]) -> Region:
+        """As yet without what only its plots and follow-ups need, and without its cells."""
+        genotypes, region, place, best = search.genotypes, self.region, self.place, self.best_snp
+        window = None if place.lead is None else Lead(False, place.lead)
+        of_best_snp = float(genotypes.snps["additive"][best])
+        if not model.screens_exactly:
+            of_best_snp = model.mlog10p(genotypes.counts([best])[0], is_snp=True)
+        given_snps = _given_snps(search, model, self.lead, self.snps) if self.snps else None
+        given_best = _given_snps(search, model, window, [best]) if window else None
         return Region(
-            name=_name(scan, candidate),
-            rank=self.rank,
-            chromosome=candidate.chromosome,
-            chrom=scan.chromosomes[candidate.chromosome],
-            start=candidate.start,
-            end=candidate.end,
-            significant=self.judged.is_significant(candidate),
-            found_by=self.judged.found_by(candidate),
-            n_significant_windows=candidate.n_significant,
-            explained_by=_name(scan, examined.explained_by) if examined.explained_by else None,
-            n_signals=len(examined.signals),
-            further_signals=[self._further_signal(signal) for signal in examined.signals[1:]],
-            window=None if window is None else _lead_window(scan, window),
-            mlog10p_haplotype=None if haplotype is None else float(scan.haplotype_mlog10p[haplotype]),
+            name=_name(genotypes, place),
+            rank=rank,
+            chromosome=place.chromosome,
+            chrom=genotypes.chromosomes[place.chromosome],
+            start=place.start,
+            end=place.end,
+            significant=search.is_significant(place) and not region.doubts,
+            found_by=search.found_by(place),
+            n_significant_windows=place.n_significant,
+            explained_by=_name(genotypes, region.explained_by) if region.explained_by else None,
+            n_signals=len(region.signals),
+            further_signals=[
+                FurtherSignal(
+                    is_haplotype=signal.lead.is_haplotype,
+                    start=signal.start,
+                    end=signal.end,
+                    mlog10p=signal.mlog10p,
+                    cause=signal.cause,
+                    is_recessive=signal.haplotype.form == "recessive",
+                    mlog10p_given_polygenes=polygenes.get(signal.lead),
+                )
+                for signal in region.signals[1:]
+            ],
+            window=_lead_window(search, window) if window else None,
+            mlog10p_haplotype=None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
             led_by_haplotype=self.lead.is_haplotype,
-            lead_haplotype=lead_facts(scan, self.lead_haplotype),
-            best_snp=scan.genome.strings(scan.snps[[best]])[0],
-            mlog10p_best_snp=as_printed(exact_snp_test(scan, self.models.null, best)),
-            given_snps=given.snps,
-            mlog10p_given_snps=as_printed(given.mlog10p),
-            snps=followup_inputs.described_snps(scan, self._followed.snps),
-            focus=self._followed.focus,
-            ld=_linkage(scan, scan.row_of(self.lead) if window is None else scan.windows[window], best),
-            doubts=doubts,
-            set_aside=[] if doubts else scan.snp_names(examined.checked.suspects),
-            evidence=self._evidence(),
-            mlog10p_given_polygenes=self._given_polygenes.get(self.lead),
-            effect_form=self._effect_form(),
-            cause=examined.signals[0].cause if examined.signals else None,
+            lead_haplotype=_lead_facts(genotypes, model, self.haplotype),
+            best_snp=genotypes.ids([best])[0],
+            mlog10p_best_snp=as_printed(of_best_snp),
+            given_snps=[genotypes.ids([row])[0] for row in self.snps],
+            # No variance is left where the SNPs determine the lead, and then it adds nothing.
+            mlog10p_given_snps=None if given_snps is None else as_printed(np.nan_to_num(given_snps)),
+            mlog10p_given_best_snp=None if given_best is None else as_printed(given_best),
+            doubts=list(region.doubts),
+            set_aside=[] if region.doubts else genotypes.names(region.suspects),
+            mlog10p_given_polygenes=polygenes.get(self.lead),
+            effect_form=self.form,
+            cause=region.signals[0].cause if region.signals else None,
         )
 
+    def shown(self, search: Search, record: Region) -> tuple[Region, RegionArrays]:
+        """With what its plots and follow-ups need."""
+        genotypes, lead, rows, focus = search.genotypes, self.haplotype, search.snps_of(self.lead), None
+        calls: Calls | None
+        if self.lead.is_haplotype:
+            rows, calls, focus = _telling_calls(genotypes, lead)
+        else:
+            calls = genotypes.calls(rows) if len(rows) <= MAX_WINDOW_SNPS else None
+        centre = search.snps_of(leads_of(self.place)[0])
+        added: dict[str, Any] = {"snps": genotypes.described(rows), "focus": focus}
+        added["ld"] = _linkage(genotypes, centre, self.best_snp)
+        if genotypes.settings.haplotypes:
+            suspect = self.region.suspects[0] if record.doubt_snp else None
+            added["evidence"] = Surroundings(genotypes, lead.rows, lead.alleles).evidence(suspect)
+        to_sequence = None
+        if record.cause:
+            chooser = Chooser(genotypes.genome, genotypes.snps, genotypes.phased, genotypes.ranks)
+            to_sequence = chooser.chosen(Carried(lead.rows, lead.alleles, lead.copies_or_nan, record.cause))
+        further = np.array([signal.haplotype.copies_or_nan for signal in self.region.signals[1:]])
+        arrays = RegionArrays(lead.copies, calls, lead.is_unknown, further, to_sequence)
+        return record.model_copy(update=added), arrays
 
-def listed_regions(
-    judged: JudgedScan,
-    models: ChromosomeModels,
-    ranked: list[tuple[int, ExaminedRegion]],
-    given_polygenes: Mapping[Lead, float],
-) -> Iterator[ListedRegion]:
-    """Of one chromosome."""
-    scan, candidates = judged.scan, [examined.as_led(judged) for _, examined in ranked]
-    leads = [lead for candidate in candidates for lead in leads_of(candidate)]
-    # Each is made first, as exact tests could change which kind of lead a region has.
-    regions = deque(ListedRegion(judged, models, examined, rank, given_polygenes) for rank, examined in ranked)
-    solve_together(
-        scan, models.null, leads, [row for region in regions for row in (region.best_snp, *region.chosen_snps)]
-    )
-    make_exact(scan, models.null, leads)
-    while regions:
-        yield regions.popleft()
+
+def described(
+    search: Search, model: Model, by_rank: Mapping[int, Examined], n_shown: int, polygenes: Mapping[Lead, float]
+) -> Iterator[tuple[Region, RegionArrays | None]]:
+    """One chromosome's regions. Those with a rank past `n_shown` get only their rows in the tables."""
+    ranks = list(by_rank)
+    for first in range(0, len(ranks), _REGIONS_AT_ONCE):
+        some = {
+            rank: _Described(search, model, by_rank[rank], rank <= n_shown) for rank in ranks[first:][:_REGIONS_AT_ONCE]
+        }
+        model.prepare(tested for each in some.values() for tested in each.to_solve(search))
+        exact = search.retested(model, [each.place for each in some.values()])
+        for rank, each in some.items():
+            record = each.record(exact, model, rank, polygenes)
+            yield each.shown(exact, record) if each.is_shown else (record, None)

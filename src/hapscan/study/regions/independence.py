@@ -5,33 +5,25 @@ the signals found so far as covariates. The best that stays significant is a sig
 A region's further signals may echo a weaker region that comes later, so at the end each is tested given all the others.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
-from hapscan.io.results.region import Cause, EffectForm
+from hapscan.arrays import Calls, Floats, Ints
+from hapscan.io.results.region import Cause, Doubt, EffectForm, Form
+from hapscan.scan.every_haplotype.profile import Target, coded
 from hapscan.scan.every_haplotype.signals import best_of_stretches
-from hapscan.scan.regions import Candidate
-from hapscan.stats.null import NullModel
-from hapscan.study.genotypes.markers import filled_counts
-from hapscan.study.regions.choice import JudgedScan, handicapped, handicaps, haplotypes_in, standings
-from hapscan.study.regions.chromosome_tests import ChromosomeModels, column_tests, lead_test, window_tests
+from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.model import Model
+from hapscan.scan.regions import Candidate, normal_z
+from hapscan.study.genotypes.cause_interval import Profiler, interval_of, rows_around
+from hapscan.study.genotypes.scanned import Genotypes, Haplotype
 from hapscan.study.regions.doubts.miscalls import suspect_in
-from hapscan.study.regions.doubts.table import Checked
-from hapscan.study.regions.effect_form import SAME_R2, judged_form, r_squared
-from hapscan.study.regions.exact_leads import copies_of_lead, solve_together
-from hapscan.study.regions.lead_haplotype import (
-    Haplotype,
-    LeadHaplotypes,
-    haplotypes_of,
-    most_associated,
-    written_haplotype,
-)
-from hapscan.study.regions.location import located
-from hapscan.study.scanning.trait_scan import Lead, TraitScan
+from hapscan.study.regions.effect_form import CODINGS, SAME_R2, judged_form, r_squared
+from hapscan.study.regions.search import Lead, Search, most_associated
 
 MOST_SIGNALS = 5  # in one region
 _MOST_TRIED = 60  # of a region's windows, and of its haplotypes
@@ -45,130 +37,122 @@ class Signal:
     mlog10p: float  # given the signals before it
     start: int
     end: int
-    columns: Floats  # (columns, samples): the covariates that stand for it; of a haplotype, what is tested first
+    columns: Floats  # (columns, samples): the covariates that stand for it
     form: EffectForm
     haplotype: Haplotype  # the lead itself, or its window's strongest
     cause: Cause | None
 
 
-@dataclass(frozen=True)
-class ExaminedRegion:
-    region: Candidate
-    signals: list[Signal]  # none if it is explained or doubted, or was not examined
+@dataclass(frozen=True, eq=False)
+class Examined:
+    """A region while it is looked into."""
+
+    place: Candidate
+    doubts: Sequence[Doubt] = ()
+    suspects: Sequence[int] = ()  # rows of SNPs whose calls disagree with the haplotypes around them
+    signals: Sequence[Signal] = ()  # none if it is explained or doubted, or was not examined
     explained_by: Candidate | None = None
-    checked: Checked = field(default_factory=Checked)
 
-    def lead(self, judged: JudgedScan) -> Lead:
+    def lead(self, search: Search) -> Lead:
         """The scan's best test here may only echo a stronger region, and then another has taken over."""
-        return self.signals[0].lead if self.signals else judged.lead_of(self.region)
-
-    def as_led(self, judged: JudgedScan) -> Candidate:
-        """With that lead in the place of its kind's best."""
-        lead = self.lead(judged)
-        return (
-            replace(self.region, haplotype=lead.place) if lead.is_haplotype else replace(self.region, lead=lead.place)
-        )
+        return self.signals[0].lead if self.signals else search.lead_of(self.place)
 
 
-def _copies_at(scan: TraitScan, place: int) -> Floats:
-    return written_haplotype(scan, scan.haplotypes[place]).column.astype(np.float32)
+def _located(genotypes: Genotypes, model: Model, lead: Haplotype, form: Form, without: Collection[int]) -> Cause | None:
+    """The interval for a signal's cause. None where the genotypes were not phased."""
+    settings, chromosome = genotypes.settings, genotypes.chromosome_of(lead.rows[0])
+    if not settings.haplotypes:
+        return None
+    has_say = genotypes.diploids(chromosome) if form == "recessive" else True
+    target = Target(model.null.basis[:, 0] * has_say, model.null.residuals, lead.copies, CODINGS[form])
+
+    def chi_squares(copies: Calls) -> Floats:
+        return np.square([normal_z(value) for value in np.nan_to_num(model.screen(coded(copies, target)))])
+
+    rows = np.setdiff1d(rows_around(lead.rows, genotypes.chromosome_rows(chromosome)), list(without))
+    profiler = Profiler(target, Limits(settings.min_copies, settings.max_haplotype_snps), chi_squares)
+    return interval_of(profiler.profile(genotypes.phased(rows), rows, lead.rows), genotypes.snps["position"][rows])
 
 
-class _Region:
-    """What can carry a signal in one region."""
+class _Rivals:
+    """The tests that can carry a signal in one region. `model` is the scan's."""
 
-    def __init__(self, judged: JudgedScan, models: ChromosomeModels, region: Candidate) -> None:
-        self.judged, self.scan, self.models, self.region = judged, judged.scan, models, region
-        self.windows = judged.significant_windows(region, _MOST_TRIED)
-        centred, mlog10p = haplotypes_in(self.scan, region, judged.gap), self.scan.haplotype_mlog10p
-        significant = centred[mlog10p[centred] >= judged.threshold_of(is_haplotype=True)]
-        self.haplotypes = best_of_stretches(significant, standings(self.scan), _MOST_TRIED)
-        if region.haplotype is not None and judged.margins(region)[1] >= 0:
+    def __init__(self, search: Search, model: Model, region: Candidate) -> None:
+        self.search, self.model, self.region, self.best_snp = search, model, region, search.best_snp(region)
+        self.windows, centred = search.significant_windows(region, _MOST_TRIED), search.haplotypes_in(region)
+        significant = centred[search.haplotype_mlog10p[centred] >= search.threshold_of(is_haplotype=True)]
+        self.haplotypes = best_of_stretches(significant, search.standings(), _MOST_TRIED)
+        if region.haplotype is not None and search.margins(region)[1] >= 0:
             self.haplotypes = np.union1d(self.haplotypes, [region.haplotype])
         self.set_aside: list[int] = []
         # Not a cached method: that would refer to this object, and keep its chromosome's model alive.
-        self._copies = cache(partial(_copies_at, self.scan))
+        self._column = cache(lambda place: search.haplotypes_of(Lead(True, place))[0].column.astype(np.float32))
 
     def leave_out(self, snp: int) -> bool:
         """The tests that span a suspect SNP, unless it is significant itself, and so may well be the cause."""
-        if self.judged.is_significant_snp(snp):
+        if self.search.is_significant_snp(snp):
             return False
 
         def without_it(places: Ints, rows: np.ndarray) -> Ints:
             first = rows["first"][places]
             return places[(snp < first) | (snp >= first + rows["n_snps"][places])]
 
-        self.windows = without_it(self.windows, self.scan.windows)
-        self.haplotypes = without_it(self.haplotypes, self.scan.haplotypes)
+        self.windows = without_it(self.windows, self.search.scan.windows)
+        self.haplotypes = without_it(self.haplotypes, self.search.scan.haplotypes)
         self.set_aside.append(snp)
         return True
 
-    def columns_of(self, haplotypes: LeadHaplotypes) -> Floats:
-        """The (columns, samples) copies that stand for a lead."""
-        scan, columns = self.scan, haplotypes.columns
+    def columns_of(self, haplotypes: list[Haplotype]) -> Floats:
+        """The (columns, samples) that stand for a lead with these haplotypes."""
+        columns = np.array(
+            [each.column for each in haplotypes if each.form != "additive"] + [each.copies for each in haplotypes]
+        )
         # Where a typed SNP is the cause, chance may favour a haplotype that tags it imperfectly.
-        counts = filled_counts(scan.genome, scan.snps[[scan.best_snp(self.region)]], scan.settings.dosages)
+        counts = self.search.genotypes.counts([self.best_snp])
         return np.vstack([columns, counts]) if r_squared(counts[0], columns) >= SAME_R2 else columns
 
-    def signal(self, lead: Lead, mlog10p: float, model: NullModel) -> Signal:
-        """`model` has the stronger signals as covariates."""
-        scan, row = self.scan, self.scan.row_of(lead)
-        haplotypes = LeadHaplotypes(scan, self.models.null, lead)
-        form = judged_form(scan, self.models, haplotypes, scan.best_snp(self.region))
-        columns = np.vstack([self.columns_of(haplotypes), *form.columns])
-        cause = located(scan, model, haplotypes.strongest, form.facts.form, self.set_aside)
-        return Signal(
-            lead, mlog10p, int(row["start"]), int(row["end"]), columns, form.facts, haplotypes.strongest, cause
-        )
+    def signal(self, lead: Lead, mlog10p: float, given: Model) -> Signal:
+        """`given` has the stronger signals as covariates."""
+        genotypes, row, haplotypes = self.search.genotypes, self.search.row_of(lead), self.search.haplotypes_of(lead)
+        strongest = most_associated(self.model, haplotypes)[0]
+        form, further = judged_form(genotypes, self.model, haplotypes, strongest, self.best_snp)
+        columns = np.vstack([self.columns_of(haplotypes), *further])
+        cause = _located(genotypes, given, strongest, form.form, self.set_aside)
+        return Signal(lead, mlog10p, int(row["start"]), int(row["end"]), columns, form, strongest, cause)
 
-    def lead(self, model: NullModel) -> tuple[Lead, float]:
-        """With its -log10 p. As the scan found it, unless that hangs on a suspect SNP. `model` is the scan's."""
-        if self.set_aside and (best := self.best_under(model)):
+    def lead(self) -> tuple[Lead, float]:
+        """With its -log10 p. As the scan found it, unless that hangs on a suspect SNP."""
+        if self.set_aside and (best := self.best_under(self.model)):
             return best
-        lead = self.judged.lead_of(self.region)
-        return lead, self.scan.mlog10p_of(lead)
+        lead = self.search.lead_of(self.region)
+        return lead, self.search.mlog10p_of(lead)
 
-    def best_under(self, model: NullModel, given: Sequence[Floats] = ()) -> tuple[Lead, float] | None:
-        """That which is furthest past its threshold under this model, if any is, with its -log10 p.
-
-        `given` are the model's further covariates.
-        """
-        scan = self.scan
-        tested = []
+    def best_under(self, model: Model) -> tuple[Lead, float] | None:
+        """That which is furthest past its threshold under this model, if any is, with its -log10 p."""
+        search, tops = self.search, list[tuple[float, Lead, float]]()
         if len(self.windows):
-            places = self.models.likeliest_windows(scan, model, self.windows, given)
-            windows = [scan.rows_of(window) for window in scan.windows[places]]
-            tested.append((False, places, window_tests(scan, model, windows)))
+            snps = [search.snps_of(Lead(False, place)) for place in self.windows]
+            top, value = model.best_window(len(snps), lambda k: search.genotypes.window(snps[k]))
+            tops.append((value - search.thresholds.windows, Lead(False, int(self.windows[top])), value))
         if len(self.haplotypes):
-            copies = np.array([self._copies(place) for place in self.haplotypes.tolist()])
-            tested.append((True, self.haplotypes, column_tests(model, copies, scan.settings.saddlepoint).mlog10p))
-        tops: list[tuple[float, Lead, float]] = []
-        for is_haplotype, places, mlog10p in tested:
-            mlog10p = np.nan_to_num(mlog10p).round(6)
-            margins = mlog10p - self.judged.threshold_of(is_haplotype)
-            if is_haplotype:
-                margins = handicapped(margins, handicaps(scan, places))
-            top = int(margins.argmax())
-            margin = margins[top]
-            tops.append((margin, Lead(is_haplotype, int(places[top])), float(mlog10p[top])))
+            mlog10p = np.nan_to_num(model.screen(np.array(list(map(self._column, self.haplotypes.tolist()))))).round(6)
+            margins = mlog10p - search.threshold_of(is_haplotype=True)
+            # Those that pass still do so with their handicap, and in the same order among their kind.
+            less = np.maximum(margins - search.handicaps(self.haplotypes), 1e-3 * margins)
+            top = int((margins := np.where(margins > 0, less, margins)).argmax())
+            tops.append((margins[top], Lead(True, int(self.haplotypes[top])), float(mlog10p[top])))
         for _, lead, value in sorted(tops, reverse=True):
-            threshold = self.judged.threshold_of(lead.is_haplotype)
-            if model.solved and value >= scan.near_miss * threshold:
+            threshold = search.threshold_of(lead.is_haplotype)
+            if not model.screens_exactly and value >= search.near_miss * threshold:
                 # If it passes, it becomes a covariate, and so may the region's best SNP.
-                solve_together(scan, model, [lead], [scan.best_snp(self.region)])
-                copies = copies_of_lead(scan, lead)
-                value = round(lead_test(scan, model, lead, copies), 6)
+                model.prepare(chain([tested := search.tested(lead)], search.genotypes.counts([self.best_snp])))
+                value = round(model.mlog10p(tested), 6)
             if value >= threshold:
                 return lead, value
         return None
 
-    def suspect_of(self, lead: Lead, model: NullModel) -> int | None:
-        if not self.scan.settings.haplotypes:
-            return None
-        return suspect_in(self.judged, most_associated(self.scan, model, haplotypes_of(self.scan, lead)))
 
-
-def _covariates(signals: list[Signal], region: Candidate) -> list[Floats]:
+def _covariates(signals: Sequence[Signal], region: Candidate) -> list[Floats]:
     """Those of the nearest signals, as many as the samples can bear."""
     columns: list[Floats] = []
     for signal in sorted(signals, key=lambda signal: max(signal.start - region.end, region.start - signal.end)):
@@ -179,61 +163,53 @@ def _covariates(signals: list[Signal], region: Candidate) -> list[Floats]:
     return columns
 
 
-def _signals_in(region: _Region, models: ChromosomeModels, stronger: list[Signal]) -> list[Signal]:
-    signals = [] if stronger else [region.signal(*region.lead(models.null), models.null)]
+def _signals_in(rivals: _Rivals, stronger: list[Signal]) -> list[Signal]:
+    search, model = rivals.search, rivals.model
+    signals = [] if stronger else [rivals.signal(*rivals.lead(), model)]
     while len(signals) < MOST_SIGNALS:
-        given = _covariates(stronger + signals, region.region)
-        if (model := models.given(given)) is None:
+        if (given := model.given_if_possible(_covariates(stronger + signals, rivals.region))) is None:
             # Nothing can be shown to explain the region, so it stands.
-            return signals or [region.signal(*region.lead(models.null), models.null)]
-        found = region.best_under(model, given)
+            return signals or [rivals.signal(*rivals.lead(), model)]
+        found = rivals.best_under(given)
         if found is None or any(found[0] == signal.lead for signal in signals):
             break
-        lead, mlog10p = found
         # The doubts were about the region's lead, and a further signal can be a miscall too.
-        suspect = region.suspect_of(lead, model) if signals else None
-        if suspect is None or not region.leave_out(suspect):
-            signals.append(region.signal(lead, mlog10p, model))
+        suspect = suspect_in(search, given, most_associated(given, search.haplotypes_of(found[0]))) if signals else None
+        if suspect is None or not rivals.leave_out(suspect):
+            signals.append(rivals.signal(*found, given))
     return signals
 
 
-def _explainer(region: _Region, stronger: list[ExaminedRegion], model: NullModel) -> Candidate:
+def _explainer(rivals: _Rivals, stronger: list[Examined]) -> Candidate:
     """The region whose signals account for most of this one's lead's fitted effect."""
     if len(stronger) == 1:
-        return stronger[0].region
-    columns = region.columns_of(LeadHaplotypes(region.scan, model, region.lead(model)[0]))
+        return stronger[0].place
+    columns = rivals.columns_of(rivals.search.haplotypes_of(rivals.lead()[0]))
     centred = columns - columns.mean(axis=1, keepdims=True)
-    effect = np.linalg.lstsq(centred.T, model.residuals)[0] @ centred
+    effect = np.linalg.lstsq(centred.T, rivals.model.null.residuals)[0] @ centred
     shares = [r_squared(effect, np.vstack([signal.columns for signal in each.signals])) for each in stronger]
-    return stronger[int(np.argmax(shares))].region
+    return stronger[int(np.argmax(shares))].place
 
 
-def _stays_significant(judged: JudgedScan, model: NullModel, signal: Signal) -> bool:
-    mlog10p = lead_test(judged.scan, model, signal.lead, signal.columns[0])
-    return mlog10p >= judged.threshold_of(signal.lead.is_haplotype)
-
-
-def _without_echoes(
-    judged: JudgedScan, models: ChromosomeModels, examined: list[ExaminedRegion]
-) -> list[ExaminedRegion]:
+def _without_echoes(search: Search, model: Model, examined: list[Examined]) -> list[Examined]:
     signals = [signal for each in examined for signal in each.signals]
     for each in reversed(examined):
         for further in reversed(each.signals[1:]):
             others = [signal for signal in signals if signal is not further]
-            model = models.given(_covariates(others, each.region))
-            if model is not None and not _stays_significant(judged, model, further):
+            given, lead = model.given_if_possible(_covariates(others, each.place)), further.lead
+            if given and not given.mlog10p(search.tested(lead)) >= search.threshold_of(lead.is_haplotype):
                 signals = others
     return [replace(each, signals=[signal for signal in each.signals if signal in signals]) for each in examined]
 
 
-def examine(judged: JudgedScan, models: ChromosomeModels, regions: dict[Candidate, Checked]) -> list[ExaminedRegion]:
-    """`regions` are those of one chromosome that are significant and not doubted, the strongest first."""
-    examined: list[ExaminedRegion] = []
-    for candidate, checked in regions.items():
-        region, independent = _Region(judged, models, candidate), [each for each in examined if each.signals]
-        for suspect in checked.suspects:
-            region.leave_out(suspect)
-        signals = _signals_in(region, models, [signal for each in independent for signal in each.signals])
-        explained_by = None if signals else _explainer(region, independent, models.null)
-        examined.append(ExaminedRegion(candidate, signals, explained_by, Checked(suspects=tuple(region.set_aside))))
-    return _without_echoes(judged, models, examined)
+def examine(search: Search, model: Model, regions: list[Examined]) -> list[Examined]:
+    """With their signals. `regions` are one chromosome's that are significant, the strongest first."""
+    examined: list[Examined] = []
+    for region in regions:
+        rivals, independent = _Rivals(search, model, region.place), [each for each in examined if each.signals]
+        for suspect in region.suspects:
+            rivals.leave_out(suspect)
+        signals = _signals_in(rivals, [signal for each in independent for signal in each.signals])
+        explained_by = None if signals else _explainer(rivals, independent)
+        examined.append(Examined(region.place, (), rivals.set_aside, signals, explained_by))
+    return _without_echoes(search, model, examined)

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from hapscan.arrays import Bools, Calls, Floats, Ints
 from hapscan.io.atomic import atomic
 from hapscan.io.records import UNCHECKED, Record
 from hapscan.io.results.candidates import Ranking
-from hapscan.io.results.region import Doubt, Region
+from hapscan.io.results.region import Cell, Doubt, Region
 from hapscan.study import paths
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.stage import result_of
@@ -25,10 +26,15 @@ class Regions(Record):
     n_independent: int
     n_signals: int  # in the independent regions
     n_standing_out: int | None  # of those signals, from the polygenic background; None without `kinship: auto`
-    doubted: list[list[Doubt]]  # for each doubted region, listed or not
+    doubted: list[list[Doubt]]  # for each doubted region
     checks_not_made: list[str]
     columns: dict[str, str]  # of regions.tsv, with their meanings
-    regions: list[Region]  # those listed, by rank
+    regions: list[Region]  # those with plots and follow-ups, by rank
+    further: list[Region] = Field(default_factory=list)  # the others that reach a threshold, which only the tables list
+
+
+class RegionRows(Record):
+    rows: list[dict[str, Cell]]  # of regions.tsv, each with its chromosome's place in the genome as `chromosome`
 
 
 class Candidates(Record):
@@ -47,7 +53,6 @@ class RegionArrays:
 
     copies: Floats  # of its lead haplotype
     calls: Calls | None = None  # of the SNPs that the follow-ups take, unless those are too many
-    polygenic: Floats | None = None  # stands for the rest of the genome
     is_unknown: Bools | None = None  # the samples whose calls do not tell their copies
     # (signals, samples): the copies of its further signals' haplotypes, or NaN.
     further: Floats = field(default_factory=lambda: np.empty((0, 0)))

@@ -7,9 +7,9 @@ import numpy as np
 from hapscan.arrays import Bytes, Ints
 from hapscan.haplotypes.cohesion import cohesion, match_lengths
 from hapscan.io.results.region import Evidence
+from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.variant_qc import blocks
 from hapscan.study.regions.sharing import sharing
-from hapscan.study.scanning.trait_scan import TraitScan
 
 _FLANK_SNPS, _LEAST_SHOWN_SHARE = 256, 0.1
 # Chromosomes: of the carriers, and of those that differ at any one SNP; carriers whose matches are sought; others.
@@ -23,25 +23,25 @@ def _evenly(values: Ints, most: int) -> Ints:
     return values if len(values) <= most else values[np.arange(most) * len(values) // most]
 
 
-def _differences(scan: TraitScan, rows: Ints, wanted: Bytes) -> tuple[Ints, Ints, Ints]:
+def _differences(genotypes: Genotypes, rows: Ints, wanted: Bytes) -> tuple[Ints, Ints, Ints]:
     """The chromosomes that are known here, in order of ID; how many alleles differ in each; and where."""
-    run = scan.phased(scan.snps[rows])
+    run = genotypes.phased(rows)
     counts, places = np.zeros(run.n_chromosomes, np.int64), np.zeros(run.n_chromosomes, np.int64)
     for block in blocks(len(rows), run.n_chromosomes):
         differs = run.alleles(block) != wanted[block, None]
         counts += differs.sum(axis=0, dtype=np.uint16)
         # Only a single difference needs its place, and then the sum is the place.
         places += np.einsum("s,sc->c", np.arange(block.start, block.stop, dtype=np.uint16), differs.view(np.uint8))
-    samples = np.argsort(scan.fitted.ranks)
+    samples = np.argsort(genotypes.ranks)
     samples = samples[~run.unknown_samples()[samples]]
     known = np.column_stack([2 * samples, 2 * samples + 1]).ravel()
     return known, counts[known], np.select([counts == 0, counts == 1], [_NOWHERE, places], _SEVERAL)[known]
 
 
 class Surroundings:
-    def __init__(self, scan: TraitScan, rows: Ints, wanted: Bytes, without: Collection[int] = ()) -> None:
+    def __init__(self, genotypes: Genotypes, rows: Ints, wanted: Bytes, without: Collection[int] = ()) -> None:
         """The haplotype has the `wanted` alleles at these `rows` of the SNP array. Those `without` are skipped."""
-        known, counts, places = _differences(scan, rows, wanted)
+        known, counts, places = _differences(genotypes, rows, wanted)
         alike = [np.flatnonzero(places == place) for place in np.unique(places[places != _SEVERAL])]
         # A long haplotype may have none that differs at just one SNP.
         further = np.flatnonzero(places == _SEVERAL)
@@ -51,13 +51,12 @@ class Surroundings:
         self.n_differing = np.bincount(places[places >= 0], minlength=len(rows))
         self.n_carriers = int(np.count_nonzero(places == _NOWHERE))
 
-        on_it = scan.chromosome_rows(int(scan.snps["chromosome"][rows[0]]))
-        before = np.setdiff1d(np.arange(max(rows[0] - _FLANK_SNPS, on_it.start), rows[0]), list(without))
-        after = np.setdiff1d(np.arange(rows[-1] + 1, min(rows[-1] + 1 + _FLANK_SNPS, on_it.stop)), list(without))
+        near = np.setdiff1d(genotypes.around(rows[0], rows[-1], _FLANK_SNPS), list(without))
+        before, after = near[near < rows[0]], near[near > rows[-1]]
         self.rows = np.concatenate([before, rows, after])
         self.inside = slice(len(before), len(before) + len(rows))
-        self.positions = scan.snps["position"][self.rows]
-        self.alleles = scan.phased(scan.snps[self.rows]).alleles_on(self.chromosomes)
+        self.positions = genotypes.snps["position"][self.rows]
+        self.alleles = genotypes.phased(self.rows).alleles_on(self.chromosomes)
 
     def _lengths(self, queries: Ints) -> Ints:
         lengths = match_lengths(self.alleles, self.inside, queries)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,10 +12,8 @@ from hapscan.haplotypes.calls import MISSING
 from hapscan.io.chromosomes import chromosome_key, other_names
 from hapscan.io.genotypes.genome import PLACE, Genome
 from hapscan.io.results.lead_haplotypes import Allele, LeadHaplotype
-from hapscan.study.genotypes import layout
-from hapscan.study.genotypes.chromosome_names import chromosome_codes
+from hapscan.study.genotypes.layout import Run
 from hapscan.study.genotypes.variant_qc import segment_places
-from hapscan.study.plan import Plan
 from hapscan.study.replication.sources import is_numbered
 
 # Why a SNP is left out of its haplotype.
@@ -105,16 +103,16 @@ class Chromosome:
 
 
 class Matcher:
-    def __init__(self, plan: Plan, genome: Genome) -> None:
-        self.plan, self.genome = plan, genome
-        self.runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan)}
-        self.codes = chromosome_codes(plan)
+    def __init__(self, genome: Genome, runs: Sequence[Run], parts: list[str], codes: Mapping[str, str]) -> None:
+        """`runs` are the chromosomes among the genome's `parts`. `codes` are as `other_names` takes them."""
+        self.genome, self.parts, self.codes = genome, parts, codes
+        self.runs = {chromosome_key(run.chromosome): run for run in runs}
         self.chromosome = lru_cache(_PARTS_OF_X)(self._chromosome)
 
     def _chromosome(self, name: str) -> Chromosome:
         if (run := self.runs.get(chromosome_key(name))) is None:
             return Chromosome(self.genome, name, np.empty(0, PLACE))
-        return Chromosome(self.genome, run.chromosome, segment_places(run.segments, self.plan.parts))
+        return Chromosome(self.genome, run.chromosome, segment_places(run.segments, self.parts))
 
     def _our_keys(self, name: str) -> list[str]:
         """Of the chromosomes that another cohort may mean by this name. X may be in several parts, here or there."""

@@ -1,29 +1,22 @@
 """The test of each listed haplotype in this study, and its meta-analysis with the cohorts that list it."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
-from hapscan.arrays import Bools, Floats
+from hapscan.arrays import Bools, Floats, Ints
 from hapscan.haplotypes.phasing.block import BLOCK_SNPS, FLANK_SNPS, phase_block
 from hapscan.haplotypes.unknown_calls import unknown_calls, with_mean_where_unknown
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.results.lead_haplotypes import LeadHaplotype
-from hapscan.io.samples import match
+from hapscan.private import FEWEST_SHOWN
 from hapscan.progress import tracked
+from hapscan.scan.model import TraitModel
 from hapscan.stats.pvalues.meta_analysis import MetaAnalysis, meta_analysis
-from hapscan.study.genotypes.phased import samples_to_phase
-from hapscan.study.genotypes.variant_qc import open_genome
-from hapscan.study.genotypes.zygosity import Zygosity
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.chromosome_tests import column_tests
+from hapscan.study.genotypes.scanned import coded_copies
 from hapscan.study.replication.matching import Chromosome, Match, Matcher
-from hapscan.study.replication.sources import effect_scale, read_sources
-
-FEWEST_COPIES, FEWEST_HOMOZYGOTES = 5, 3
 
 
 @dataclass(frozen=True)
@@ -49,18 +42,26 @@ class Replication:
         """The same for one haplotype, whatever the strand, the REF allele and the chromosome's name in its file."""
         positions = sorted(allele.position for allele in self.theirs.alleles)
         place = chromosome_key(self.match.chromosome), *positions
-        return *place, *self.match.rows, *self.match.is_alt, self.theirs.is_recessive
+        return *place, *self.match.rows, *self.match.is_alt, self.theirs.form
 
 
-class _Tester:
-    def __init__(self, plan: Plan, trait: TraitPlan) -> None:
-        self.scan, self.scale = plan.config.scan, effect_scale(plan.config, trait)
-        fitted, everyone = FittedTrait(plan, trait), samples_to_phase(plan)
-        self.matcher, self.columns = Matcher(plan, open_genome(plan, everyone)), match(fitted.samples, everyone)
-        self.model_on, self.zygosity = lru_cache(1)(fitted.null_model), Zygosity(plan, fitted.samples)
+class Tester:
+    """Of other cohorts' haplotypes, in one trait's samples. `columns` are their places among the matcher's."""
+
+    def __init__(
+        self,
+        matcher: Matcher,
+        columns: Ints,
+        model: TraitModel,
+        diploids: Callable[[str], Bools],
+        scale: str,
+        use_phase: bool,
+    ) -> None:
+        self.matcher, self.columns, self.model, self.diploids = matcher, columns, model, diploids
+        self.scale, self.use_phase = scale, use_phase
 
     def _copies(self, chromosome: Chromosome, found: Match) -> tuple[Floats, Bools]:
-        """Also the samples whose calls do not tell.
+        """Each sample's copies, and a mask of the samples whose calls do not tell them.
 
         The stretch is phased here, as the scan may have left out its variants or not have phased at all.
         """
@@ -68,7 +69,7 @@ class _Tester:
         before, after = np.arange(max(first - FLANK_SNPS, 0), first), np.arange(stop, stop + FLANK_SNPS)
         between = np.arange(first, stop, (stop - first) // BLOCK_SNPS + 1)
         rows = np.unique(np.concatenate([before, between, found.rows, after[after < len(chromosome.snps)]]))
-        calls = chromosome.genome.calls(chromosome.snps[rows], self.scan.use_phase)
+        calls = chromosome.genome.calls(chromosome.snps[rows], self.use_phase)
         places, unknown = np.searchsorted(rows, found.rows), unknown_calls(calls)
         own = phase_block(calls)[places][:, self.columns]
         copies = (own == np.array(found.is_alt)[:, None, None]).all(axis=0).sum(axis=1, dtype=float)
@@ -83,15 +84,14 @@ class _Tester:
         counted = replace(untested, frequency=float(copies.mean() / 2))
         if not copies.any():
             return counted, ["haplotype_absent"]
-        if min(copies[~is_unknown].sum(), (2 - copies[~is_unknown]).sum()) < FEWEST_COPIES:
+        known, is_diploid = copies[~is_unknown], self.diploids(chromosome.name)
+        # The effect in a few samples would give their trait away.
+        if min(np.count_nonzero(known > 0), np.count_nonzero(known < 2)) < FEWEST_SHOWN:
             return counted, ["too_few_copies"]
-        if untested.is_recessive:
-            has_say = ~is_unknown & self.zygosity.diploids(chromosome.name)
-            if np.bincount(copies[has_say] == 2, minlength=2).min() < FEWEST_HOMOZYGOTES:
-                return counted, ["too_few_homozygotes"]
-            copies = with_mean_where_unknown(1.0 * (copies == 2), ~has_say)
-        tests = column_tests(self.model_on(chromosome.name), copies[None], self.scan.saddlepoint, solve=True)
-        beta, error, mlog10p = (float(values[0]) for values in tests)
+        if untested.form == "recessive" and np.count_nonzero(copies[~is_unknown & is_diploid] == 2) < FEWEST_SHOWN:
+            return counted, ["too_few_homozygotes"]
+        tests = self.model.on(chromosome.name).test(coded_copies(copies, untested.form, is_unknown, is_diploid)[None])
+        beta, error, mlog10p = (values.item() for values in tests[:3])
         if not np.isfinite([beta, error, mlog10p]).all():
             return counted, ["no_variance"]
         return replace(counted, beta=beta, standard_error=error, mlog10p=mlog10p), []
@@ -122,10 +122,8 @@ def _pooled(row: Replication, alike: list[Replication]) -> Replication:
     return replace(row, meta=meta_analysis(betas, errors), n_cohorts=len(cohorts))
 
 
-def replicate(plan: Plan, trait: TraitPlan) -> list[Replication]:
+def replicate(tester: Tester, sources: Mapping[str, list[LeadHaplotype]]) -> list[Replication]:
     """In the order of the files and of their rows."""
-    tester = _Tester(plan, trait)
-    sources = read_sources(plan.config, trait.name)
     rows = [row for source, haplotypes in sources.items() for row in tester.of_source(source, haplotypes)]
     alike = defaultdict(list)
     for row in rows:

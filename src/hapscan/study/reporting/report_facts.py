@@ -1,5 +1,7 @@
 """Gather the stamps that the steps left, and write report.html and findings.tsv from them."""
 
+from operator import itemgetter
+
 from hapscan.io.results.findings import write_findings
 from hapscan.io.results.region import Cell
 from hapscan.private import in_full
@@ -16,7 +18,7 @@ from hapscan.study.genotypes.genotype_warnings import study_warnings
 from hapscan.study.missing_homozygotes.stamp import read_search
 from hapscan.study.null.stored import read_null
 from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
-from hapscan.study.regions.stored import Regions, read_candidates, read_fits, read_regions
+from hapscan.study.regions.stored import RegionRows, Regions, read_candidates, read_fits, read_regions
 from hapscan.study.replication.stored import Replicated
 from hapscan.study.reporting.plot_data import PlotData
 from hapscan.study.reporting.redaction import Redaction
@@ -134,11 +136,11 @@ def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> t
     return facts, payloads
 
 
-def _findings(traits: list[TraitFacts]) -> list[dict[str, Cell]]:
+def _findings(plan: Plan, traits: list[TraitPlan]) -> list[dict[str, Cell]]:
     """In genome order, so that a shared locus stands together."""
-    significant = [(trait.name, found) for trait in traits for found in trait.regions if found.region.significant]
-    significant.sort(key=lambda pair: (pair[1].region.chromosome, pair[1].region.start))
-    return [found.region.cells | {"trait": name, "genes": ",".join(found.genes) or None} for name, found in significant]
+    tables = {trait.name: result_of(plan, trait, "region_table", RegionRows).rows for trait in traits}
+    rows = [row | {"trait": name} for name, own in tables.items() for row in own if row["significant"]]
+    return sorted(rows, key=itemgetter("chromosome", "start"))
 
 
 def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
@@ -148,7 +150,8 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
     if plan.config.missing_homozygotes and not search:
         of_search = ["The search for missing homozygotes did not finish. Run the same command again."]
     redaction = Redaction(plan)
-    traits, payloads = _read_traits(plan, [trait for trait in plan.traits if trait.name not in failures], redaction)
+    finished = [trait for trait in plan.traits if trait.name not in failures]
+    traits, payloads = _read_traits(plan, finished, redaction)
     study = Study(
         config=plan.config,
         resolved=redaction.settings,
@@ -164,7 +167,7 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
         traits=traits,
         missing_homozygotes=search,
     )
-    write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(traits))
+    write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(plan, finished))
     write_samples_to_check(plan.path(paths.SAMPLES_TO_CHECK), study)
     write_study_page(plan.path(paths.REPORT), redaction.study(study), payloads)
     return [in_full(line) for line in closing_lines(study)]

@@ -1,17 +1,17 @@
-"""A region's scan, made again without some of its SNPs."""
+"""A region's scan, made again under another model or without some of its SNPs."""
 
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
+from hapscan.io.results.region import Form
 from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.every_haplotype.walk import walk
+from hapscan.scan.model import Model
 from hapscan.scan.regions import Candidate
-from hapscan.study.genotypes.variant_qc import blocks
-from hapscan.study.regions.choice import JudgedScan
-from hapscan.study.regions.chromosome_tests import ChromosomeModels, window_tests
-from hapscan.study.regions.lead_haplotype import Haplotype, most_associated, phased_haplotype, window_haplotypes
+from hapscan.study.genotypes.scanned import Haplotype
+from hapscan.study.regions.search import Lead, Search, most_associated
 
 _MOST_WINDOWS = 60
 
@@ -22,63 +22,50 @@ class Remainder(NamedTuple):
     is_significant: bool
 
 
-def _best_window(
-    judged: JudgedScan, models: ChromosomeModels, region: Candidate, without: Collection[int]
-) -> Remainder | None:
-    scan = judged.scan
-    whole = (scan.rows_of(window) for window in scan.windows[judged.significant_windows(region, _MOST_WINDOWS)])
+def _best_window(search: Search, model: Model, region: Candidate, without: Collection[int]) -> Remainder | None:
+    whole = (search.snps_of(Lead(False, place)) for place in search.significant_windows(region, _MOST_WINDOWS))
     windows = [left for rows in whole if len(left := np.setdiff1d(rows, list(without)))]
     if not windows:
         return None
-    mlog10p = np.nan_to_num(window_tests(scan, models.null, windows))
-    best = int(mlog10p.argmax())
-    haplotypes = most_associated(scan, models.null, window_haplotypes(scan, windows[best]))
-    return Remainder(haplotypes, float(mlog10p[best]), bool(mlog10p[best] >= judged.thresholds.windows))
+    mlog10p = np.nan_to_num(model.screen_windows(map(search.genotypes.window, windows)))
+    haplotypes = most_associated(model, search.genotypes.window_haplotypes(windows[mlog10p.argmax()]))
+    return Remainder(haplotypes, float(mlog10p.max()), bool(mlog10p.max() >= search.thresholds.windows))
 
 
 def _best_haplotype(
-    judged: JudgedScan, models: ChromosomeModels, region: Candidate, without: Collection[int], is_recessive: bool
+    search: Search, model: Model, region: Candidate, without: Collection[int], form: Form
 ) -> Remainder | None:
     """Of those that overlap the region and have their middle in or near it."""
-    scan, longest = judged.scan, judged.scan.settings.max_haplotype_snps
-    on_it, own = scan.chromosome_rows(region.chromosome), scan.rows_between(region.chromosome, region.start, region.end)
-    reach = np.arange(max(own.start - longest, on_it.start), min(own.stop + longest, on_it.stop))
-    rows = np.setdiff1d(reach, list(without))
+    genotypes, settings = search.genotypes, search.genotypes.settings
+    own = genotypes.rows_between(region.chromosome, region.start, region.end)
+    rows = np.setdiff1d(genotypes.around(own.start, own.stop - 1, settings.max_haplotype_snps), list(without))
     n_before = int(np.searchsorted(rows, own.start))
     if n_before == len(rows):
         return None
-    run, positions = scan.phased(scan.snps[rows]), scan.snps["position"][rows]
-    approximation = None if models.null.solved else models.approximation
-    limits, low_rank = Limits(scan.settings.min_copies, longest), approximation.low_rank if approximation else None
-    scanner = HaplotypeScanner([models.null], scan.settings.saddlepoint, limits, 0.0, low_rank)
-    if is_recessive:
-        scanner = scanner.recessive(scan.settings.min_homozygotes)
-        scanner.restart(scan.diploids(region.chromosome))
-    for block in blocks(n_before, run.n_chromosomes):
-        scanner.pass_over(run.alleles(block), run.unknown(block))
-    results = []
-    for block in blocks(len(rows) - n_before, run.n_chromosomes):
-        tested = slice(n_before + block.start, n_before + block.stop)
-        results.append(scanner.scan(run.alleles(tested), positions[tested], run.unknown(tested)).best[:, 0])
+    run, positions = genotypes.phased(rows), genotypes.snps["position"][rows]
+    scanner = model.haplotype_scanner(Limits(settings.min_copies, settings.max_haplotype_snps))
+    if form == "recessive":
+        scanner = scanner.recessive(settings.min_homozygotes)
+        scanner.restart(genotypes.diploids(region.chromosome))
+    blocks = walk(run, slice(n_before, len(rows)), [scanner])
+    best = np.concatenate(
+        [scanner.scan(each.alleles, positions[each.snps], each.unknown).best[:, 0] for each in blocks]
+    )
 
-    best, stops = np.concatenate(results), np.arange(n_before, len(rows)) + 1
+    stops = np.arange(n_before, len(rows)) + 1
     starts = stops - np.maximum(best["n_snps"], 1)
     middles = (positions[starts] + positions[stops - 1]) / 2
-    is_near = (middles >= region.start - judged.gap) & (middles <= region.end + judged.gap)
+    is_near = (middles >= region.start - search.gap) & (middles <= region.end + search.gap)
     mlog10p = np.where(is_near & (positions[starts] <= region.end), best["mlog10p"], 0)
     top = int(mlog10p.argmax())
     if not mlog10p[top]:
         return None
     span = slice(starts[top], stops[top])
-    haplotype = phased_haplotype(scan, rows[span], run.haplotype_on(best["chromosome"][top], span), is_recessive)
-    return Remainder([haplotype], float(mlog10p[top]), bool(mlog10p[top] >= judged.threshold_of(is_haplotype=True)))
+    haplotype = genotypes.haplotype(rows[span], run.haplotype_on(best["chromosome"][top], span), form)
+    return Remainder([haplotype], float(mlog10p[top]), bool(mlog10p[top] >= search.threshold_of(is_haplotype=True)))
 
 
-def remainders(
-    judged: JudgedScan, models: ChromosomeModels, region: Candidate, without: Collection[int]
-) -> list[Remainder]:
-    """Its best haplotype, by each test that the scan made, and its best window. `without` are rows of the SNP array."""
-    tests = (False, True) if judged.scan.tests_recessive else (False,)
-    found = [_best_haplotype(judged, models, region, without, is_recessive) for is_recessive in tests]
-    found.append(_best_window(judged, models, region, without))
-    return [remainder for remainder in found if remainder]
+def remainders(search: Search, model: Model, region: Candidate, without: Collection[int] = ()) -> list[Remainder]:
+    """Its best haplotype, in each form that the scan tested, and its best window. `without` are rows of SNPs."""
+    found = [_best_haplotype(search, model, region, without, form) for form in search.scan.forms]
+    return [remainder for remainder in (*found, _best_window(search, model, region, without)) if remainder]

@@ -1,58 +1,41 @@
 """Each doubt: its code, its check, and what the user is told."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from hapscan.config.study import Config
 from hapscan.io.results.region import Doubt
+from hapscan.scan.model import Model
 from hapscan.scan.regions import Candidate
-from hapscan.study.regions.choice import JudgedScan
-from hapscan.study.regions.chromosome_tests import ChromosomeModels
-from hapscan.study.regions.doubts.miscalls import Verdict, check_miscalls
+from hapscan.study.regions.doubts.miscalls import check_miscalls
+from hapscan.study.regions.search import Search
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(NamedTuple):
     code: str
-    sentence: str  # this and the next may name the {snps}
-    remedy: str
-    verdict: Callable[[JudgedScan, ChromosomeModels, Candidate], Verdict]
-    can_be_made: Callable[[Config], bool]
-    not_made: str
+    text: str  # may name the {snps}
+    # Whether the region is doubted, and the rows of any SNPs that its lead hangs on, though it may stand without them.
+    verdict: Callable[[Search, Model, Candidate], tuple[bool, list[int]]]
 
 
 CHECKS = (
     Check(
         "miscalls",
         "The signal hangs on {snps}, whose calls disagree with the surrounding haplotypes, and is gone without it. "
-        "A few wrong calls would do that.",
+        "A few wrong calls would do that. "
         "Look at the cluster plot of {snps}, or list it in `qc.remove_variants` and run again.",
         check_miscalls,
-        can_be_made=lambda config: config.scan.haplotypes,
-        not_made="The check for miscalled SNPs was not made, as it needs `scan.haplotypes: true`.",
     ),
 )
+UNPHASED = "The check for miscalled SNPs was not made, as it needs `scan.haplotypes: true`."
 
 
-@dataclass(frozen=True)
-class Checked:
-    doubts: tuple[Doubt, ...] = ()
-    suspects: tuple[int, ...] = ()  # rows of the SNP array
-
-
-def checked(judged: JudgedScan, models: ChromosomeModels, region: Candidate) -> Checked:
-    scan, doubts, suspects = judged.scan, [], list[int]()
+def checked(search: Search, model: Model, region: Candidate) -> tuple[list[Doubt], list[int]]:
+    """Its doubts, and the rows of its suspect SNPs."""
+    doubts, suspects = [], []
     for check in CHECKS:
-        if not check.can_be_made(scan.plan.config):
-            continue
-        verdict = check.verdict(judged, models, region)
-        suspects += verdict.suspects
-        if verdict.is_doubted:
-            snps = scan.snp_names(verdict.suspects)
-            text = f"{check.sentence} {check.remedy}".format(snps=" and ".join(snps))
-            doubts.append(Doubt(code=check.code, snps=snps, text=text))
-    return Checked(tuple(doubts), tuple(suspects))
-
-
-def checks_not_made(config: Config) -> list[str]:
-    return [check.not_made for check in CHECKS if not check.can_be_made(config)]
+        is_doubted, rows = check.verdict(search, model, region)
+        suspects += rows
+        if is_doubted:
+            snps = search.genotypes.names(rows)
+            doubts.append(Doubt(code=check.code, snps=snps, text=check.text.format(snps=" and ".join(snps))))
+    return doubts, suspects
