@@ -11,7 +11,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib>=3.9
   - msprime>=1.3.2
-  - numba>=0.64
+  - numba>=0.64,<0.69
   - numpy>=2.4.5
   - openpyxl>=3.1
   - pandas>=2.3.3

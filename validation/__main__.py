@@ -15,6 +15,7 @@ from validation.bounds import BROKEN
 
 # The longest starts first.
 NAMES = [
+    *("shapes", "followups"),
     *("large_herd", "untyped_causes", "recessive", "cause_intervals", "whole_scans", "fair_threshold", "two_solvers"),
     *("unequal_variances", "polygenes", "type_one", "any_trait", "glm_coverage", "tzeng_bondell", "relatives", "au"),
     *("ecm_scalable", "tzeng_zhang", "foulkes", "independent_signals", "glm_families", "approximate_variance"),
@@ -25,8 +26,7 @@ NAMES = [
 def validate(name: str) -> bool:
     began = time.monotonic()
     command = [sys.executable, "-c", f"from validation.{name} import run; print(run())"]
-    # The kernels are then compiled as they are for the workflow's jobs.
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "HAPSCAN_JOB": name}
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False, env=environment)
     if done.returncode:
         return False

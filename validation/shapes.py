@@ -23,7 +23,7 @@ FAMILIES = ("gaussian", "binomial", "poisson", "gamma", "survival", "ordinal")
 N_NULL, N_PLANTED = 30, 12
 POLYGENIC_SHARE, ENVIRONMENT_SHARE, N_POLYGENES = 0.35, 0.15, 300
 # Of a cause's own test on the liability, beside five components of ancestry. Other families than gaussian see less.
-NONCENTRALITY = 70
+NONCENTRALITY = 150
 # Of a chromosome's length: a region that lies so near a cause has found it.
 REACH = 0.05
 

@@ -4,18 +4,14 @@ numba would optimise each function and make its machine code, and then do both a
 kernel has a twin for other kernels to call, which stops short of both. Only what Python calls is finished, and cached.
 """
 
-import os
-import struct
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from llvmlite import ir
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
-from numba.core.runtime import nrtdynmod
 
 from hapscan.kernel_cache import cache_for
 
@@ -68,22 +64,6 @@ class _Kernel(CPUDispatcher):
     def _numba_type_(self) -> Any:
         """What another kernel finds under this one's name."""
         return types.Dispatcher(self._callee)
-
-
-def _plain_count(module: ir.Module, operation: str, *_: Any, **__: Any) -> ir.Function:
-    word = ir.IntType(8 * struct.calcsize("P"))
-    function = ir.Function(module, ir.FunctionType(word, [word.as_pointer()]), name=f"nrt_atomic_{operation}")
-    builder, [counter] = ir.IRBuilder(function.append_basic_block()), function.args
-    count = getattr(builder, operation)(builder.load(counter), word(1))
-    builder.store(count, counter)
-    builder.ret(count)
-    return function
-
-
-# numba counts the references to an array with atomic instructions, which took a seventh of the window scan. Each call
-# from Python gets counters of its own, so our threads share none. A user's parallel loops would, so this is for jobs.
-if os.environ.get("HAPSCAN_JOB"):
-    vars(nrtdynmod)["_define_atomic_inc_dec"] = _plain_count
 
 
 def kernel(function: Callable[..., Result]) -> Callable[..., Result]:

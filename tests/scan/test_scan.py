@@ -177,17 +177,6 @@ def test_no_heritability_ends_at_zero():
     assert fit_polygenic(DenseLikelihood(within_families, x, FAMILIES["gaussian"], kinship)).heritability < 1e-3
 
 
-def test_polygenic_scores_leave_each_sample_out():
-    _, x, y, kinship = sibships(12, "gaussian")
-    fit = fit_polygenic(DenseLikelihood(y, x, FAMILIES["gaussian"], kinship))
-    covariance = np.eye(N) + fit.ratios[0] * kinship
-    left = y - x @ np.linalg.solve(x.T @ np.linalg.solve(covariance, x), x.T @ np.linalg.solve(covariance, y))
-    expected = covariance[0, 1:] @ np.linalg.solve(covariance[1:, 1:], left[1:])
-    assert fit_mixed_null(DenseLikelihood(y, x, FAMILIES["gaussian"], kinship), fit).polygenic_scores[0] == approx(
-        expected
-    )
-
-
 @pytest.mark.parametrize("cases", [3, 6])
 def test_saddlepoint_brings_a_rare_haplotype_to_its_exact_p_value(cases):
     n, carriers = 5000, 40

@@ -9,6 +9,7 @@ from hapscan.arrays import Floats
 from hapscan.errors import FitError, PerfectFitError
 from hapscan.stats.covariance import Covariance, Independent, Related
 from hapscan.stats.families.distributions import Family
+from hapscan.stats.families.newton import newton_maximum
 from hapscan.stats.rank import centred
 
 
@@ -39,8 +40,6 @@ class NullModel:
     relatives: Related | None = None
     family: str = "gaussian"  # its name in the table of families
     low_rank: LowRank | None = None
-    # Among relatives, each sample's linear predictor as predicted from all the others, so without its own trait.
-    polygenic_scores: Floats | None = None
     working: Floats | None = None  # the response of a mixed model's linear working model, less any offset
     is_weighted: bool = False  # each residual is a draw from one law, times the root of the sample's weight
     solved: Covariance | None = None  # where `relatives` is only near P: P itself, which is too dear for a whole scan
@@ -80,36 +79,34 @@ def conditioned(design: Floats) -> Floats:
 
 
 def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) -> GlmFit:
-    """Maximum likelihood by Newton's method with step halving. `design` has full rank and starts with the intercept."""
-    n, k = design.shape
-    design = conditioned(design)
-    predictor = family.link(np.full(n, response.mean())) + offset - offset.mean()
-    level = family.log_density(response, predictor, 1.0).sum()
-    previous = np.inf
-    for _ in range(100):
+    """Maximum likelihood. `design` has full rank and starts with the intercept."""
+    (n, k), columns = design.shape, conditioned(design)
+    start = family.link(np.full(n, response.mean())) + offset - offset.mean()
+
+    def fit_at(coefficients: Floats) -> GlmFit:
+        predictor = start + columns @ coefficients
         mean = family.mean(predictor)
-        weights = family.curvatures(response, mean)
-        score = design.T @ family.scores(response, mean)
-        change = np.linalg.lstsq(design.T @ (design * weights[:, None]), score, rcond=1e-15)[0]
-        pearson = float(np.sum((response - mean) ** 2 / np.maximum(family.variance(mean), 1e-300)) / (n - k))
-        if family.has_dispersion and pearson <= 1e-16 * np.var(response) / weights.mean():
-            break
-        gain = float(score @ change) / (pearson if family.has_dispersion else 1)
-        # Where the mean dwarfs the spread, rounding stops the gain from falling so far.
-        if gain <= 1e-14 or previous <= gain <= 1e-6:
-            if family.is_binary and weights.sum() < 1e-3:
-                break
-            return GlmFit(predictor, mean, pearson)
-        step, previous = design @ change, gain
-        for _ in range(60):
-            trial = family.log_density(response, predictor + step, 1.0).sum()
-            if trial >= level - 1e-10 * abs(level):
-                predictor, level = predictor + step, trial
-                break
-            step /= 2
-    else:
-        raise FitError("the null model did not converge. Look for extreme values, or use fewer covariates.")
-    raise PerfectFitError
+        squares = np.sum((response - mean) ** 2 / np.maximum(family.variance(mean), 1e-300))
+        return GlmFit(predictor, mean, float(squares) / (n - k))
+
+    # So that the test of convergence does not hang on the trait's units.
+    dispersion = fit_at(np.zeros(k)).pearson if family.has_dispersion else 1.0
+    if not dispersion > 0:
+        raise PerfectFitError
+
+    def loglik(coefficients: Floats) -> float:
+        return float(family.log_density(response, start + columns @ coefficients, dispersion).sum())
+
+    def derivatives(coefficients: Floats) -> tuple[Floats, Floats]:
+        mean = family.mean(start + columns @ coefficients)
+        weights = family.curvatures(response, mean) / dispersion
+        return columns.T @ family.scores(response, mean) / dispersion, (columns.T * weights) @ columns
+
+    fit = fit_at(newton_maximum(loglik, derivatives, np.zeros(k)).estimates)
+    is_separated = family.is_binary and family.weights(fit.mean).sum() < 1e-3
+    if is_separated or (family.has_dispersion and fit.pearson <= 1e-16 * dispersion):
+        raise PerfectFitError
+    return fit
 
 
 def weighted_basis(design: Floats, weights: Floats) -> Floats:
@@ -164,5 +161,4 @@ def with_covariates(model: NullModel, design: Floats, added: Floats) -> NullMode
         effect_scale=model.effect_scale * shrinkage,
         residual_df=df,
         relatives=model.relatives.without(directions),
-        polygenic_scores=None,
     )

@@ -16,6 +16,7 @@ from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.stats.mixed.polygenic import fit_polygenic, with_kindreds
 from hapscan.stats.rank import independent_covariates
 from hapscan.stats.unequal_variances import LinearModel
 from hapscan.study import paths
@@ -23,14 +24,9 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
-from hapscan.study.null.relatedness import (
-    Remarks,
-    accuracy_warnings,
-    fit_kindreds,
-    fit_kinship,
-    given_kinship,
-)
+from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
 from hapscan.study.null.shared import SharedArrays
+from hapscan.study.null.solvers import likelihood
 from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, TraitKinship
 from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.study.null.variances import Variances, variances_of
@@ -90,8 +86,8 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     began, config, family = time.monotonic(), plan.config, TRAIT_FAMILIES[trait.family].load()
     meter = Meter(3, "stages of the fit ended", stop=0.3)
     data, samples, predicted = _final_samples(plan, trait, folder)
-    remarks = Remarks(notes=[], warnings=list(data.warnings))
-    kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples)
+    remarks, n_pcs = Remarks(notes=[], warnings=list(data.warnings)), trait.model.n_pcs
+    kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples, n_pcs)
     table = analysed.table
     meter.add()
     outcome = analysed.outcome()
@@ -99,21 +95,21 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     summary = family.summary(outcome)
     as_scanned = _with_a_prediction(design, folder) if predicted else design
     fitted = family.describe(outcome, as_scanned, related=kinship is not None)
-    fit = None if kinship is None else fit_kinship(outcome, design, kinship)
+    fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
     meter.add()
     variances = Variances(None, [], Description())
     if config.traits[trait.name].variance != "constant" and _takes_variances(trait):
         response, distribution = family.mixed_form(outcome, design)
         model = LinearModel(response, as_scanned, kinship.matrix if kinship else None, outcome.groups)
-        pcs = table.iloc[:, data.table.shape[1] :].to_numpy(float)[:, : config.pcs]
+        pcs = table.iloc[:, data.table.shape[1] :].to_numpy(float)[:, :n_pcs]
         variances = variances_of(data, model, distribution.weights(response), fit.ratios[0] if fit else 1.0, pcs)
     if variances.factors is not None:
         outcome = replace(outcome, precisions=variances.factors * (1 if data.weights is None else outcome.precisions))
-        fit = None if kinship is None else fit_kinship(outcome, design, kinship)
+        fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
     meter.add()
     mixed = None
     if kinship is not None and fit:
-        fit = fit_kindreds(outcome, design, kinship, fit, remarks) if config.is_surveyed else fit
+        fit = with_kindreds(likelihood(outcome, design, kinship.matrix), fit) if config.is_surveyed else fit
         stored.save_arrays(folder / stored.POLYGENIC, ratios=fit.ratios, predictor=fit.predictor, kindreds=fit.kindreds)
         mixed = kinship.store(fit, outcome, design, folder)
         remarks.warnings.extend(accuracy_warnings(mixed))

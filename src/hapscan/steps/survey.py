@@ -34,6 +34,8 @@ _MOST_ON_ONE = 0.9
 # Of a lone chromosome. Under the first, LD cannot be told from ancestry; and under the second, from relatives.
 _LEAST_SPAN, _SHORT_SPAN = 500_000, 10_000_000
 _TRAITS_AT_ONCE = 64
+# A lone chromosome's mixed model absorbs true effects too, so these numbers of components are tried in its place.
+_COUNTS_OF_PCS = (2, 4, 10)
 
 
 @dataclass(frozen=True)
@@ -83,17 +85,17 @@ class _Surveyor:
         may_copy = TRAIT_FAMILIES[data.family].values != "two labels"
         return Duplicates(data.samples, names, first, copied_records(first, data.outcome().response, order) & may_copy)
 
-    def _ready(self, trait: TraitPlan, data: TraitData, duplicates: Duplicates) -> _Ready:
+    def _ready(self, trait: TraitPlan, data: TraitData, duplicates: Duplicates, n_pcs: int) -> _Ready:
         data = data.subset(~duplicates.copies, "")
         require_enough(data)
-        analysed = as_analysed(self.plan, trait, data, self.study.subset(data.samples))
+        analysed = as_analysed(self.plan, trait, data, self.study.subset(data.samples), self.plan.config.pcs + n_pcs)
         # Weights that are wrong would pass for structure.
         outcome = replace(analysed.outcome(), precisions=None)
         design = null_design(analysed.covariates, outcome.groups)[0]
         residuals = TRAIT_FAMILIES[trait.family].load().null_model(outcome, design).residuals
         return _Ready(trait.keys["survey"], duplicates, data.samples, design, outcome.groups, residuals)
 
-    def _to_measure(self, traits: list[TraitPlan], found: dict[str, Survey]) -> Iterator[_Ready]:
+    def _to_measure(self, traits: list[TraitPlan], n_pcs: int, found: dict[str, Survey]) -> Iterator[_Ready]:
         """The others go straight into `found`."""
         for trait in tracked(traits, "traits looked at"):
             data = after_sample_qc(self.plan, trait)[0]
@@ -103,12 +105,12 @@ class _Surveyor:
                 if self.plan.config.kinship == ALWAYS:
                     found[trait.keys["survey"]] = survey_from(duplicates, None, self.n_markers, self.is_one_chromosome)
                 else:
-                    yield self._ready(trait, data, duplicates)
+                    yield self._ready(trait, data, duplicates, n_pcs)
             except FitError:
                 # Its null model will fail in the same way, and say why, while the other traits go on.
-                found[trait.keys["survey"]] = Survey(is_needed=self.plan.config.kinship == ALWAYS)
+                found[trait.keys["survey"]] = Survey(is_needed=self.plan.config.kinship == ALWAYS or n_pcs > 0)
 
-    def _measured(self, traits: list[_Ready]) -> Iterator[tuple[str, Survey]]:
+    def _measured(self, traits: list[_Ready], n_pcs: int) -> Iterator[tuple[str, Survey]]:
         shared = traits[0]
         samples = self.study.subset(shared.samples)
         genome, ranks = open_genome(self.plan, samples), np.argsort(np.argsort(samples.names(), kind="stable"))
@@ -117,16 +119,24 @@ class _Surveyor:
         residuals = np.array([trait.residuals for trait in traits])
         likenesses = likeness_of(parts, projection, residuals, ranks, is_short=self.span < _SHORT_SPAN)
         for trait, likeness in zip(traits, likenesses, strict=True):
-            yield trait.key, survey_from(trait.duplicates, likeness, self.n_markers, self.is_one_chromosome)
+            yield trait.key, survey_from(trait.duplicates, likeness, self.n_markers, self.is_one_chromosome, n_pcs)
+
+    def _given_pcs(self, traits: list[TraitPlan], n_pcs: int) -> dict[str, Survey]:
+        """Beyond any that the user asks for."""
+        found: dict[str, Survey] = {}
+        for _, alike in groupby(self._to_measure(traits, n_pcs, found), _Ready.but_for_trait):
+            while some := list(islice(alike, _TRAITS_AT_ONCE)):
+                found.update(self._measured(some, n_pcs))
+        return found
 
     def surveys(self, traits: list[TraitPlan]) -> dict[str, Survey]:
         is_asked = self.plan.config.kinship == ALWAYS
         if self.n_markers < FEWEST_MARKERS or (self.span < _LEAST_SPAN and not is_asked):
             return {trait.keys["survey"]: Survey(is_needed=True) if is_asked else NOTHING_TO_SEE for trait in traits}
-        found: dict[str, Survey] = {}
-        for _, alike in groupby(self._to_measure(traits, found), _Ready.but_for_trait):
-            while some := list(islice(alike, _TRAITS_AT_ONCE)):
-                found.update(self._measured(some))
+        found = self._given_pcs(traits, 0)
+        for n_pcs in _COUNTS_OF_PCS if self.is_one_chromosome and not is_asked else ():
+            in_need = [trait for trait in traits if found[trait.keys["survey"]].is_needed]
+            found |= {key: survey for key, survey in self._given_pcs(in_need, n_pcs).items() if not survey.is_needed}
         return found
 
 

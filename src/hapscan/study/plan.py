@@ -38,6 +38,7 @@ class Survey(BaseModel):
 
     is_needed: bool = False  # a mixed model
     is_one_chromosome: bool = False
+    n_pcs: int = 0  # that serve in its place
     duplicates: list[int] = []  # of the study's samples: those to leave out
     notes: list[str] = []
     warnings: list[str] = []
@@ -47,6 +48,7 @@ class ModelPlan(BaseModel):
     """All of a survey's findings that a trait's results depend on."""
 
     solver: SolverName | None = None  # of its mixed model
+    n_pcs: int = 0
     holds_tested_snps: bool = False  # whether a kinship matrix that is built from the SNPs does
     duplicates: list[int] = []
     obstacle: str | None = None  # why it cannot have the mixed model that it needs

@@ -116,12 +116,6 @@ def test_a_regions_leads_and_conditional_tests_are_exact(trait, plans):
     assert row.mlog10p_given_polygenes == approx(put_back, rel=1e-3)
 
 
-def test_a_samples_polygenic_score_is_its_prediction_from_the_others(plans):
-    theirs, ours = (FittedTrait(plan, plan.trait("level")).null_model("1").polygenic_scores for plan in plans.values())
-    assert ours == approx(theirs, abs=0.25 * theirs.std())
-    assert np.corrcoef(ours, STUDY.table.level)[0, 1] == approx(np.corrcoef(theirs, STUDY.table.level)[0, 1], abs=0.02)
-
-
 def test_results_depend_on_neither_the_order_of_samples_nor_the_ref_allele_nor_other_traits(plans, tmp_path):
     rng = np.random.default_rng(0)
     changed = run(STUDY.take(samples=rng.permutation(N)).swapped(rng.random(4 * SNPS) < 0.5), tmp_path)

@@ -105,6 +105,6 @@ def test_counts_take_kinship_an_offset_and_a_further_covariate(tmp_path):
     study.table["exposure"] = np.linspace(0, 0.5, N)
     trait = fitted(study, tmp_path, {"count": {"family": "poisson", "offset": "exposure"}}, kinship="auto")
     assert trait.facts.regression == "negative binomial"
-    assert np.corrcoef(trait.null_model("1").polygenic_scores, study.table.y)[0, 1] > 0.1
+    assert trait.facts.mixed.heritability > 0.05
     model = trait.null_fit("1").given([study.calls[0] * 1.0])
     assert (model.family, model.residuals @ study.calls[0]) == ("poisson", approx(0, abs=1e-8))

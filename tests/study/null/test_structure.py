@@ -57,7 +57,7 @@ def test_automatic_kinship_leaves_out_the_tested_chromosome(tmp_path):
     assert first_window(plan, "2") == literal(80, relationship(STUDY.calls[:80]), ratio)
     assert first_window(plan, "X") == literal(144, whole, ratio)
     (fit,) = read_fits(plan, plan.traits[0], "glm").values()
-    assert "polygenic_score" in fit["coefficients"]
+    assert fit["allows_for"] == ["kinship"]
 
 
 def test_automatic_kinship_allows_for_twins_who_are_more_alike_than_a_noisy_matrix_says(tmp_path):

@@ -112,11 +112,19 @@ def test_half_the_calls_may_be_missing(tmp_path):
     assert read(plan).mlog10p_combined.max() < 4
 
 
-def test_one_chromosome_gets_a_mixed_model_and_one_gene_a_note(tmp_path):
+def test_one_chromosome_gets_components_for_ancestry_and_a_mixed_model_for_relatives(tmp_path):
     study = study_of(two_populations(0.3), n_chromosomes=1, level=NOISE + 2 * IS_APART)
-    plan = run_steps(config_of(study, tmp_path / "long", kinship_solver="iterative"))
+    ours, asked = (run_steps(config_of(study, tmp_path / str(pcs), pcs=pcs)) for pcs in (0, 2))
+    assert_same(read(ours), read(asked), tolerance=0)
+    assert "2 principal components were added" in ours.traits[0].survey.notes[0]
+    study = study_of(RELATED, n_chromosomes=1, level=SHARED + NOISE)
+    plan = run_steps(config_of(study, tmp_path / "related", kinship_solver="iterative"))
     assert (plan.traits[0].solver, read_null(plan, plan.traits[0]).mixed.groups) == ("dense", {})
     assert read(plan).mlog10p_combined.max() < 4
+
+
+def test_one_gene_cannot_show_structure_and_that_is_said(tmp_path):
+    study = study_of(two_populations(0.3), n_chromosomes=1, level=NOISE + 2 * IS_APART)
     (trait,) = surveyed(study.take(variants=slice(40)), tmp_path / "short")
     assert trait.solver is None
     assert "too few, or cover too short a stretch" in trait.survey.notes[0]

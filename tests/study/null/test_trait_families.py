@@ -221,6 +221,6 @@ def test_both_new_families_are_scanned_and_followed_up_with_pcs_regenie_and_cond
         assert found.beta[11000] == approx(score / variance, rel=0.01)
         assert found.standard_error[11000] == approx(variance**-0.5, rel=0.01)
         glm, fuse = (next(iter(read_fits(plan, trait, model).values())) for model in ("glm", "fuse"))
-        assert {"age", "genotype_PC1", "rs1_3", "polygenic_score"} < set(glm["coefficients"])
+        assert {"age", "genotype_PC1", "rs1_3", "regenie_prediction"} < set(glm["coefficients"])
         assert fuse["status"] == "not applicable"
     assert list(glm["cut_points"]) == ["low|mid", "mid|high"]

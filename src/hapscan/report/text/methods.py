@@ -30,7 +30,8 @@ def followup_structure(config: Config) -> str:
 
 def _quality(study: Study) -> Iterator[str]:
     qc = study.config.qc
-    yield f"Haplotype association was tested with hapscan {__version__}, on biallelic variants."
+    yield f"Haplotype association was tested with hapscan {__version__}."
+    yield "Each alternate allele of a variant was taken against all its other alleles."
     if qc.max_sample_missing < 1:
         yield f"Samples with over {100 * qc.max_sample_missing:g}% of calls missing were removed."
     faults = [f"a minor allele frequency below {qc.min_maf:g}"] * (qc.min_maf > 0)

@@ -39,7 +39,7 @@ def _trait_inputs(plan: Plan, trait: TraitPlan) -> dict[str, Any]:
 
 def _needs_genotypes(plan: Plan, trait: TraitPlan) -> bool:
     """Whether a trait's null model, or the approximation of its variances, reads the whole store."""
-    return bool(trait.solver or plan.config.pcs or plan.config.traits[trait.name].condition)
+    return bool(trait.solver or trait.model.n_pcs or plan.config.traits[trait.name].condition)
 
 
 class Survey(TraitStep):
@@ -129,7 +129,7 @@ class NullModel(TraitStep):
         if (trait := self._trait(plan, job)) is None:
             return Need(0)
         need = _reading_tables(plan) + Need(0, plan.n_samples * (trait.n_columns + 20) * 1e-4)
-        if plan.config.pcs or trait.solver == "dense" or plan.config.traits[trait.name].condition:
+        if trait.model.n_pcs or trait.solver == "dense" or plan.config.traits[trait.name].condition:
             need += _genetic_covariates(plan, trait)
         is_binary = TRAIT_FAMILIES[trait.family].values == "two labels"
         may_differ = not is_binary and plan.config.traits[trait.name].variance != "constant"

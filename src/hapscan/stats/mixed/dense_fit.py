@@ -58,11 +58,9 @@ def fit_mixed_null(model: DenseLikelihood, fit: Polygenic) -> NullModel:
             "the mixed model's covariance is singular. Remove duplicate samples, or use `pcs` in place of `kinship`."
         ) from None
     total = float(working.white_design[:, 0] @ working.white_design[:, 0]) * len(model.response)
-    fixed = model.whole_design @ np.linalg.lstsq(working.white_design, working.whiten(working.response))[0]
     whitener, basis = working.invert()
     whitener /= np.sqrt(total)
     inverse = Inverse(whitener)
-    from_others = working.response - fixed - working.projected / (total * inverse.diagonal)
     # A record's own precision overstates its weight, as the polygenic variance is the same however precise it is.
     weights = inverse.diagonal if family.is_weighted else working.weights
     return NullModel(
@@ -73,7 +71,6 @@ def fit_mixed_null(model: DenseLikelihood, fit: Polygenic) -> NullModel:
         fitted=family.mean(working.predictor()),
         relatives=Dense(inverse, basis / np.sqrt(total)),
         family=family.name,
-        polygenic_scores=from_others,
         working=working.response,
         is_weighted=family.is_weighted,
     )

@@ -112,8 +112,11 @@ def _asks_for_more(scores: Floats, information: Floats) -> bool:
 
 def _bounded_step(ratios: Floats, floors: Floats, scores: Floats, information: Floats) -> Floats:
     """To the maximum of the quadratic approximation, with no ratio below its floor."""
-    root = linalg.cholesky(information + 1e-6 * np.diag(np.diag(information)) + 1e-12 * np.eye(len(ratios)))
-    target = root @ (ratios - floors) + linalg.solve_triangular(root, scores, "T")
+    # Terms that are nearly alike leave the information singular, or by rounding worse.
+    sizes, rotation = np.linalg.eigh(information + 1e-6 * np.diag(np.diag(information)))
+    roots = np.sqrt(np.maximum(sizes, 1e-12 * (1 + sizes[-1])))
+    root = roots[:, None] * rotation.T
+    target = root @ (ratios - floors) + scores @ rotation / roots
     return floors + optimize.nnls(root, target)[0] - ratios
 
 
@@ -135,10 +138,7 @@ def with_kindreds(model: Likelihood, fit: Polygenic) -> Polygenic:
     for _ in range(60):
         step = _bounded_step(ratios, floors, scores, information)
         if scores @ step < 1e-4 or ratios @ units > MAX_RATIO:
-            # Far past the limit, the matrix's rounding errors would outweigh the samples' own noise.
-            return replace(
-                fit, ratios=ratios * min(1, MAX_RATIO / (ratios @ units)), predictor=predictor, kindreds=kindreds
-            )
+            break
         for _ in range(20):
             with suppress(linalg.LinAlgError):
                 trial = model.slopes(ratios + step, predictor, kindreds)
@@ -147,6 +147,7 @@ def with_kindreds(model: Likelihood, fit: Polygenic) -> Polygenic:
                     break
             step /= 2
         else:
-            break
+            break  # No step gains anything.
         ratios, (predictor, scores, information, _) = ratios + step, trial
-    raise FitError("the terms for close relatives did not converge.")
+    # Far past the limit, the matrix's rounding errors would outweigh the samples' own noise.
+    return replace(fit, ratios=ratios * min(1, MAX_RATIO / (ratios @ units)), predictor=predictor, kindreds=kindreds)

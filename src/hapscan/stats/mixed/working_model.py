@@ -69,7 +69,9 @@ class Working:
         white = self._white_residuals(tilted)
         quadratic = self.projected @ tilted / self.dispersion
         information = white.T @ white / self.dispersion
-        information -= self.family.has_dispersion * np.outer(quadratic, quadratic) / self.df
+        information -= (
+            self.family.has_dispersion * np.outer(quadratic, quadratic) / (self.family.effective_df or self.df)
+        )
         inverse, basis = self.invert()
         diagonal = np.einsum("ij,ij->j", inverse, inverse) - np.einsum("ij,ij->i", basis, basis)
         further = self.terms.further_traces(inverse, basis)

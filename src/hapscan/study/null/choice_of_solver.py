@@ -51,9 +51,11 @@ def before_survey(config: Config) -> Survey:
 
 def model_for(config: Config, n_samples: int, n_variants: int, survey: Survey) -> ModelPlan:
     if not survey.is_needed:
-        return ModelPlan(duplicates=survey.duplicates)
+        return ModelPlan(n_pcs=config.pcs + survey.n_pcs, duplicates=survey.duplicates)
     # The iterative solver's approximation holds only for SNPs that its matrix lacks.
     solver = "dense" if survey.is_one_chromosome else solver_for(config, n_samples, n_variants)
     if obstacle := _obstacle(config, n_samples, solver, survey.is_one_chromosome):
         return ModelPlan(obstacle=obstacle)
-    return ModelPlan(solver=solver, holds_tested_snps=survey.is_one_chromosome, duplicates=survey.duplicates)
+    return ModelPlan(
+        solver=solver, n_pcs=config.pcs, holds_tested_snps=survey.is_one_chromosome, duplicates=survey.duplicates
+    )

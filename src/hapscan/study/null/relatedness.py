@@ -7,13 +7,9 @@ from hapscan.arrays import Floats
 from hapscan.errors import FitError
 from hapscan.io.samples import Samples, match
 from hapscan.io.side_files.kinship import read_kinship
-from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.mixed.kinship_faults import repair_negative_eigenvalues
-from hapscan.stats.mixed.polygenic import Polygenic, fit_polygenic, with_kindreds
 from hapscan.study.checking import inputs
-from hapscan.study.null.solvers import likelihood
 from hapscan.study.null.stored import MixedFacts
-from hapscan.study.null.trait_kinship import TraitKinship
 from hapscan.study.plan import Plan
 
 _TOLERATED_ERROR = 0.05
@@ -48,23 +44,6 @@ def repaired(kinship: Floats, name: str, remarks: Remarks) -> Floats:
     else:
         remarks.notes.append(f"The kinship matrix {fault} They were set to 0, which changes it little.")
     return kinship
-
-
-def fit_kinship(outcome: Outcome, design: Floats, kinship: TraitKinship) -> Polygenic:
-    return fit_polygenic(likelihood(outcome, design, kinship.matrix))
-
-
-def fit_kindreds(
-    outcome: Outcome, design: Floats, kinship: TraitKinship, fit: Polygenic, remarks: Remarks
-) -> Polygenic:
-    try:
-        return with_kindreds(likelihood(outcome, design, kinship.matrix), fit)
-    except FitError:
-        remarks.warnings.append(
-            "Close relatives are more alike than the kinship matrix allows, and the terms for that did not converge, "
-            "so p-values may be too small. Give more SNPs, or a pedigree's matrix as a `kinship` file."
-        )
-        return fit
 
 
 def accuracy_warnings(mixed: MixedFacts) -> list[str]:

@@ -45,12 +45,17 @@ class Duplicates:
         return private(f": {'; '.join(texts[:_MOST_NAMED])}{more}", counted, reason)
 
 
-def _finding(likeness: Likeness, n_markers: int) -> str:
+def _finding(likeness: Likeness, n_markers: int, n_pcs: int) -> str:
     mean = f"the mean chi-square of {n_markers:,} SNPs is {likeness.mean_chi_square:.2f}, where 1 is expected"
     if likeness.inflates_trait:
         return f"Relatives or ancestry would inflate the tests, so a mixed model was used. Without it, {mean}."
     if likeness.needs_mixed_model:
         return f"The samples are related, or differ in ancestry, so a mixed model was used. Without it, {mean}."
+    if n_pcs:
+        return (
+            f"Ancestry would inflate the tests, so {n_pcs} principal components were added to the covariates. On one "
+            f"chromosome they cost less power than a mixed model. With them, {mean}."
+        )
     cause = ", but distant SNPs are not raised together, so that comes from the trait's own causes"
     return (
         f"No sign was found that relatives or ancestry inflate the tests, so no mixed model was used: {mean}"
@@ -58,10 +63,12 @@ def _finding(likeness: Likeness, n_markers: int) -> str:
     )
 
 
-def survey_from(duplicates: Duplicates, likeness: Likeness | None, n_markers: int, is_one_chromosome: bool) -> Survey:
+def survey_from(
+    duplicates: Duplicates, likeness: Likeness | None, n_markers: int, is_one_chromosome: bool, n_pcs: int = 0
+) -> Survey:
     """`likeness` is None where the user has asked for the mixed model."""
     is_needed = likeness is None or likeness.needs_mixed_model
-    notes, warnings = [_finding(likeness, n_markers)] if likeness else [], []
+    notes, warnings = [_finding(likeness, n_markers, n_pcs)] if likeness else [], []
     if is_needed and is_one_chromosome:
         notes.append(
             "Nearly all the SNPs lie on one chromosome, so the kinship matrix holds the tested ones too, and absorbs a "
@@ -86,6 +93,7 @@ def survey_from(duplicates: Duplicates, likeness: Likeness | None, n_markers: in
     return Survey(
         is_needed=is_needed,
         is_one_chromosome=is_one_chromosome,
+        n_pcs=n_pcs,
         duplicates=duplicates.samples[copies if is_needed else copies | twins].tolist(),
         notes=notes,
         warnings=warnings,

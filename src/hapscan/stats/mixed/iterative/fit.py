@@ -91,6 +91,7 @@ class IterativeLikelihood(Likelihood):
         quadratic = tilted @ working.projected / dispersion
         information = tilted @ solved[:n_terms].T / dispersion
         information = (information + information.T) / 2
-        information -= self.family.has_dispersion * np.outer(quadratic, quadratic) / covariance.guide.projection.df
+        df = self.family.effective_df or covariance.guide.projection.df
+        information -= self.family.has_dispersion * np.outer(quadratic, quadratic) / df
         error = float(traces[0].std(ddof=1) / np.sqrt(len(signs)))
         return Slopes(working.predictor(), (quadratic - traces.mean(axis=1)) / 2, information / 2, error / 2)

@@ -15,7 +15,6 @@ from hapscan.stats.null import NullModel, weighted_basis
 from hapscan.stats.rank import independent_covariates
 from hapscan.stats.sparse_low_rank import SparseLowRank
 
-_DIAGONAL_PROBES, _SEED = 4, 1975
 # Its square is far below the errors that are to be measured.
 _CHECK_TOLERANCE = 0.03
 # Samples times further covariates. Past this, the rest still count in a score and its variance, but not in its skew.
@@ -30,7 +29,6 @@ class ChromosomeFit:
 
     predictor: Floats  # from which the weights and the working response follow
     projected: Floats
-    polygenic_scores: Floats
     variance_ratios: Floats  # of exact variances to the sketch's, for some columns of the chromosome
 
 
@@ -41,13 +39,9 @@ def fit_chromosome(model: IterativeLikelihood, fit: Polygenic, columns: Floats) 
     guide = model.guide(weights, fit.ratios)
     covariance = Solved(model.kinship, weights, fit.ratios, guide)
     columns = columns[guide.variances(columns) > _LEAST_VARIANCE * covariance.weights.sum()]
-    columns = np.vstack([model.kinship.signs(_DIAGONAL_PROBES, _SEED) / np.sqrt(covariance.weights), columns])
     tolerances = np.append(SCORE_TOLERANCE, np.full(len(columns), _CHECK_TOLERANCE))
     solved = covariance.solve(np.vstack([response, columns]), tolerances).projected
-    projected, ratios = solved[0], np.vecdot(columns, solved[1:]) / guide.variances(columns)
-    inverse_diagonal = guide.inverse_diagonal() * ratios[:_DIAGONAL_PROBES].mean()
-    own_values = model.kinship.genetic_times(projected[None], fit.ratios)[0] + projected / covariance.weights
-    return ChromosomeFit(predictor, projected, own_values - projected / inverse_diagonal, ratios[_DIAGONAL_PROBES:])
+    return ChromosomeFit(predictor, solved[0], np.vecdot(columns, solved[1:]) / guide.variances(columns))
 
 
 def _null_model(model: IterativeLikelihood, working: Working, variance_ratio: float) -> NullModel:
@@ -72,7 +66,7 @@ def _null_model(model: IterativeLikelihood, working: Working, variance_ratio: fl
 def chromosome_null(model: IterativeLikelihood, ratios: Floats, fit: ChromosomeFit, variance_ratio: float) -> NullModel:
     response, weights = model.linearised(fit.predictor)
     working = Working(Solved(model.kinship, weights, ratios, model.guide(weights, ratios)), response, fit.projected)
-    return replace(_null_model(model, working, variance_ratio), polygenic_scores=fit.polygenic_scores)
+    return _null_model(model, working, variance_ratio)
 
 
 def solving(model: NullModel) -> Remembered:
@@ -109,7 +103,6 @@ def linear_null_given(model: NullModel, columns: Sequence[Floats]) -> NullModel:
         residual_df=df,
         relatives=scanned.without(lost.T * np.sqrt(scanned.scale)),
         solved=solved,
-        polygenic_scores=None,
     )
 
 
