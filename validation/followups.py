@@ -13,6 +13,7 @@ from scipy import special, stats
 import hapscan
 from hapscan.api.background import with_background
 from hapscan.haplotypes.calls import MISSING
+from hapscan.models.region import Background
 from hapscan.stats.families.table import GAUSSIAN
 from hapscan.study.regions.stored import read_fits
 from validation.bounds import Bound, judged
@@ -113,12 +114,25 @@ def _windows(panel: Panel) -> list[np.ndarray]:
     return [calls[start : start + WINDOW] for start in np.linspace(0, len(calls) - WINDOW, N_WINDOWS).astype(int)]
 
 
+def _remembering(background: Background) -> Background:
+    """The four models of one trait share its null model, as in the workflow."""
+    latest = {}
+
+    def model(outcome, *covariates):
+        if (key := outcome.response.tobytes()) not in latest:
+            latest.clear()
+            latest[key] = background(outcome, *covariates)
+        return latest[key]
+
+    return model
+
+
 def _replicates(folder: Path, panel: Panel, count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Traits of heritability 0.6, from the other chromosomes. For coverage, one haplotype adds 0.5 a copy."""
     markers, windows, rows = panel.markers(without="1"), _windows(panel), []
     np.savetxt(folder / "k.txt", markers.T @ markers / len(markers))
     empty = as_region({"y": np.zeros(len(panel.ids))}, windows[0])
-    related = with_background(empty, GAUSSIAN, folder / "k.txt", None, None).background
+    related = _remembering(with_background(empty, GAUSSIAN, folder / "k.txt", None, None).background)
     for replicate in range(count):
         polygenes = np.sqrt(0.6) * stats.zscore(rng.standard_normal(len(markers)) @ markers)
         y = polygenes + np.sqrt(0.4) * rng.standard_normal(len(polygenes))
@@ -132,10 +146,10 @@ def _replicates(folder: Path, panel: Panel, count: int, rng: np.random.Generator
         p = {
             "`glm` without kinship": hapscan.glm(plain).global_test.p,
             "`glm`": glm.global_test.p,
-            "`glm`, binary": hapscan.glm(binary, family="binomial").global_test.p,
             "`fuse`": hapscan.fuse(region, bound=1, whole_path=False).global_test.p,
             "`ecm`": hapscan.ecm(region).p,
             "`mixture`": hapscan.mixture(region, classes=1).overall.p,
+            "`glm`, binary": hapscan.glm(binary, family="binomial").global_test.p,
         }
         # The cause is drawn from each sample's possible pairs, so the fit does not know the phase.
         term = rng.choice([name for name in glm.haplotype_coefficients if name != "pooled"] or glm.baseline)
