@@ -85,7 +85,7 @@ def test_a_column_gets_the_least_squares_effect_whatever_its_order(results):
 
 
 def assert_leads_are_tested_as_in_the_run(results):
-    for name in ["level"]:
+    for name in results.traits:
         leads = results[name].lead_haplotypes
         assert len(leads)
         for lead in leads.itertuples():
@@ -109,6 +109,27 @@ def test_testing_a_lead_anew_gives_the_runs_own_numbers(results):
 )
 def test_so_it_does_with_kinship_and_weights(settings, tmp_path):
     assert_leads_are_tested_as_in_the_run(finished(tmp_path, {"level": {"weights": "w"}}, **settings))
+
+
+def test_a_site_with_two_alts_has_three_alleles(tmp_path):
+    study = STUDY.take(slice(8))
+    pairs = np.random.default_rng(2).integers(0, 3, (N, 2))
+    site = "\t".join(["1", "9000", "both", "A", "C,T", ".", "PASS", ".", "GT", *(f"{a}|{b}" for a, b in pairs)])
+    (tmp_path / "g.vcf").write_text(study.vcf_text() + site + "\n")
+    results = hapscan.load(run_steps(study.config(tmp_path, genotypes=tmp_path / "g.vcf"), until="followup").outdir)
+    (tmp_path / "g.vcf").unlink()
+    for number, allele in enumerate("ACT"):
+        assert list(results.copies("1", [9000], allele)) == list((pairs == number).sum(axis=1))
+
+
+def test_genotypes_that_were_replaced_since_the_run_are_refused(tmp_path):
+    study = STUDY.take(slice(8))
+    config = study.config(tmp_path, genotypes=study.write_plink(tmp_path / "g.bed"), scan={"haplotypes": False})
+    results = hapscan.load(run_steps(config, until="followup").outdir)
+    assert list(results.copies("1", [3000], "G")) == list(true_copies([2], "G"))
+    study.swapped([2]).write_plink(tmp_path / "g.bed")
+    with pytest.raises(hapscan.HapscanError, match=r"g\.bed: changed"):
+        results.copies("1", [3000], "G")
 
 
 def test_the_plots_are_figures_of_the_scan(results):

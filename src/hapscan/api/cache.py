@@ -14,7 +14,9 @@ from hapscan.api.named_haplotypes import StudyGenotypes
 from hapscan.arrays import Floats
 from hapscan.errors import HapscanError, InputError, examples, suggestion
 from hapscan.io.atomic import read_json
+from hapscan.io.genotypes.files import is_read_in_place
 from hapscan.io.samples import Samples, match
+from hapscan.runner.fingerprints import unchanged
 from hapscan.scan.model import TraitModel
 from hapscan.study import paths
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -79,12 +81,21 @@ class Cache:
         # The folder may have been moved.
         return plan.model_copy(update={"config": plan.config.model_copy(update={"outdir": str(self._folder)})})
 
+    @contextmanager
+    def _reading_genotypes(self) -> Iterator[None]:
+        """The cache holds no copy of PLINK's files, which must therefore be as the run found them."""
+        with self._needed():
+            in_place = [Path(file.path) for file in self._plan.genotypes if is_read_in_place(file.path)]
+            own = {str(path): self._plan.inputs[str(path)] for path in in_place}
+            with unchanged(own):
+                yield
+
     @cached_property
     def _genotypes(self) -> StudyGenotypes:
         return StudyGenotypes(self._plan)
 
     def copies(self, chromosome: str, positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> pd.Series:
-        with self._needed():
+        with self._reading_genotypes():
             return self._genotypes.copies(chromosome, positions, alleles)
 
     def _model(self, trait: str) -> tuple[FittedTrait, TraitModel]:
@@ -98,7 +109,7 @@ class Cache:
         if not isinstance(columns, pd.DataFrame | pd.Series):
             raise InputError("Give the columns as a data frame or a series, indexed by sample ID.")
         columns = pd.DataFrame(columns)
-        with self._needed():
+        with self._reading_genotypes():
             (fitted, model), genotypes = self._model(trait), self._genotypes
             values, results = _numbers(columns, fitted.samples), np.empty((columns.shape[1], len(_TESTED)))
             given = None if chromosome is None else genotypes.chromosome_named(str(chromosome))
@@ -129,7 +140,10 @@ class Cache:
 
         with self._needed():
             own = self._plan.trait(trait)
-            regions, plots = read_regions(self._plan, own).regions, self._plots(trait)
+            found, plots = read_regions(self._plan, own), self._plots(trait)
+        if any(region.name == name for region in found.further):
+            raise InputError(f"{own.name}: the region {name} has no plot. Raise `regions.max_count`, and run again.")
+        regions = found.regions
         for region, locus in zip(regions, plots.loci, strict=True):
             if region.name == name:
                 return region_figure(region_title(own.name, region), region_view(region, plots.genome), locus)

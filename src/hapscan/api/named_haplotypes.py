@@ -7,46 +7,50 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hapscan.arrays import Bytes, Floats
+from hapscan.arrays import Bytes, Floats, Ints
 from hapscan.errors import InputError, examples
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS, MISSING
 from hapscan.haplotypes.likeliest import expected_copies
 from hapscan.haplotypes.region_em import phase_samples
+from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.results.haplotype_table import spelled
 from hapscan.io.results.region import Region
-from hapscan.io.samples import match
+from hapscan.io.samples import Samples, match
 from hapscan.scan.every_haplotype.signals import copies_of
+from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan, read_phase_job
-from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun, samples_to_phase
+from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
 from hapscan.study.genotypes.variant_qc import VariantQc, open_genome, segment_places
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.stored import read_region_arrays, read_regions
+from hapscan.study.regions.stored import read_regions
+from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.stage import is_current
 
-# A haplotype by its chromosome, its positions and its alleles.
-_Spelling = tuple[str, tuple[int, ...], tuple[str, ...]]
+# A haplotype by its chromosome, and then each position with its allele.
+_Spelling = tuple[str | tuple[int, str], ...]
 _NAME = re.compile(r"(?P<chromosome>.+):\d+-\d+:.+")
 
 
-def _listed(positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> list[tuple[str, str]]:
-    """Each SNP with its allele. Texts are read as the result tables write them."""
+def _listed(positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> tuple[list[str], list[str]]:
+    """The SNPs, and their alleles in capitals. Texts are read as the result tables write them."""
     if not isinstance(positions, Iterable) or not isinstance(alleles, Iterable):
         raise InputError("Give the positions as a list, and the alleles as a list or a text such as 'ACG'.")
     snps = positions.split("|") if isinstance(positions, str) else [str(each).removesuffix(".0") for each in positions]
     if isinstance(alleles, str) and (len(snps) == 1 or re.search(r"[|_]", alleles)):
         alleles = re.split(r"[|_]", alleles)
-    letters = [str(allele) for allele in alleles]
+    letters = [str(allele).upper() for allele in alleles]
     if not snps or len(snps) != len(letters):
         raise InputError(f"A haplotype needs an allele for each position, and here are {len(letters)} for {len(snps)}.")
-    return list(zip(snps, letters, strict=True))
+    return snps, letters
 
 
 class StudyGenotypes:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._samples = plan, samples_to_phase(plan)
+        stored = Samples(**read_json(plan.part_folder(plan.parts[0]) / "samples.json"))
+        self._plan, self._samples = plan, chosen_samples(stored, plan.config.qc, [])
         self._genome = open_genome(plan, self._samples)
         self._runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan)}
         self._made: dict[int, str] = {}  # the chromosome of each series so far, by a hash of its values
@@ -64,35 +68,40 @@ class StudyGenotypes:
             return self.chromosome_named(named["chromosome"])
         return self._made.get(hash(column.to_numpy(float, na_value=np.nan).tobytes()))
 
-    def _find(self, chromosome: str, wanted: list[tuple[str, str]]) -> tuple[np.ndarray, Bytes]:
-        """The SNPs' places in the store, in order along the chromosome, and their alleles with 1 for ALT."""
-        genome = self._genome
+    def _usable(self, chromosome: str) -> np.ndarray:
+        """The places in the store of its SNPs, but for those that the filters or the user's lists leave out."""
         snps = segment_places(self._runs[chromosome_key(chromosome)].segments, self._plan.parts)
-        snps = snps[VariantQc(genome, len(self._samples), self._plan.config.qc).listed_out(snps) == 0]
-        positions, names = genome.table(snps)["position"], [name for name, _ in wanted]
-        ids = None if all(name.isdecimal() for name in names) else np.array(genome.strings(snps))
-        found: dict[int, int] = {}
-        for place, (name, allele) in enumerate(wanted):
-            rows = np.flatnonzero(positions == int(name) if name.isdecimal() else ids == name)
-            if not len(rows):
-                raise InputError(f"Chromosome {chromosome} has no SNP {name}, or the filters left it out.")
+        return snps[VariantQc(self._genome, len(self._samples), self._plan.config.qc).listed_out(snps) == 0]
+
+    def _rows_named(self, chromosome: str, snps: np.ndarray, names: list[str]) -> list[Ints]:
+        """For each position or ID. The ALTs of one site have a row each."""
+        positions = self._genome.table(snps)["position"]
+        ids = None if all(name.isdecimal() for name in names) else np.array(self._genome.strings(snps))
+        found = [np.flatnonzero(positions == int(name) if name.isdecimal() else ids == name) for name in names]
+        if absent := [name for name, rows in zip(names, found, strict=True) if not len(rows)]:
+            raise InputError(f"Chromosome {chromosome} has no SNP {examples(absent)}, or the filters left it out.")
+        return found
+
+    def _find(self, chromosome: str, snps: np.ndarray, names: list[str], alleles: list[str]) -> tuple[Ints, Bytes]:
+        """The haplotype's rows among the `snps`, in order, and its alleles with 1 for ALT."""
+        found: list[tuple[int, int]] = []
+        for place, rows in enumerate(self._rows_named(chromosome, snps, names)):
+            name, allele = names[place], alleles[place]
             if len(rows) == names.count(name):
                 rows = rows[[names[:place].count(name)]]
-            both = list(zip(*(genome.strings(snps[rows], field) for field in ("ref", "alt")), strict=True))
-            fits = [
-                (int(row), k)
-                for row, own in zip(rows, both, strict=True)
-                for k in (0, 1)
-                if own[k].upper() == allele.upper()
-            ]
-            if len(fits) != 1:
-                remedy = "Name one of those." if not fits else "Give the ID of the one that you mean."
-                held = " and ".join(map("/".join, both))
-                raise InputError(f"{chromosome}:{name} has {held}, so '{allele}' names {len(fits)} alleles. {remedy}")
-            found.update(fits)
-        if len(found) < len(wanted):
+            refs, alts = ([each.upper() for each in self._genome.strings(snps[rows], key)] for key in ("ref", "alt"))
+            if set(refs) == {allele}:
+                found += [(row, 0) for row in rows.tolist()]
+            elif (refs + alts).count(allele) == 1:
+                is_alt, row = divmod((refs + alts).index(allele), len(rows))
+                found.append((rows[row], is_alt))
+            else:
+                held = " and ".join(map("/".join, zip(refs, alts, strict=True)))
+                raise InputError(f"{chromosome}:{name} has {held}. Name an allele of exactly one SNP, not '{allele}'.")
+        if len(dict(found)) < len(found):
             raise InputError("A SNP is named twice. Give each once.")
-        return snps[sorted(found)], np.array([found[row] for row in sorted(found)], np.uint8)
+        rows, carried = np.transpose(sorted(found))
+        return rows, carried.astype(np.uint8)
 
     @cached_property
     def _phased(self) -> tuple[PhasedGenome | None, list[tuple[int, int, int]]]:
@@ -127,27 +136,40 @@ class StudyGenotypes:
         return np.where((calls == MISSING).all(axis=0), np.nan, copies)
 
     @cached_property
-    def _leads_of_windows(self) -> dict[_Spelling, tuple[TraitPlan, Region]]:
-        """The run took their copies from the window's own EM. Of traits that share one, the first stands."""
+    def _leads(self) -> dict[_Spelling, tuple[TraitPlan, Region]]:
+        """Of traits that share one, the first stands."""
         leads = {}
-        for trait in reversed(self._plan.traits):
-            for region in read_regions(self._plan, trait).regions if is_current(self._plan, trait, "regions") else []:
-                if not region.led_by_haplotype:
-                    snps, carried = region.lead_haplotype.snps, region.lead_haplotype.alleles
-                    alleles = tuple(snp.alleles[allele] for snp, allele in zip(snps, carried, strict=True))
-                    leads[region.chrom, tuple(snp.position for snp in snps), alleles] = trait, region
+        for trait in reversed([trait for trait in self._plan.traits if is_current(self._plan, trait, "regions")]):
+            found = read_regions(self._plan, trait)
+            for region in found.regions + found.further:
+                own = zip(region.lead_haplotype.snps, region.lead_haplotype.alleles, strict=True)
+                leads[region.chrom, *sorted((snp.position, snp.alleles[k].upper()) for snp, k in own)] = trait, region
         return leads
 
+    def _as_lead(
+        self, trait: TraitPlan, region: Region, names: list[str], alleles: list[str]
+    ) -> tuple[np.ndarray, Bytes, Floats]:
+        """As the run counted it: among the trait's own SNPs, and by its window's EM if the window leads the region."""
+        scanned = read_genotypes(self._plan, trait)
+        own = scanned.chromosome_rows(region.chromosome)
+        rows, carried = self._find(region.chrom, scanned.snps[own], names, alleles)
+        rows += own.start
+        copies = self._counted(scanned.snps[rows], carried)
+        for haplotype in [] if region.led_by_haplotype else scanned.window_haplotypes(rows):
+            if np.array_equal(haplotype.alleles, carried):
+                copies[match(FittedTrait(self._plan, trait).samples, self._samples)] = haplotype.copies
+        return scanned.snps[rows], carried, copies
+
     def copies(self, chromosome: str, positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> pd.Series:
-        chromosome = self.chromosome_named(chromosome)
-        snps, carried = self._find(chromosome, _listed(positions, alleles))
-        copies, places = self._counted(snps, carried), tuple(self._genome.table(snps)["position"].tolist())
-        letters = tuple(
-            np.where(carried, self._genome.strings(snps, "alt"), self._genome.strings(snps, "ref")).tolist()
-        )
-        if lead := self._leads_of_windows.get((chromosome, places, letters)):
-            rows = match(FittedTrait(self._plan, lead[0]).samples, self._samples)
-            copies[rows] = read_region_arrays(self._plan, *lead).copies
+        chromosome, (names, letters) = self.chromosome_named(chromosome), _listed(positions, alleles)
+        genome, snps = self._genome, self._usable(chromosome)
+        at = genome.table(snps)["position"][[rows[0] for rows in self._rows_named(chromosome, snps, names)]].tolist()
+        if lead := self._leads.get((chromosome, *sorted(zip(at, letters, strict=True)))):
+            snps, carried, copies = self._as_lead(*lead, names, letters)
+        else:
+            rows, carried = self._find(chromosome, snps, names, letters)
+            snps, copies = snps[rows], self._counted(snps[rows], carried)
         self._made[hash(copies.tobytes())] = chromosome
-        name = f"{chromosome}:{places[0]}-{places[-1]}:{spelled(letters)}"
-        return pd.Series(copies, pd.Index(self._samples.names(), name="IID"), name=name)
+        spelling = spelled(np.where(carried, genome.strings(snps, "alt"), genome.strings(snps, "ref")).tolist())
+        index = pd.Index(self._samples.names(), name="IID")
+        return pd.Series(copies, index, name=f"{chromosome}:{min(at)}-{max(at)}:{spelling}")
