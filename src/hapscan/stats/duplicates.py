@@ -35,7 +35,7 @@ def _first_matches(words: Ints, tolerance: float) -> Ints:
     return first
 
 
-def first_of_duplicates(counts: Ints, order: Ints) -> Ints:
+def first_of_duplicates(counts: Ints, order: Ints, tolerated: float = _TOLERATED) -> Ints:
     """For each sample, the first in `order` with the same genome, which is mostly itself.
 
     `counts` are (markers, samples) ALT alleles, with 3 for no call.
@@ -49,7 +49,7 @@ def first_of_duplicates(counts: Ints, order: Ints) -> Ints:
         alike += (tallies @ tallies) / max(tallies.sum(), 1) ** 2
         words[place // 64] |= np.array([row < 3, row > 0, row > 1], np.int64) << (place % 64)
     first = np.empty(len(order), np.int64)
-    first[order] = order[_first_matches(words, _TOLERATED * (1 - alike / len(counts)))]
+    first[order] = order[_first_matches(words, tolerated * (1 - alike / len(counts)))]
     return first
 
 
