@@ -45,6 +45,7 @@ def lead_facts(region: Region, genes: list[str]) -> dict[str, str | float | None
         effect = interval(*(lead.beta + side * Z95 * lead.standard_error for side in (0, -1, 1)))
     window = None if region.led_by_haplotype else region.window
     return {
+        "position": (lead.snps[0].position + lead.snps[-1].position) // 2,
         "genes": listed(genes, 2),
         "frequency": lead.frequency,
         "effect": effect + ", two copies" * lead.is_recessive,

@@ -12,6 +12,8 @@ const heldOf = (data, tests) => tests.filter((test) => test in data.curves);
 
 // The grid of thinning.py.
 const GRID_COLUMNS = 960;
+// Weaker points are drawn as the grid is, as thousands of markers would take seconds.
+const LEAST_MARKED = 2;
 const rowValue = (row) => (row < 160 ? row / 16 : 10 * Math.exp((row - 160) / 80));
 
 function shadeAt(bands, x) {
@@ -19,22 +21,29 @@ function shadeAt(bands, x) {
   return band % 2;
 }
 
+const middleOf = (data, points, k) => data.axis.offsets[points.chromosome[k]] + points.start[k] + (points.span?.[k] ?? 0) / 2;
+
 // Each run of filled cells is one stroke, and all strokes of a colour one path, which keeps the plot quick.
 function gridShapes(data, tracks, scale, yref, colours = BAND_COLOURS) {
   const grids = tracks.map((track) => track.grid.map(bytesOf));
   const height = Math.max(0, ...grids.map((grid) => grid.length));
   const paths = ["", ""];
+  // A stroke reaches as far past its values as a marker would.
+  const addStroke = (x, low, high) => {
+    const end = (value, side) => `${x.toFixed(1)},${(scale.at(value) + side * 0.009 * scale.top).toFixed(3)}`;
+    paths[shadeAt(data.axis.bands, x)] += `M${end(low, -1)}L${end(high, 1)}`;
+  };
+  for (const { points } of tracks) {
+    points.value.forEach((value, k) => value < LEAST_MARKED && addStroke(middleOf(data, points, k), value, value));
+  }
   for (let column = 0; column < GRID_COLUMNS; column++) {
     const x = ((column + 0.5) * data.axis.length) / GRID_COLUMNS;
     const filled = (row) => grids.some((grid) => grid[row]?.[column >> 3] & (128 >> (column & 7)));
-    // A stroke reaches as far past its cells as a point's marker would.
-    const point = (row, side) => `${x.toFixed(1)},${(scale.at(rowValue(row)) + side * 0.008 * scale.top).toFixed(3)}`;
-    const shade = shadeAt(data.axis.bands, x);
     for (let row = 0; row < height; row++) {
       if (!filled(row)) continue;
       const first = row;
       while (filled(row + 1)) row++;
-      paths[shade] += `M${point(first + 0.3, -1)}L${point(row + 0.7, 1)}`;
+      addStroke(x, rowValue(first + 0.3), rowValue(row + 0.7));
     }
   }
   const shape = (path, k) => ({
@@ -52,10 +61,10 @@ function pointTraces(data, tracks, scale, yaxis, colours = BAND_COLOURS) {
   };
   const all = tracks.flatMap(({ points, kind }) => points.value.map((value, k) => ({ points, kind, value, k })));
   // Of points that overlap, the last answers the pointer, so the best comes last.
-  for (const { points, kind, value, k } of all.sort((first, second) => first.value - second.value)) {
+  for (const { points, kind, value, k } of all.filter((each) => each.value >= LEAST_MARKED).sort((first, second) => first.value - second.value)) {
     const [start, end] = [points.start[k], points.start[k] + (points.span?.[k] ?? 0)];
     const chromosome = data.axis.chromosomes[points.chromosome[k]];
-    const x = data.axis.offsets[points.chromosome[k]] + (start + end) / 2;
+    const x = middleOf(data, points, k);
     const isRecessive = points.recessive?.[k];
     const what = data.kinds[kind] ?? (isRecessive ? "one haplotype, recessive" : "one haplotype");
     const name = points.last ? `${points.first[k]} to ${points.last[k]} (${what})` : points.first[k];
@@ -145,11 +154,10 @@ function thinningNote(tracks, things, threshold) {
   const total = sum((track) => track.n);
   const cuts = tracks.map((track) => track.cut).filter((cut) => cut !== null);
   if (!total) return `No ${things} could be tested.`;
-  if (!cuts.length) return `All ${whole(total)} ${things} are drawn.`;
-  const cut = Math.max(...cuts);
+  const cut = Math.max(LEAST_MARKED, ...cuts);
   const crowded = cut >= threshold ? " (too many are significant to keep each, but the highest peaks are kept)" : "";
-  return `Of ${whole(total)} ${things}, all with p below ${pValue(cut)} are drawn singly; the rest are thinned to a `
-    + `grid and have no hover details${crowded}.`;
+  return `Of ${whole(total)} ${things}, all with p below ${pValue(cut)} are drawn singly; the rest are thinned `
+    + `and have no hover details${crowded}.`;
 }
 
 // From the top down. The single SNPs come last, on the axis y2, to which the genome's axis is anchored.
@@ -183,7 +191,7 @@ function manhattanNote(data, panels, test, snpTest) {
     panels.some(({ tracks }) => tracks[0]?.points.recessive?.includes(1)) ? "Triangles are recessive tests." : "",
     data.regions.length ? "Numbers are the regions' ranks, in brackets where not significant." : "",
     data.regions.some(({ gene }) => gene) ? "Each signal has the name of the gene nearest its peak." : "",
-    ...panels.filter(({ axis: name, tracks }) => name !== "y3" || tracks[0].n)
+    ...panels.filter(({ axis: name, tracks }) => name !== "y3" || tracks[0].cut !== null)
       .map(({ tracks, things, threshold }) => thinningNote(tracks, things, threshold)),
     "genotypic" in data.curves ? "" : "To keep this file small, the other tests are only in the trait's tables.",
   ].join(" ");
@@ -213,7 +221,7 @@ function drawManhattan(data, test, kind, snpTest) {
 function qqLabel(test, { n, inflation }) {
   if (!n) return `${test}: not tested`;
   if (test !== HAPLOTYPE_TEST) return `${test}, λ = ${inflation.toFixed(2)}`;
-  return `${whole(n)} at random${inflation === null ? "" : `, mean χ² = ${inflation.toFixed(2)}`}`;
+  return `${whole(n)} at random${inflation === null ? "" : `,<br>mean χ² = ${inflation.toFixed(2)}`}`;
 }
 
 function drawQq(target, title, curves, highest) {

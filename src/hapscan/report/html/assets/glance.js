@@ -9,11 +9,11 @@ const signalsOf = (data) => data.regions.filter(({ row }) => (row.significant ||
 function peakNames(data, scale) {
   const named = [];
   for (const { row, gene, lead } of signalsOf(data).slice(0, MOST_SIGNALS)) {
-    const x = data.axis.offsets[data.axis.chromosomes.indexOf(row.chrom)] + (row.start + row.end) / 2;
+    const x = data.axis.offsets[data.axis.chromosomes.indexOf(row.chrom)] + lead.position;
     const y = scale.at(Math.max(lead.mlog10p, row.mlog10p_best_snp));
     const room = (120 * data.axis.length) / byId("peaks").clientWidth;
     if (named.some((other) => Math.abs(other.x - x) < room)) continue;
-    const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(place(row.chrom, 0, 0).slice(0, -2), 12))}, ${(row.start / 1e6).toFixed(1)} Mb`;
+    const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(place(row.chrom, 0, 0).slice(0, -2), 12))}, ${(lead.position / 1e6).toFixed(1)} Mb`;
     const xanchor = x < room / 2 ? "left" : x > data.axis.length - room / 2 ? "right" : "center";
     named.push({ x, y, xanchor, text: row.doubt ? `${name} (doubted)` : name, showarrow: false, yanchor: "bottom", yshift: 4 });
   }
@@ -29,8 +29,9 @@ function drawPeaks(data) {
   const tops = layers.flatMap(({ tracks }) => tracks.map(({ points }) => points.value[0] ?? 0));
   const scale = pScale(Math.max(1, data.threshold, ...own, ...tops));
   const traces = layers.filter(({ tracks }) => tracks.length).flatMap(({ name, colours, tracks }) =>
-    pointTraces(data, tracks, scale, "y2", colours).filter(({ x }) => x.length)
-      .map((trace, k) => ({ name, legendgroup: name, showlegend: !k || "name" in trace, ...trace })));
+    pointTraces(data, tracks, scale, "y2", colours).map((trace, k) =>
+      // An empty trace would have no place in the legend.
+      ({ name, showlegend: k !== 1, ...trace, ...(trace.x.length ? {} : { x: [null], y: [null] }) })));
   const dotted = { color: SETTINGS.colours[HAPLOTYPE_TEST], width: 1.2, dash: "dot" };
   return drawOnGenome(byId("peaks"), data, traces, {
     height: 320, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },

@@ -67,8 +67,11 @@ function fitTable(table) {
 function fitPage() {
   for (const plot of document.querySelectorAll(".js-plotly-plot")) {
     if (!plot.clientWidth || plot.layout.width === plot.clientWidth) continue;
-    if (plot.redraw) plot.redraw();
-    else Plotly.relayout(plot, { width: plot.clientWidth });
+    // Drawn afresh, as margins that the old labels had pushed out would stay.
+    if (plot.redraw) {
+      Plotly.purge(plot);
+      plot.redraw();
+    } else Plotly.relayout(plot, { width: plot.clientWidth });
   }
   for (const table of document.querySelectorAll("table")) {
     if (table.checkVisibility?.({ contentVisibilityAuto: true }) ?? true) fitTable(table);

@@ -49,6 +49,8 @@ function fileName(target) {
   return [target.closest("[data-file]")?.dataset.file, ...title].filter(Boolean).join("_");
 }
 
+let lastDrawn = Promise.resolve();
+
 function draw(target, traces, layout) {
   const shared = {
     width: target.clientWidth, font: { family: "system-ui, Arial, sans-serif", size: 12, color: "#1c2430" },
@@ -60,5 +62,8 @@ function draw(target, traces, layout) {
     displaylogo: false, showTips: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     toImageButtonOptions: { format: "svg", filename: fileName(target) }, doubleClick: "reset",
   };
-  return Plotly.react(target, traces, { ...shared, ...layout }, config);
+  const now = () => Plotly.react(target, traces, { ...shared, ...layout }, config);
+  if (document.body.classList.contains("printing")) return now();
+  // One at a time, so that the page is painted and answers in between.
+  return (lastDrawn = lastDrawn.then(() => new Promise((resolve) => setTimeout(resolve))).then(now));
 }

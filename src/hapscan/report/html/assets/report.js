@@ -26,9 +26,6 @@ function offerTests(data) {
   fillSelect(byId("snp-test"), heldOf(data, SNP_TESTS).map((test) => [test, `single SNPs, ${test}`]));
 }
 
-// Lets the browser paint what is drawn so far.
-const painted = () => new Promise((resolve) => setTimeout(resolve, 20));
-
 async function showTrait(trait, isWanted) {
   const request = ++latestRequest;
   const data = JSON.parse(await unpack(`trait-${trait}`));
@@ -45,7 +42,6 @@ async function showTrait(trait, isWanted) {
   fillSignals(trait, data);
   await drawPeaks(data);
   document.body.dataset.usable = "true";
-  await painted();
   if (request !== latestRequest) return;
   await Promise.all([drawGenome(), showRegion(data.regions.find(isWanted) ?? data.regions[0])]);
   document.body.dataset.trait = trait;
