@@ -268,7 +268,7 @@ def _write_trait(plan, trait, shape, windows, snps, names, rng):
     np.save(plan.path(paths.SNP_ARRAY, trait=trait.folder), snps)
     null = {"n_samples": 400, "n_cases": None, "dropped": {}, "covariates": ["age"], "warnings": [], "seconds": 1.0}
     null |= {"notes": [], "regression": None, "columns": [], "labels": _write_samples(plan, trait, shape, regions, rng)}
-    if plan.config.kinship:
+    if plan.config.kinship == "auto":
         null["mixed"] = {"heritability": 0.4321, "n_markers": 2000, "n_kindreds": 77, "groups": {}}
     stored.NullStamp(facts=null).write(plan.path(paths.NULL, null=trait.keys["null"]))
 

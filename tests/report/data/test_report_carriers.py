@@ -21,6 +21,7 @@ from hapscan.io.samples import Samples
 from hapscan.report.data.carriers import MOST_NODES, Carriers, carrier_plots
 from hapscan.report.data.network import network
 from hapscan.report.data.trait_groups import by_copies, summary_for
+from hapscan.stats.effects import FullFit
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.plan import read_plan
@@ -136,13 +137,23 @@ def test_a_rare_lead_shows_among_a_thousand_haplotypes_with_its_least_squares_ef
     carriers = phased_carriers(codes, 10, lead=0)
     design = np.column_stack([np.ones(8000), rng.normal(size=8000) + carriers.copies])
     outcome = made_up_outcome("gaussian", 2 * carriers.copies + design[:, 1] + rng.normal(size=8000), rng)
-    model = TRAIT_FAMILIES["gaussian"].load().null_model(outcome, design)
+    model = FullFit(TRAIT_FAMILIES["gaussian"].load().null_model(outcome, design), outcome, design)
     plots = carrier_plots(carriers, summary_for(outcome, "y"), "gaussian", model)
     nodes = plots["network"]
     assert (len(nodes["x"]), nodes["total"], nodes["names"][nodes["lead"]]) == (MOST_NODES, 1000, "h" + "A" * 10)
     slope = np.linalg.lstsq(np.column_stack([carriers.copies, design]), outcome.response)[0][0]
     assert nodes["effects"][nodes["lead"]] == approx(slope, rel=5e-3)
     assert [(group["label"], group["n"]) for group in plots["by_haplotype"]] == [(plots["lead"], 6)]
+
+
+def test_a_large_odds_ratio_in_the_network_is_that_of_the_two_by_two_table():
+    codes = np.zeros((2, 4000), int)
+    codes[0, :200] = 1
+    outcome = made_up_outcome("binomial", np.repeat([1.0, 0, 1, 0], [100, 100, 190, 3610]), None)
+    design = np.ones((4000, 1))
+    model = FullFit(TRAIT_FAMILIES["binomial"].load().null_model(outcome, design), outcome, design)
+    nodes = carrier_plots(phased_carriers(codes, 1, lead=1), summary_for(outcome, "y"), "binomial", model)["network"]
+    assert nodes["effects"][nodes["lead"]] == approx(np.log(19), abs=0.03)
 
 
 def test_carriers_are_written_without_follow_ups_and_no_id_reaches_the_report(tmp_path):

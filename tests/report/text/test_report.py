@@ -15,6 +15,7 @@ from hapscan.report import panels
 from hapscan.report.html import payload
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.study import paths
+from hapscan.study.reporting import samples_to_check
 from hapscan.study.reporting.report_facts import write_report
 
 SMALL = Shape(n_snps=600)
@@ -64,7 +65,8 @@ def test_a_sound_run_has_no_warning_and_cites_only_what_it_used(tmp_path):
     assert not re.search("Schaid|Burkett|Liu Y|Mbatchou", text)
 
 
-def test_failures_then_warnings_stand_before_the_results(tmp_path):
+def test_failures_then_warnings_stand_before_the_results(tmp_path, monkeypatch):
+    monkeypatch.setattr(samples_to_check, "_MOST_LEFT_OUT", 0)  # The made-up study has no genotype file.
     shape = Shape(n_snps=3000, traits=("kept", "lost"), inflation=2)
     plan = quick_run(tmp_path, shape, scan={"tail": "simulation", "simulations": 999}, followup=[])
     stamp = {stage: plan.path(paths.STAMP, trait="kept", stage=stage) for stage in ("tables", "regions")}
@@ -80,14 +82,11 @@ def test_failures_then_warnings_stand_before_the_results(tmp_path):
         "lost: The disk was <full>.",
         "below 1/1,000",
         "P-values are inflated",
-        "kinship: auto",
-        "regenie",
-        "pcs",
         "The covariate 'x' was dropped.",
         "12 samples were left out (trait missing: 12)",
         "10 of 100 windows could not be tested",
         "4 intervals of scan.window_bed",
-        "only the best 20",
+        "30 more significant regions are listed in regions.tsv",
         "31 regions are significant",
     ]
     assert re.search(".*".join(map(re.escape, in_order)), text)
@@ -96,10 +95,9 @@ def test_failures_then_warnings_stand_before_the_results(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "phrases"),
     [
-        ({"kinship": "auto"}, ["heritability at 0.43", "polygenic_score", "without the region's chromosome"]),
+        ({"kinship": "auto"}, ["heritability at 0.43", "same covariates, kinship,", "corrected for age and kinship"]),
         ({"kinship": "auto"}, ["allowed for 77 groups", "Zaitlen N"]),
-        ({"regenie": "pred.list"}, ["REGENIE's leave-one-chromosome-out prediction", "Mbatchou J"]),
-        ({"pcs": 3}, ["follow-up models had 3 principal components"]),
+        ({"regenie": "pred.list"}, ["same covariates, REGENIE's predictions", "Mbatchou J"]),
     ],
 )
 def test_the_report_says_how_follow_ups_allowed_for_structure(tmp_path, settings, phrases):
@@ -175,10 +173,8 @@ def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_t
         plan.path(paths.NULL, null="null0"),
         mixed={"heritability": heritability, "n_markers": 2000, "n_kindreds": 0, "groups": {}},
     )
-    write_report(plan, {})
-    text = text_of(plan)
-    assert ("More pcs will not remove them" in text.replace("`", "")) == is_polygenic
-    assert ("try adding or raising" in text) != is_polygenic
+    amend(plan.path(paths.STAMP, trait="height", stage="regions"), n_standing_out=1)
+    assert ("many small true effects" in " ".join(write_report(plan, {}))) == is_polygenic
 
 
 def test_a_run_of_many_traits_ends_by_naming_only_those_with_a_finding(tmp_path):

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapscan.arrays import Bools, Floats
+from hapscan.errors import FitError
 from hapscan.haplotypes.likeliest import SamplePairs, expected_copies
 from hapscan.haplotypes.region_em import Phasing
 from hapscan.io.results.region import Snp
 from hapscan.private import FEWEST_SHOWN
 from hapscan.report.data.network import network
 from hapscan.report.data.trait_groups import Json, Summary, by_copies, group
+from hapscan.stats.effects import FullFit
 from hapscan.stats.families.table import TRAIT_FAMILIES, TraitFamily
-from hapscan.stats.null import NullModel
 
 MOST_NODES, _MOST_GROUPS = 40, 7
 _COMMON_FROM = 0.01
@@ -40,15 +41,15 @@ class Carriers:
         return "h" + ("_" if has_indel else "").join(alleles)
 
 
-def _effect(model: NullModel | None, copies: Floats) -> tuple[float, float] | None:
-    """The one-step effect of a copy against all other haplotypes, and its standard error."""
+def _effect(model: FullFit | None, copies: Floats) -> tuple[float, float] | None:
+    """The effect of a copy against all other haplotypes, and its standard error."""
     if model is None or np.count_nonzero(copies > 0.5) < FEWEST_SHOWN:
         return None
-    products = model.covariance.products(copies[None])
-    variance = float(products.in_pairs(products)[0])
-    if variance <= 1e-8 * products.sizes()[0]:
+    try:
+        effects = model.joint(copies[None] - copies.mean())
+    except FitError:
         return None
-    return model.effect_scale * float(copies @ model.residuals) / variance, model.effect_scale / variance**0.5
+    return float(effects.beta[0]), float(effects.standard_error[0])
 
 
 def _with_lead(ranks: list[int], lead: int, most: int) -> list[int]:
@@ -66,7 +67,7 @@ def _colour_limit(effects: list[tuple[float, float] | None], lead: int) -> float
     return float(f"{max([0, *sure]) or 1:.3g}")
 
 
-def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: NullModel | None) -> Json:
+def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: FullFit | None) -> Json:
     """Haplotypes are labelled H1, H2, ... from the commonest. Nothing here is of any one sample."""
     phasing, pairs = carriers.phasing, carriers.pairs
     order = np.argsort(-phasing.frequencies.round(9), kind="stable")

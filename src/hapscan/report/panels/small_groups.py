@@ -33,7 +33,10 @@ def without_rare_haplotypes(fit: Json) -> Json:
     def unnamed(text: str) -> str:
         return re.sub(r"\w+", lambda word: "(rare)" if word[0] in rare - {"pooled"} else word[0], text)
 
-    shown = fit | {"n_haplotypes": len(fit["frequencies"]), "warnings": [unnamed(text) for text in fit["warnings"]]}
+    shown: Json = fit | {
+        "n_haplotypes": len(fit["frequencies"]),
+        "warnings": [unnamed(text) for text in fit["warnings"]],
+    }
     # The levels of a covariate may be as rare, and may be named after samples, as sires are.
     shown["coefficients"] = {name: row for name, row in fit["coefficients"].items() if "[" not in name}
     for key in {"frequencies", "coefficients", "effects"} & fit.keys():

@@ -16,7 +16,7 @@ from hapscan.io.results.small_tables import write_columns
 from hapscan.io.samples import Samples
 from hapscan.report.data.carriers import Carriers, carrier_plots
 from hapscan.report.data.trait_groups import Json, summary_for
-from hapscan.stats.null import NullModel
+from hapscan.stats.effects import FullFit
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.zygosity import INBRED_RATIO, Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -94,11 +94,12 @@ class TraitCarriers:
             copies = np.where(is_pure & (copies.round() == 1), 2.0 * (pairs.first == code), copies)
         return Carriers(snps, phasing, pairs, code, copies, arrays.is_unknown)
 
-    def _model_on(self, chromosome: str) -> NullModel | None:
+    def _model_on(self, chromosome: str) -> FullFit | None:
         try:
-            return self.fitted.null_model(chromosome)
+            null = self.fitted.null_model(chromosome)
         except FitError:
             return None
+        return FullFit(null, self.fitted.outcome, self.fitted.design_on(chromosome), null.covariance)
 
     def plots(self, region: Region, carriers: Carriers) -> Json:
         """Ask in genome order, as a chromosome's mixed model is dear."""

@@ -168,6 +168,6 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
         missing_homozygotes=search,
     )
     write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(plan, finished))
-    write_samples_to_check(plan.path(paths.SAMPLES_TO_CHECK), study)
+    write_samples_to_check(plan, study)
     write_study_page(plan.path(paths.REPORT), redaction.study(study), payloads)
     return [in_full(line) for line in closing_lines(study)]

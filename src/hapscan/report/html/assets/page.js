@@ -64,7 +64,11 @@ function fitTable(table) {
   table.classList.add("stacked");
 }
 
+// Plots are then drawn at once, as a printout does not wait.
+let isFitting = false;
+
 function fitPage() {
+  isFitting = true;
   for (const plot of document.querySelectorAll(".js-plotly-plot")) {
     if (!plot.clientWidth || plot.layout.width === plot.clientWidth) continue;
     // Drawn afresh, as margins that the old labels had pushed out would stay.
@@ -73,6 +77,7 @@ function fitPage() {
       plot.redraw();
     } else Plotly.relayout(plot, { width: plot.clientWidth });
   }
+  isFitting = false;
   for (const table of document.querySelectorAll("table")) {
     if (table.checkVisibility?.({ contentVisibilityAuto: true }) ?? true) fitTable(table);
   }
@@ -80,7 +85,7 @@ function fitPage() {
 
 function setPrinting(isPrinting) {
   document.body.classList.toggle("printing", isPrinting);
-  for (const details of document.querySelectorAll(isPrinting ? "details:not([open])" : "details.opened")) {
+  for (const details of document.querySelectorAll(isPrinting ? "details:not([open], .screen)" : "details.opened")) {
     details.open = details.classList.toggle("opened", isPrinting);
   }
   fitPage();

@@ -63,7 +63,7 @@ function draw(target, traces, layout) {
     toImageButtonOptions: { format: "svg", filename: fileName(target) }, doubleClick: "reset",
   };
   const now = () => Plotly.react(target, traces, { ...shared, ...layout }, config);
-  if (document.body.classList.contains("printing")) return now();
+  if (isFitting) return now();
   // One at a time, so that the page is painted and answers in between.
   return (lastDrawn = lastDrawn.then(() => new Promise((resolve) => setTimeout(resolve))).then(now));
 }
