@@ -143,6 +143,15 @@ def test_fuse_groups_the_haplotypes_and_refits_them_by_least_squares(families, n
     assert fit.coefficients.estimate.to_numpy() == approx(left[0], abs=5e-3)
 
 
+@pytest.mark.parametrize("inheritance", ["additive", "dominant"])
+def test_fuse_with_one_group_is_the_model_without_haplotypes(inheritance, families, null):
+    y, design, covariance = null
+    fit = hapscan.fuse(families.region, kinship=families.path, bound=0, inheritance=inheritance)
+    if inheritance == "dominant":
+        design = np.column_stack([design, np.equal(*families.pairs)])
+    assert fit.coefficients.estimate.to_numpy() == approx(gls(y, design, covariance)[0], abs=2e-3)
+
+
 def random_intercepts(null, labels):
     y, design, covariance = null
     members = pd.get_dummies(labels, dtype=float)

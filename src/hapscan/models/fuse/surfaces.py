@@ -113,7 +113,8 @@ class ExpectedSurface(Surface):
     def __init__(self, model: BackgroundModel, design: PairDesign, n_contrasts: int) -> None:
         self.covariates, self._model, self._design = model.names, model, design
         self.full, self.covariance = self.refit(design.genetic)
-        self.null = self.refit(design.genetic[:, :-n_contrasts])[0]
+        null = self.refit(design.genetic[:, :-n_contrasts])[0]
+        self.null = replace(null, coefficients=np.append(null.coefficients, np.zeros(n_contrasts)))
         self.global_test = ratio_test(self.full.loglik - self.null.loglik, n_contrasts, self.null.loglik)
         self.warnings = []
 
