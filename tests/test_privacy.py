@@ -15,6 +15,7 @@ from studies import make_study, mosaic_alleles, phased_calls, run_steps
 
 from hapscan.runner import outdir
 from hapscan.runner.own_files import files_at, own_files
+from hapscan.study.reporting.redaction import Redaction
 from hapscan.study.reporting.report_facts import write_report
 
 N, FOLDER = 240, "secret place"
@@ -118,6 +119,11 @@ def test_a_failures_message_is_withheld_only_if_it_names_a_sample(finished):
     text = (plan.outdir / "report.html").read_text()
     (plan.outdir / "report.html").write_bytes(report)
     assert LONER not in text and ">x.loco and y.loco: too short." in text
+
+
+def test_a_category_that_is_named_after_a_sample_is_not_quoted(finished):
+    message = Redaction(finished[0]).message("It hardly varies where 'sire' is PLANT010, rs1_20 or 12.")
+    assert message == "It hardly varies where 'sire' is (a sample), rs1_20 or 12."
 
 
 def test_hapscan_knows_every_file_that_it_wrote(finished):

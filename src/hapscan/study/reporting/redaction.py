@@ -18,6 +18,8 @@ from hapscan.study.plan import Plan
 
 # Of a path that the settings do not give, such as one in REGENIE's list. It is taken to hold no space.
 _ANY_FOLDER = r"/(?:[^\s/]+/)+"
+# It has a letter and a digit, so it is neither a count nor an ordinary word.
+_LIKE_AN_ID = re.compile(r"(?<![\w-])(?=[\w-]*\d)(?=[\w-]*[^\W\d])[\w-]+")
 _WITHHELD = f"Its message may name a sample, so it is only in `{paths.LOGS}`."
 
 
@@ -47,7 +49,11 @@ class Redaction:
 
     def message(self, text: str) -> str:
         listed = f" See `{paths.SAMPLES_TO_CHECK}`." if any(counted_samples(text)) else ""
-        return self._folders.sub("", shareable(text)) + listed
+        return _LIKE_AN_ID.sub(self._unnamed, self._folders.sub("", shareable(text))) + listed
+
+    def _unnamed(self, word: re.Match[str]) -> str:
+        """A category that a message quotes may be named after a sample, as a sire is."""
+        return "(a sample)" if word[0] in self._ids else word[0]
 
     def _messages(self, texts: list[str]) -> list[str]:
         return [self.message(text) for text in texts]
@@ -59,9 +65,8 @@ class Redaction:
 
     def _error(self, text: str) -> str:
         """An error is written for the terminal, and does not mark whom it names."""
-        text = self.message(text)
         is_named = any(name in text and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text) for name in self._ids)
-        return _WITHHELD if is_named else text
+        return _WITHHELD if is_named else self.message(text)
 
     def _rankings(self, rankings: list[Ranking]) -> list[Ranking]:
         return [each.model_copy(update={"problem": each.problem and self.message(each.problem)}) for each in rankings]

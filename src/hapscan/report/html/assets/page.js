@@ -99,8 +99,12 @@ async function start(drawPage) {
     byId("broken").hidden = false;
     throw error;
   }
-  addEventListener("resize", fitPage);
-  for (const event of ["toggle", "contentvisibilityautostatechange"]) addEventListener(event, fitPage, true);
+  let frame;
+  const fitSoon = () => {
+    cancelAnimationFrame(frame);
+    frame = requestAnimationFrame(fitPage);
+  };
+  for (const event of ["resize", "toggle", "contentvisibilityautostatechange"]) addEventListener(event, fitSoon, true);
   addEventListener("beforeprint", () => setPrinting(true));
   addEventListener("afterprint", () => setPrinting(false));
   fitPage();
