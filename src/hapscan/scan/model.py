@@ -31,6 +31,7 @@ from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.mixed.iterative.null_models import sharpened
 from hapscan.stats.mixed.low_rank import with_columns_given
 from hapscan.stats.null import LowRank, NullModel
+from hapscan.stats.projection import Projection
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.stats.pvalues.tails import Tail
 from hapscan.stats.spectrum import NOISE
@@ -70,6 +71,15 @@ def centred(columns: np.ndarray) -> Floats:
     columns -= columns.sum(axis=1, keepdims=True) / np.maximum((~is_missing).sum(axis=1, keepdims=True), 1)
     columns[is_missing] = 0
     return columns
+
+
+def within_normal_scores(residuals: Floats) -> Floats:
+    """In standard deviations from their median. Past one, none is further out than its rank's normal score."""
+    values = ((residuals - np.median(residuals)) / (residuals.std() or 1)).round(9)
+    ordered = np.sort(values)
+    ranks = (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+    limits = np.maximum(np.abs(special.ndtri(ranks / len(values))), 1)
+    return np.clip(values, -limits, limits)
 
 
 class Model:
@@ -232,6 +242,24 @@ class Model:
             self.forget()
             self._latest = contents, Model(self._base, self._tests, self._low_rank, columns)
         return self._latest[1]
+
+    @cached_property
+    def tamed(self) -> "Model | None":
+        """With no sample further from its covariates' fit than its normal score. It only screens.
+
+        None for a family whose values cannot be extreme.
+        """
+        null, weights = self.null, self.null.basis[:, 0]
+        if self.family.values != "numbers" or not self.family.is_glm:
+            return None
+        response = null.residuals / weights
+        if null.relatives:
+            response = self.outcome.response if null.working is None else null.working
+        projection = Projection(self._design, self.outcome.groups, weights)
+        response = within_normal_scores(projection.residuals(response[None])[0] * np.sqrt(weights)) / np.sqrt(weights)
+        projected = null.covariance.project(response[None])[0]
+        null = replace(null, residuals=projected / np.sqrt(response @ projected / projection.df), solved=None)
+        return Model(replace(self._base, null=null), self._tests)
 
     def given_if_possible(self, columns: Sequence[Floats] | Floats) -> "Model | None":
         try:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from hapscan.arrays import Bytes, Ints
-from hapscan.haplotypes.cohesion import cohesion, match_lengths
+from hapscan.haplotypes.cohesion import cohesion, linked_stretches, match_lengths
 from hapscan.io.results.region import Evidence
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.variant_qc import blocks
@@ -14,7 +14,7 @@ from hapscan.study.regions.sharing import sharing
 _FLANK_SNPS, _LEAST_SHOWN_SHARE = 256, 0.1
 # Chromosomes: of the carriers, and of those that differ at any one SNP; carriers whose matches are sought; others.
 _MOST_ALIKE, _MOST_QUERIES, _MOST_FURTHER = 1500, 200, 25
-_FEWEST_CARRIERS = 3
+_FEWEST_CARRIERS, _MOST_FOR_LD = 3, 2000  # samples
 # Where a chromosome differs from the haplotype, if not at one SNP.
 _NOWHERE, _SEVERAL = -1, -2
 
@@ -56,24 +56,34 @@ class Surroundings:
         self.rows = np.concatenate([before, rows, after])
         self.inside = slice(len(before), len(before) + len(rows))
         self.positions = genotypes.snps["position"][self.rows]
-        self.alleles = genotypes.phased(self.rows).alleles_on(self.chromosomes)
+        self._run, self._by_name = genotypes.phased(self.rows), np.argsort(genotypes.ranks)
+        self.alleles = self._run.alleles_on(self.chromosomes)
 
-    def _lengths(self, queries: Ints) -> Ints:
-        lengths = match_lengths(self.alleles, self.inside, queries)
-        # An inbred line's two chromosomes are one, and a wrong call is on both.
-        samples = self.chromosomes // 2
-        lengths[samples[queries, None] == samples] = -1
-        return lengths
+    def _stretches(self) -> Ints:
+        """Of its SNPs, by their LD. Genotypes decide, as phasing makes up some LD of its own."""
+        samples = _evenly(self._by_name, _MOST_FOR_LD)
+        first, second = (self._run.alleles_on(2 * samples + copy) for copy in (0, 1))
+        return linked_stretches((first + second).astype(np.float32))
 
-    def cohesions(self, most_queries: int = _MOST_QUERIES) -> dict[int, float]:
-        """By row of the SNP array. Only where a SNP sets the carriers apart from at least half as many others."""
-        is_carrier = self.differs_at == _NOWHERE
+    def cohesions(self) -> dict[int, float]:
+        """By row of the SNP array, where a SNP sets the carriers apart from half as many others and its flanks tell."""
+        is_carrier, samples = self.differs_at == _NOWHERE, self.chromosomes // 2
         telling = np.flatnonzero(2 * self.n_differing >= self.n_carriers)
-        if len(np.unique(self.chromosomes[is_carrier] // 2)) < _FEWEST_CARRIERS or not len(telling):
+        if len(np.unique(samples[is_carrier])) < _FEWEST_CARRIERS or not len(telling):
             return {}
-        lengths = self._lengths(_evenly(np.flatnonzero(is_carrier), most_queries))
-        rows = self.rows[self.inside]
-        return {int(rows[place]): cohesion(lengths, is_carrier, self.differs_at == place) for place in telling}
+        queries, stretches, found = _evenly(np.flatnonzero(is_carrier), _MOST_QUERIES), self._stretches(), {}
+        for stretch in np.unique(stretches[self.inside][telling]):
+            before, after = (
+                side[stretches[side] == stretch]
+                for side in np.split(np.arange(len(self.rows)), [self.inside.start, self.inside.stop])[::2]
+            )
+            lengths = match_lengths(self.alleles[np.append(before, after)], slice(len(before), len(before)), queries)
+            # An inbred line's two chromosomes are one, and a wrong call is on both.
+            lengths[samples[queries, None] == samples] = -1
+            for place in telling[stretches[self.inside][telling] == stretch]:
+                value = cohesion(lengths, is_carrier, self.differs_at == place, len(before) + len(after))
+                found[int(self.rows[self.inside][place])] = value
+        return {row: value for row, value in found.items() if not np.isnan(value)}
 
     def evidence(self, suspect: int | None) -> Evidence | None:
         """`suspect` is the row of a SNP to mark. None if the carriers, or the others, are too few to show."""

@@ -14,6 +14,8 @@ from hapscan.study.genotypes.scanned import Haplotype
 from hapscan.study.regions.search import Lead, Search, most_associated
 
 _MOST_WINDOWS = 60
+# A signal that keeps this share of its -log10 p is not gone, though it may have fallen below its threshold.
+KEPT_SHARE = 0.7
 
 
 class Remainder(NamedTuple):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from hapscan.io.results.region import Doubt
 from hapscan.scan.model import Model
 from hapscan.scan.regions import Candidate
+from hapscan.study.regions.doubts.extremes import check_extremes
 from hapscan.study.regions.doubts.miscalls import check_miscalls
 from hapscan.study.regions.search import Search
 
@@ -24,6 +25,12 @@ CHECKS = (
         "A few wrong calls would do that. "
         "Look at the cluster plot of {snps}, or list it in `qc.remove_variants` and run again.",
         check_miscalls,
+    ),
+    Check(
+        "extreme_samples",
+        "The signal hangs on a few samples with extreme values, and is gone once those are pulled in to their normal "
+        "scores. Check the values of the lead's carriers, who are in the region's carriers.tsv.",
+        check_extremes,
     ),
 )
 UNPHASED = "The check for miscalled SNPs was not made, as it needs `scan.haplotypes: true`."
