@@ -242,6 +242,20 @@ def test_an_odds_ratio_among_relatives_is_fitted_in_full_and_is_finite_where_all
         assert 0 < rows.se.item() < 3
 
 
+@pytest.mark.parametrize("family", ["survival", "poisson"])
+def test_where_relatives_are_not_alike_every_coefficient_is_that_of_the_plain_regression(family, families):
+    """In the linear working model, the log hazard ratio for age lacks a third beside so large a cause."""
+    rng, copies = np.random.default_rng(7), families.copies.hAA.to_numpy()
+    rate = np.exp(0.05 * (families.region.table.age - 50) + 1.2 * (copies - 1))
+    y, events = (rng.exponential(1 / rate), {"event": "e"}) if family == "survival" else (rng.poisson(rate), {})
+    region = families.with_columns(y=y, e=(np.arange(N) % 10 > 0) * 1)
+    plain, related = (
+        hapscan.glm(region, "y ~ age + hAA", family, kinship=path, **events).coefficients.estimate.to_numpy()
+        for path in (None, families.path)
+    )
+    assert related == approx(plain, rel=0.15)
+
+
 @pytest.mark.parametrize(("carriers", "cases", "rate"), [(50, 10, 0.01), (20, 19, 0.1), (400, 60, 0.1), (100, 3, 0.3)])
 def test_the_integral_of_the_scores_is_near_a_rare_haplotypes_likelihood_ratio(carriers, cases, rate):
     """Among so many others that their rate is known. In the first, the score test gives 182 for 43."""

@@ -67,7 +67,7 @@ def test_among_relatives_the_effect_is_the_scans_under_either_solver(trait, by_s
         assert list(coefficients)[-2:] == ["age", "hG"]
         assert coefficients["hG"]["estimate"] == approx(scanned, rel=0.01)
         for term, truth in (("hG", 0.8), ("age", 0.5)):
-            assert coefficients[term]["estimate"] == approx(truth, abs=4 * coefficients[term]["se"])
+            assert coefficients[term]["estimate"] == approx(truth, abs=3 * coefficients[term]["se"])
     dense, iterative = (found[trait][1]["glm"] for found in by_solver)
     assert estimates(iterative) == approx(estimates(dense), abs=0.01)
     assert estimates(iterative, "se") == approx(estimates(dense, "se"), rel=0.03)

@@ -207,9 +207,11 @@ class BackgroundModel:
         else:
             effects, covariance = self._full_fit.joint(filled)
             gain = path_gain(scores, variance, effects, covariance)
-        # The covariates' coefficients are those of the linear working model.
-        estimates, covariance = self.with_covariates(self.slopes(filled), first_step, covariance, left)
-        estimates[-len(effects) :] = effects
+        estimates, covariance = self.with_covariates(self.slopes(filled), effects, covariance, left)
+        if not self._family.is_linear:
+            estimates[: len(self.names)] += self._covariates.estimator @ self._full_fit.beyond_working_model(
+                effects @ filled
+            )
         units = np.append(np.ones(len(self.names)), 1 / sizes)
         return JointFit(units * estimates, np.outer(units, units) * covariance, gain, left * self.dispersion)
 

@@ -218,6 +218,22 @@ class FullFit:
                 own[:] = effects.beta[0], effects.standard_error[0]
         return found
 
+    def beyond_working_model(self, genetic: Floats) -> Floats:
+        """What the covariates' part of the predictor gains when these values are added, beyond a linear model's change.
+
+        Hazard and odds ratios grow once a large cause is fitted beside them. The samples are taken as unrelated.
+        """
+        covariates, genetic = conditioned(self._design)[:, 1:], genetic - genetic.mean()
+        function = self._start.likelihood(np.column_stack([genetic, covariates]))
+        is_free = np.arange(len(function.start)) > 0
+        without = _maximum(function, is_free)
+        start = np.append(1, without[1:])
+        # Under the inverse link, that may give some sample no mean.
+        if not np.isfinite(function.loglik(start)):
+            return np.zeros(len(genetic))
+        slopes, own = np.split((_maximum(function._replace(start=start), is_free) - start)[1:], [covariates.shape[1]])
+        return covariates @ slopes + (own if self._start.law else 0) + self._by_covariates(genetic)
+
 
 def _maximum(function: Concave, is_free: Bools) -> Floats:
     """With the other estimates as they start."""
