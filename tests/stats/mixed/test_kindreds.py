@@ -11,7 +11,7 @@ from scipy import optimize
 from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.kindreds import find_kindreds
-from hapscan.stats.mixed.polygenic import fit_polygenic, with_kindreds
+from hapscan.stats.mixed.polygenic import Slopes, fit_polygenic, with_kindreds
 
 N, SIBLINGS = 300, 5
 SAME = np.kron(np.eye(N // SIBLINGS), np.ones((SIBLINGS, SIBLINGS)))
@@ -84,3 +84,12 @@ def test_a_trait_that_follows_the_matrix_keeps_the_plain_model():
     kept = [fits(seed, "gaussian", lambda kinship: kinship + np.eye(N))[2].kindreds is None for seed in range(100)]
     # Two tests at 5% add the terms to at most 10 in 100, give or take 3.
     assert sum(kept) >= 84
+
+
+def test_the_search_for_the_ratio_ends_though_the_information_is_half_the_curvature():
+    class Swinging(DenseLikelihood):
+        def slopes(self, ratios, predictor, kindreds=None):
+            return Slopes(predictor, 1300 * (0.3 - ratios), np.array([[650.0]]))
+
+    model = Swinging(np.arange(10.0), np.ones((10, 1)), FAMILIES["gaussian"], np.eye(10))
+    assert fit_polygenic(model).ratios[0] == approx(0.3, rel=0.01)

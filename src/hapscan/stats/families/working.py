@@ -26,9 +26,9 @@ def working_form(
 ) -> tuple[Floats, Family]:
     """From each sample's linear predictor without the offset, and its score and expected information for that."""
     weights = np.maximum(weights, 1e-12 * weights.mean())
-    errors = scores / weights
-    precisions = weights if outcome.precisions is None else weights * outcome.precisions
     # Samples whose covariates all but fix their outcome would pass for evidence that the trait has no noise.
-    effective_df = float(precisions @ errors**2) / own_dispersion(precisions * errors, precisions, design)
+    effective_df = float(np.sum(scores**2 / weights)) / own_dispersion(scores, weights, design)
     is_weighted = outcome.precisions is not None
-    return predictor + errors, Linearised(outcome.family, precisions / precisions.mean(), effective_df, is_weighted)
+    precisions = weights if outcome.precisions is None else weights * outcome.precisions
+    family = Linearised(outcome.family, precisions / precisions.mean(), effective_df, is_weighted)
+    return predictor + scores / weights, family

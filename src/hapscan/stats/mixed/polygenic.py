@@ -75,6 +75,7 @@ def fit_polygenic(model: Likelihood) -> Polygenic:
     family, spread = model.family, model.spread
     predictor = fit_glm(model.response, model.design, family, np.zeros(len(model.response))).predictor
     low, high, ratio = MIN_RATIO / spread, MAX_RATIO / spread, 0.5 / spread
+    previous_ratio = previous_score = 0.0
     for _ in range(60):
         try:
             predictor, scores, informations, score_error = model.slopes(np.array([ratio]), predictor)
@@ -86,7 +87,10 @@ def fit_polygenic(model: Likelihood) -> Polygenic:
         low, high = (ratio, high) if score > 0 else (low, ratio)
         if score**2 < 1e-6 * information or (high - low) * spread < 1e-4 * (1 + high * spread):
             break
-        ratio, change = _stepped(ratio, score / max(information, 1e-300))
+        # The average information can be far too small, and its steps then swing to and fro. The last two scores know.
+        curvature = (previous_score - score) / (ratio - previous_ratio) if score * previous_score < 0 else information
+        previous_ratio, previous_score = ratio, score
+        ratio, change = _stepped(ratio, score / max(curvature, 1e-300))
         if not low < ratio < high:
             ratio = np.sqrt(low * high)
         elif change < _LAST_STEP:
