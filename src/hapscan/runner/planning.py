@@ -1,5 +1,7 @@
 """From a configuration to the plan of its run."""
 
+from pathlib import Path
+
 from hapscan.config.study import Config
 from hapscan.io.atomic import require_room
 from hapscan.runner.digests import assign_keys
@@ -11,9 +13,9 @@ from hapscan.study.plan import Plan, known_surveys
 
 
 def make_plan(config: Config) -> Plan:
+    require_room(Path(config.outdir))
     plan = checked_plan(config)
     refuse_to_overwrite_inputs(plan)
-    require_room(plan.outdir)
     with recorded(plan.inputs):
         assign_keys(plan)
     settle(plan, known_surveys(plan))

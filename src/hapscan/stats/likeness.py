@@ -2,7 +2,7 @@
 
 With K the markers' kinship matrix less its diagonal, and r the trait's residuals, r'Kr / r'r is the markers' mean
 chi-square less 1. A trait's own causes raise that too, but each only near itself. Ancestry and relatives are the same
-all over the genome, so they alone make Kr agree between the matrices of two parts of it (after Yengo et al. 2018).
+all over the genome, so they alone make Kr agree between the matrices of two parts of it.
 """
 
 from collections.abc import Iterable

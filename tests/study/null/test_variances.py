@@ -14,6 +14,7 @@ from studies import assert_same, make_study, mosaic_alleles, phased_calls, read,
 
 from hapscan.config.study import Config
 from hapscan.errors import InputError
+from hapscan.private import in_full
 from hapscan.runner.planning import make_plan
 from hapscan.scan.engine.calibration import calibrated_by_sample
 from hapscan.scan.engine.nulls import side_by_side
@@ -195,7 +196,7 @@ def test_a_group_in_which_the_trait_hardly_varies_takes_no_weight(quiet, own, tm
     expected = snp_10_by_least_squares(study.take(samples=~is_rome), np.ones((~is_rome).sum()))
     assert read(plan, "snps.tsv.gz").beta[10] == approx(expected, rel=0.03 if own else 1e-5)
     assert plan.traits[0].dropped == {"the trait hardly varies in their group": is_rome.sum()}
-    assert "where 'site' is Rome" in read_null(plan, plan.traits[0]).warnings[0]
+    assert "in 1 of the groups of 'site' (Rome)" in in_full(read_null(plan, plan.traits[0]).warnings[0])
 
 
 def test_a_trait_that_is_mostly_zero_everywhere_or_noisy_at_one_site_loses_no_samples(tmp_path):

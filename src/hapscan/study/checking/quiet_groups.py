@@ -46,11 +46,11 @@ def without_quiet_groups(data: TraitData, study: Samples) -> TraitData:
     for groups in groupings(data):
         if labels := _quiet_labels(data.table.iloc[:, 0], groups):
             is_quiet |= groups.isin(labels).to_numpy()
-            places.append(f"'{groups.name}' is {examples(labels, 10)}")
+            places.append(f"{len(labels):,} of the groups of '{groups.name}'" + private(f" ({examples(labels, 10)})"))
     if not places:
         return data
     warning = (
-        f"The trait hardly varies where {' or '.join(places)}, so those {is_quiet.sum():,} samples can show no effect, "
+        f"The trait hardly varies in {' and '.join(places)}, so those {is_quiet.sum():,} samples can show no effect, "
         "and were left out. `variance: constant` keeps them."
     ) + private(samples=study.subset(data.samples[is_quiet]).names(), reason=_REASON)
     return replace(data.subset(~is_quiet, _REASON), warnings=(*data.warnings, warning))
