@@ -325,3 +325,13 @@ def test_nothing_is_clipped_or_crushed_at_any_width_or_in_print(browser, two_tra
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         page.emulate_media(media="print")
         assert page.evaluate(CLIPPED) == []
+
+
+def test_a_doubted_region_says_nothing_of_follow_ups(browser, demo):
+    with opened(browser, demo / "results" / paths.REPORT) as page:
+        page.select_option("#trait", label="disease")
+        page.wait_for_url("**trait=disease*")
+        page.locator("#signals tr", has_text="Doubted").locator("a").click()
+        page.wait_for_selector("#region-verdict:has-text('cluster plot')")
+        page.wait_for_url("**#region?*")
+        assert "follow-up" not in page.inner_text("#region").lower() and page.is_visible("#evidence")
