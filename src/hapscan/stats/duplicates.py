@@ -46,7 +46,7 @@ def first_of_duplicates(counts: Ints, order: Ints, tolerated: float = _TOLERATED
     for place, marker in enumerate(shuffled):
         row = counts[marker, order]
         tallies = np.bincount(row, minlength=4)[:3]
-        alike += (tallies @ tallies) / max(tallies.sum(), 1) ** 2
+        alike += float(tallies @ tallies) / max(tallies.sum(), 1) ** 2
         words[place // 64] |= np.array([row < 3, row > 0, row > 1], np.int64) << (place % 64)
     first = np.empty(len(order), np.int64)
     first[order] = order[_first_matches(words, tolerated * (1 - alike / len(counts)))]

@@ -5,7 +5,7 @@ chi-square less 1. A trait's own causes raise that too, but each only near itsel
 all over the genome, so they alone make Kr agree between the matrices of two parts of it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +44,7 @@ class Likeness:
         return self.inflates_trait or self.of_samples > _STRONG
 
 
-def _images(parts: list[Iterable[Floats]], projection: Projection, vectors: Floats) -> tuple[Floats, Floats]:
+def _images(parts: Sequence[Iterable[Floats]], projection: Projection, vectors: Floats) -> tuple[Floats, Floats]:
     """(parts, vectors, samples): each part's K times the vectors; and each part's share of the markers' variance."""
     free = 1 - np.einsum("ij,ij->j", projection.covariates, projection.covariates)
     free -= 0 if projection.groups is None else projection.shares
@@ -82,7 +82,7 @@ def _agreement(images: Floats, sizes: Floats, lasting: float) -> float:
 
 
 def likeness_of(
-    parts: list[Iterable[Floats]], projection: Projection, residuals: Floats, ranks: Ints, is_short: bool = False
+    parts: Sequence[Iterable[Floats]], projection: Projection, residuals: Floats, ranks: Ints, is_short: bool = False
 ) -> list[Likeness]:
     """For each of the (traits, samples) `residuals`, whose covariates are those of the unweighted `projection`.
 
