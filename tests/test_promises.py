@@ -19,6 +19,8 @@ VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
 TRAITS = ("level", "ill")
 # Sentences may be reworded, and a better optimiser takes another number of steps.
 FREE_VALUES = ("warnings", "iterations")
+# Relatives are now looked for, which changes no result of unrelated samples.
+NEW_DEFAULTS = {"kinship": "if_needed"}
 
 
 def unpack(folder, version):
@@ -93,7 +95,13 @@ def test_the_scan_gives_the_released_tables_and_fits(study, version, tmp_path):
             assert_begins_with(ours, theirs.columns, table)
             # This one holds a path.
             compared = theirs.columns.drop("source", errors="ignore")
-            assert_same(ours[compared], theirs[compared])
+            if trait == "ill":
+                # An odds ratio was the first step towards its fit, which is now made in full.
+                effects = compared.intersection(["beta", "standard_error"])
+                assert ours[effects].to_numpy(float) == pytest.approx(theirs[effects].to_numpy(float), 0.2, nan_ok=True)
+                compared = compared.drop(effects)
+            # A mixed model is fitted only to a tolerance, on a matrix in single precision.
+            assert_same(ours[compared], theirs[compared], 1e-3 if out == "related" else 2e-6)
         for trait in TRAITS:
             for region, fit in read_fits(plan, plan.trait(trait), "glm").items():
                 theirs = json.loads((study / out / trait / "regions" / region / "glm.json").read_text())
@@ -123,7 +131,7 @@ def test_a_released_results_folder_is_run_again_from_its_resolved_configuration(
     # The released pictures and page were stored empty, so these are new.
     assert all(path.stat().st_size for path in (out / "report.html", *out.rglob("*.png"), *out.rglob("*.pdf")))
     assert not {part.name for part in out.glob("cache/store/*")} & {p.name for p in study.glob("out/cache/store/*")}
-    assert_holds(resolved_config(tmp_path), config | {"hapscan_version": hapscan.__version__})
+    assert_holds(resolved_config(tmp_path), config | NEW_DEFAULTS | {"hapscan_version": hapscan.__version__})
 
 
 def test_a_released_results_folder_is_loaded_whole(study, version):
@@ -161,8 +169,7 @@ def test_the_released_defaults_are_unchanged(study):
     # The run settled these.
     for key in ("hapscan_version", "traits"):
         del released_settings[key]
-    # Relatives are now looked for, which changes no result of unrelated samples.
-    assert_holds(defaults, released_settings | {"kinship": "if_needed"})
+    assert_holds(defaults, released_settings | NEW_DEFAULTS)
 
 
 @pytest.mark.parametrize("command", released.COMMANDS)

@@ -29,8 +29,8 @@ from hapscan.study.regions.stored import read_regions
 from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.stage import is_current
 
-# A haplotype by its chromosome, and then each position with its allele.
-_Spelling = tuple[str | tuple[int, str], ...]
+# A haplotype by its chromosome, and each position with its allele.
+_Spelling = tuple[str, tuple[tuple[int, str], ...]]
 _NAME = re.compile(r"(?P<chromosome>.+):\d+-\d+:.+")
 
 
@@ -77,7 +77,9 @@ class StudyGenotypes:
         """For each position or ID. The ALTs of one site have a row each."""
         positions = self._genome.table(snps)["position"]
         ids = None if all(name.isdecimal() for name in names) else np.array(self._genome.strings(snps))
-        found = [np.flatnonzero(positions == int(name) if name.isdecimal() else ids == name) for name in names]
+        found: list[Ints] = [
+            np.flatnonzero(positions == int(name) if name.isdecimal() else ids == name) for name in names
+        ]
         if absent := [name for name, rows in zip(names, found, strict=True) if not len(rows)]:
             raise InputError(f"Chromosome {chromosome} has no SNP {examples(absent)}, or the filters left it out.")
         return found
@@ -138,12 +140,15 @@ class StudyGenotypes:
     @cached_property
     def _leads(self) -> dict[_Spelling, tuple[TraitPlan, Region]]:
         """Of traits that share one, the first stands."""
-        leads = {}
+        leads: dict[_Spelling, tuple[TraitPlan, Region]] = {}
         for trait in reversed([trait for trait in self._plan.traits if is_current(self._plan, trait, "regions")]):
             found = read_regions(self._plan, trait)
             for region in found.regions + found.further:
                 own = zip(region.lead_haplotype.snps, region.lead_haplotype.alleles, strict=True)
-                leads[region.chrom, *sorted((snp.position, snp.alleles[k].upper()) for snp, k in own)] = trait, region
+                leads[region.chrom, tuple(sorted((snp.position, snp.alleles[k].upper()) for snp, k in own))] = (
+                    trait,
+                    region,
+                )
         return leads
 
     def _as_lead(
@@ -164,7 +169,7 @@ class StudyGenotypes:
         chromosome, (names, letters) = self.chromosome_named(chromosome), _listed(positions, alleles)
         genome, snps = self._genome, self._usable(chromosome)
         at = genome.table(snps)["position"][[rows[0] for rows in self._rows_named(chromosome, snps, names)]].tolist()
-        if lead := self._leads.get((chromosome, *sorted(zip(at, letters, strict=True)))):
+        if lead := self._leads.get((chromosome, tuple(sorted(zip(at, letters, strict=True))))):
             snps, carried, copies = self._as_lead(*lead, names, letters)
         else:
             rows, carried = self._find(chromosome, snps, names, letters)
