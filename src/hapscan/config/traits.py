@@ -10,6 +10,10 @@ from hapscan.stats.families.labels import FEWEST_LEVELS, MOST_LEVELS
 from hapscan.stats.families.table import TRAIT_FAMILIES, families_with
 
 Label = Annotated[str, BeforeValidator(as_text)]
+ONLY_QUANTITATIVE = "`repeated` is for quantitative traits"
+FOR_OTHER_FAMILIES = (
+    "Give this one a table with one row for each sample, or set `family: gaussian` to analyse the mean of its records."
+)
 
 
 class TraitConfig(Settings):
@@ -26,6 +30,7 @@ class TraitConfig(Settings):
     weights: str | None = None
     variance: str = Field("auto", min_length=1)
     as_given: Names = Field(default_factory=list)
+    repeated: bool = False
 
     @property
     def variance_column(self) -> str | None:
@@ -55,6 +60,8 @@ class TraitConfig(Settings):
     def _consistent(self) -> Self:
         if stray := [name for name in self.categorical if name not in self.covariates]:
             raise ValueError(f"'{stray[0]}' is declared categorical but is not in `covariates`. Add it there.")
+        if self.repeated and self.family not in (None, "gaussian"):
+            raise ValueError(f"{ONLY_QUANTITATIVE}, not `family: {self.family}`. {FOR_OTHER_FAMILIES}")
         for key, value in self:
             readers = families_with(key)
             # With no `family`, a trait is quantitative unless it has two values, and only its table can tell.

@@ -85,12 +85,20 @@ class Samples:
     def is_same(self, other: "Samples") -> bool:
         return (self.iids, self.fids, self.sids) == (other.iids, other.fids, other.sids)
 
+    def distinct(self) -> tuple["Samples", Ints]:
+        """Each once, and the place among those of each of these."""
+        if len(set(self.iids)) == len(self):
+            return self, np.arange(len(self))
+        places: dict[tuple[str, ...], int] = {}
+        own = np.array([places.setdefault(ids, len(places)) for ids in zip(*self.columns().values(), strict=True)])
+        return self.subset(np.unique(own, return_index=True)[1]), own
+
     def require_unique(self, names: Iterable[str] | None = None) -> None:
         repeated = [name for name, count in Counter(self.names() if names is None else names).items() if count > 1]
         if repeated:
             raise InputError(
-                f"{self.source}: duplicate sample IDs: {examples(repeated)}. Give each sample its own ID, give FID "
-                "and IID in both files, or list these in `qc.remove_samples`, which leaves out every copy."
+                f"{self.source}: duplicate sample IDs: {examples(repeated)}. If they are of different families, give "
+                "FID and IID in both files. Otherwise list them in `qc.remove_samples`, which leaves out every copy."
             )
 
 
@@ -188,7 +196,7 @@ def overlap_note(wanted: Samples, table: Samples, rows: Ints, remedy: str = "") 
 
 
 def too_many_rows(path: Path) -> InputError:
-    return InputError(f"{path}: has more rows than the limit of {MAX_SAMPLES:,} samples. Keep one row for each sample.")
+    return InputError(f"{path}: has more rows than the limit of {MAX_SAMPLES:,} samples or records. Keep fewer.")
 
 
 def refuse_long_file(path: Path) -> None:

@@ -18,7 +18,7 @@ CHECKED = (
     *("genotypes", "phenotypes", "covariate_file", "id_column", "minus_nine", "missing_codes", "kinship_solver"),
     *("qc.keep_samples", "qc.remove_samples"),
     *("traits.family", "traits.covariates", "traits.categorical", "traits.case"),
-    *("traits.offset", "traits.event", "traits.levels", "traits.weights", "traits.as_given"),
+    *("traits.offset", "traits.event", "traits.levels", "traits.weights", "traits.as_given", "traits.repeated"),
 )
 CLAIMED = {*CHECKED, *(key for step in STEPS for key in step.settings)}
 # A text in one of these names a file, whose content enters in place of its name.

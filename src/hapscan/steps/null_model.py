@@ -10,7 +10,7 @@ import pandas as pd
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, HapscanError
 from hapscan.io.atomic import atomic_folder, write_json
-from hapscan.io.phenotypes.traits import TraitData
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
@@ -24,6 +24,7 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
+from hapscan.study.null.records import heritability_note, without_polygenes
 from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.solvers import likelihood
@@ -96,6 +97,13 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     as_scanned = _with_a_prediction(design, folder) if predicted else design
     fitted = family.describe(outcome, as_scanned, related=kinship is not None)
     fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
+    if data.records and kinship and fit:
+        means, data = data, without_polygenes(data, fit.heritability)
+        outcome = replace(outcome, precisions=data.outcome().precisions)
+        fit = fit_polygenic(likelihood(outcome, design, kinship.matrix))
+        remarks.notes.append(heritability_note(means, likelihood(outcome, design, kinship.matrix), fit))
+    elif data.records:
+        remarks.notes.append("Its heritability was not estimated, as that takes a mixed model (`kinship: auto`).")
     meter.add()
     variances = Variances(None, [], Description())
     if config.traits[trait.name].variance != "constant" and _takes_variances(trait):
@@ -104,7 +112,8 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         pcs = table.iloc[:, data.table.shape[1] :].to_numpy(float)[:, :n_pcs]
         variances = variances_of(data, model, distribution.weights(response), fit.ratios[0] if fit else 1.0, pcs)
     if variances.factors is not None:
-        outcome = replace(outcome, precisions=variances.factors * (1 if data.weights is None else outcome.precisions))
+        known = 1 if outcome.precisions is None else outcome.precisions
+        outcome = replace(outcome, precisions=variances.factors * known)
         fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
     meter.add()
     mixed = None
@@ -120,7 +129,7 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         n_cases=data.n_cases,
         labels=data.labels,
         dropped=data.dropped,
-        covariates=covariates,
+        covariates=[*(data.records.covariates if data.records else []), *covariates],
         columns=_save_table(table[[trait.name, *covariates]], folder),
         warnings=summary.warnings + of_design + fitted.warnings + variances.said.warnings + remarks.warnings,
         notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,

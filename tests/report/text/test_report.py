@@ -174,7 +174,8 @@ def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_t
         mixed={"heritability": heritability, "n_markers": 2000, "n_kindreds": 0, "groups": {}},
     )
     amend(plan.path(paths.STAMP, trait="height", stage="regions"), n_standing_out=1)
-    assert ("many small true effects" in " ".join(write_report(plan, {}))) == is_polygenic
+    assert ("P-values are inflated" in " ".join(write_report(plan, {}))) != is_polygenic
+    assert ("many small true effects" in text_of(plan)) == is_polygenic
 
 
 def test_a_run_of_many_traits_ends_by_naming_only_those_with_a_finding(tmp_path):

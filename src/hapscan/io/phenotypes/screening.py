@@ -53,8 +53,8 @@ class Screen:
             table, rows, header = self.phenotypes.find(name, name == self.trait)
             is_unclear, shown = values.isin(suspects.unclear), examples(f"{value:.12g}" for value in suspects.unclear)
             raise InputError(
-                f"{table.place(rows[is_unclear.argmax()], header)}: {is_unclear.sum():,} samples have {shown}, apart "
-                "from all the others. That may be a code for a missing value, or another unit.\n"
+                f"{table.place(rows[is_unclear.argmax()], header)}: {is_unclear.sum():,} {self.phenotypes.unit}s have "
+                f"{shown}, apart from all the others. That may be a code for a missing value, or another unit.\n"
                 f"  Correct it, or list it in `missing_codes`. If it is real, give the trait `as_given: [{name}]`."
             )
         self.slips[name] = values[values.isin(suspects.plain)]
@@ -65,7 +65,8 @@ class Screen:
         found = {names[sample]: value for sample, value in self.slips[name].loc[samples].items()}
         shown = examples(f"{sample} has {value:.12g}" for sample, value in found.items())
         return (
-            f"Left out for a value of '{name}' that is plainly a missing code or a slip: {len(found):,} "
-            f"sample{'s' * (len(found) > 1)}{private(f' ({shown})', found, f'a code or a slip in {name}')}. "
+            f"Left out for a value of '{name}' that is plainly a missing code or a slip: {len(samples):,} "
+            f"{self.phenotypes.unit}{'s' * (len(samples) > 1)}"
+            f"{private(f' ({shown})', found, f'a code or a slip in {name}')}. "
             f"Correct it, or list the code in `missing_codes`. If it is real, give the trait `as_given: [{name}]`."
         )

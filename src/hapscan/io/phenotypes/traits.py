@@ -1,6 +1,5 @@
 """One trait's complete cases, from the columns that its family reads."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hapscan.arrays import Bools, Floats, Ints
-from hapscan.config.traits import TraitConfig
+from hapscan.arrays import Floats, Ints
+from hapscan.config.traits import FOR_OTHER_FAMILIES, ONLY_QUANTITATIVE, TraitConfig
 from hapscan.errors import FitError, InputError, Problems, examples
 from hapscan.io.phenotypes.covariates import as_categories, could_be_codes, misfit_slope, refuse_copies
 from hapscan.io.phenotypes.matched import Phenotypes
 from hapscan.io.phenotypes.screening import Screen
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.tables.table import MAX_LEVELS
 from hapscan.stats.families.labels import (
     MOST_LEVELS,
@@ -25,86 +25,14 @@ from hapscan.stats.families.labels import (
     plain_label,
     require_named_event,
 )
-from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import BINOMIAL, GAUSSIAN, TRAIT_FAMILIES, TraitFamily
 
 MIN_SAMPLES = 10
+_MOST_CELLS = 10_000_000
 # Past this ratio, rounding would swamp the lightest records.
 _WIDEST_WEIGHTS = 1e8
 # PLINK writes 1 for a control, 2 for a case and 0 for a missing value.
 _PLINK_CODES = ["0", "1", "2"]
-
-
-@dataclass(frozen=True)
-class TraitData:
-    family: str
-    samples: Ints  # into the study's samples
-    table: pd.DataFrame  # the trait, then its covariates
-    offset: Floats
-    dropped: dict[str, int]  # samples, by reason
-    labels: tuple[str, ...] = ()  # of controls and cases, of censored times and events, or of the levels
-    events: Floats | None = None
-    warnings: tuple[str, ...] = ()
-    weights: Floats | None = None
-    variance_groups: pd.Series | None = None
-    absorbed: str | None = None  # a covariate with too many categories for a column each
-    coded: tuple[str, ...] = ()  # the covariates of whole numbers that were found to be categories
-
-    @property
-    def covariates(self) -> pd.DataFrame:
-        """Those that get columns."""
-        return self.table.iloc[:, 1:].drop(columns=self.absorbed or [])
-
-    @property
-    def groups(self) -> Ints | None:
-        return None if self.absorbed is None else np.unique(self.table[self.absorbed].cat.codes, return_inverse=True)[1]
-
-    def absorbed_notes(self) -> list[str]:
-        notes = [
-            f"The covariate '{name}' holds whole numbers that behave as codes, so it counts as "
-            f"{self.table[name].nunique():,} categories. To keep the slope, list it in `as_given`."
-            for name in self.coded
-        ]
-        if self.absorbed is None:
-            return notes
-        n_levels = self.table[self.absorbed].nunique()
-        return [
-            *notes,
-            f"Each of the {n_levels:,} categories of '{self.absorbed}' has a mean of its own, so the tests compare "
-            "samples within them.",
-        ]
-
-    @property
-    def n_cases(self) -> int | None:
-        is_binary = TRAIT_FAMILIES[self.family].values == "two labels"
-        return int(self.table.iloc[:, 0].sum()) if is_binary else None
-
-    def outcome(self) -> Outcome:
-        response = self.table.iloc[:, 0].to_numpy(float)
-        # Scaled so that the residual variance, and a heritability, are those of an average record.
-        precisions = None if self.weights is None else self.weights * np.mean(1 / self.weights)
-        return Outcome(self.family, response, self.offset, self.events, self.labels, precisions, self.groups)
-
-    def subset(self, keep: Bools, reason: str) -> "TraitData":
-        return replace(
-            self,
-            samples=self.samples[keep],
-            table=self.table[keep],
-            offset=self.offset[keep],
-            events=None if self.events is None else self.events[keep],
-            weights=None if self.weights is None else self.weights[keep],
-            variance_groups=None if self.variance_groups is None else self.variance_groups[keep],
-            dropped=self.dropped | ({reason: int((~keep).sum())} if not keep.all() else {}),
-        )
-
-    def digest(self) -> str:
-        values = pd.util.hash_pandas_object(self.table).to_numpy()
-        described = repr((self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded)).encode()
-        groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
-        arrays = [
-            each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None
-        ]
-        return hashlib.sha256(described + b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -244,7 +172,7 @@ def _precision_columns(
             )
     if column := settings.variance_column:
         groups = phenotypes.column(column, "category", False).rename(column)
-        if groups.nunique() > MAX_LEVELS:
+        if groups.nunique() > MAX_LEVELS and not settings.repeated:
             raise InputError(
                 f"traits.{name}: `variance: {column}` has {groups.nunique():,} groups, over the limit of {MAX_LEVELS}. "
                 "Merge some. A column of precisions goes in `weights`."
@@ -260,7 +188,7 @@ def _check_weights(data: TraitData, settings: TraitConfig) -> None:
         )
 
 
-def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
+def _complete_cases(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> tuple[_Column, TraitData]:
     covariates, events = {}, None
     offset: Floats = np.zeros(len(phenotypes.samples))
     screen = Screen(phenotypes, name, settings)
@@ -278,6 +206,8 @@ def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> Trai
                 events = _events(_Column(screen, settings.event), settings)
         column = _Column(screen, name)
         family = _family(column, settings)
+        if settings.repeated and family is not GAUSSIAN:
+            raise InputError(f"traits.{name}: {ONLY_QUANTITATIVE}, and this has two values. {FOR_OTHER_FAMILIES}")
         response = _READERS[family.values](column, family, settings)
         weights, groups = _precision_columns(screen, name, family, settings)
     table = pd.DataFrame({name: response.values} | covariates).set_axis(phenotypes.samples.names())
@@ -302,9 +232,49 @@ def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> Trai
         data = data.subset(data.variance_groups.notna().to_numpy(), "variance group missing")
     data = _with_absorbed(data)
     _check(column, data)
-    numeric = [other for other in data.covariates.select_dtypes("number") if other not in settings.as_given]
-    refuse_copies(data.table[name], data.table[numeric])
-    return _with_codes(column, data, numeric, settings)
+    refuse_copies(data.table[name], data.table[_numeric(data, settings)])
+    return column, data
+
+
+def _numeric(data: TraitData, settings: TraitConfig) -> list[str]:
+    """The user's covariates that are open to doubt."""
+    numbers = data.covariates.select_dtypes("number")
+    return [name for name in numbers if name in settings.covariates and name not in settings.as_given]
+
+
+def varies_within(values: pd.Series, owners: Ints) -> bool:
+    """Whether some sample's records differ."""
+    codes = pd.factorize(values)[0]
+    some = np.zeros(owners.max() + 1, codes.dtype)
+    some[owners] = codes
+    return bool((some[owners] != codes).any())
+
+
+def read_trait(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
+    column, data = _complete_cases(phenotypes, name, settings)
+    return _with_codes(column, data, _numeric(data, settings), settings)
+
+
+def read_records(
+    phenotypes: Phenotypes, name: str, settings: TraitConfig, reduced: Callable[[TraitData], TraitData]
+) -> TraitData:
+    """`reduced` takes a row for each record, and gives one for each sample."""
+    view, owners = phenotypes.records_of(name, settings.columns)
+    column, data = _complete_cases(view, name, settings)
+    data = replace(data, samples=owners[data.samples])
+    # A covariate of the sample is judged once its records no longer count as independent.
+    numeric = _numeric(data, settings)
+    data = _with_codes(
+        column, data, [each for each in numeric if varies_within(data.table[each], data.samples)], settings
+    )
+    data, n_listed = reduced(data), len(np.unique(owners))
+    lost = {
+        "not in the phenotype table": len(phenotypes.samples) - n_listed,
+        "too few complete records": n_listed - len(data.samples),
+    }
+    data = _with_absorbed(replace(data, dropped={reason: count for reason, count in lost.items() if count}))
+    _check(column, data)
+    return _with_codes(column, data, _numeric(data, settings), settings)
 
 
 def _without_slips(data: TraitData, screen: Screen, name: str) -> TraitData:
@@ -314,13 +284,21 @@ def _without_slips(data: TraitData, screen: Screen, name: str) -> TraitData:
     return data.subset(~is_slip, f"a code or a slip in '{name}'")
 
 
+def _thinned(data: TraitData) -> TraitData:
+    """Few enough rows for a design with a column for each category, whatever their order."""
+    n_columns = data.covariates.shape[1] + data.covariates.select_dtypes("category").nunique().sum()
+    step = int(len(data.table) * n_columns // _MOST_CELLS) + 1
+    return data.rows(pd.util.hash_pandas_object(data.table).to_numpy() % step == 0)
+
+
 def _with_codes(column: _Column, data: TraitData, numeric: list[str], settings: TraitConfig) -> TraitData:
     """Covariates of whole numbers become categories one at a time, as each leaves less noise to hide the next."""
     while candidates := [name for name in numeric if name not in data.coded and could_be_codes(data.table[name])]:
-        outcome = data.outcome()
+        judged = _thinned(data) if settings.repeated else data
+        outcome = judged.outcome()
         if settings.transform:
             outcome = replace(outcome, response=inverse_normal(outcome.response))
-        if (name := misfit_slope(outcome, data.covariates, candidates)) is None:
+        if (name := misfit_slope(outcome, judged.covariates, candidates)) is None:
             break
         table = data.table.copy()
         table[name] = as_categories(table[name])
@@ -355,7 +333,7 @@ def _check(column: _Column, data: TraitData) -> None:
         raise InputError(f"{place}: its offset is added to the log of the mean, yet spans over 50. Give its log.")
     for covariate, values in data.covariates.select_dtypes("category").items():
         if (levels := values.nunique()) > min(MAX_LEVELS, n / 2):
-            path = column.phenotypes.find(covariate, False)[0].path
+            path = column.phenotypes.find(covariate.removesuffix(" set") if data.records else covariate, False)[0].path
             remedy = "use numbers, with no unit and in place of dates"
             if covariate in data.coded:
                 remedy = "list it in `as_given` if it is a measurement, though a slope does not fit it"

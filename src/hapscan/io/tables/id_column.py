@@ -18,6 +18,7 @@ _ID_NAMES = ("iid", "id", "sampleid", "sample", "samplename", "individualid", "e
 # Columns that hold samples' IDs, but not the row's own.
 _PEDIGREE = re.compile(r"(f|s|fam|family|pat|mat|paternal|maternal|father|mother|sire|dam|parent)(id)?")
 _COUNTERS = ("rownames", "", "x", "v", "unnamed", "index", "row", "rownumber", "n", "no", "nr", "obs", "serial")
+_ROW_NUMBER = re.compile(r"0|[1-9]\d{0,7}")  # No program pads these with zeros.
 _MOST_RIVALS = 8
 _FEWEST_ROWS = 10
 
@@ -56,7 +57,7 @@ def _is_serial(ids: list[str]) -> bool:
 def is_counter(column: str, cells: list[str]) -> bool:
     """Whether a column numbers the rows. Row names keep their numbers when a table is sorted or thinned."""
     if _letters(column) in _COUNTERS and column.isascii():
-        return all(cell.isdecimal() and len(cell) < 9 and int(cell) <= 3 * len(cells) for cell in cells)
+        return all(_ROW_NUMBER.fullmatch(cell) and int(cell) <= 3 * len(cells) for cell in cells)
     return _is_serial(cells) and _letters(column) not in _ID_NAMES and not NAME_OF_SAMPLES.fullmatch(column)
 
 

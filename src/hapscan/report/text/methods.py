@@ -37,7 +37,7 @@ def _quality(study: Study) -> Iterator[str]:
     faults = [f"a minor allele frequency below {qc.min_maf:g}"] * (qc.min_maf > 0)
     faults += [f"over {100 * qc.max_missing:g}% of calls missing"] * (qc.max_missing < 1)
     faults += [f"a Hardy–Weinberg p-value below {qc.min_hwe_p:g} (autosomes only)"] * (qc.min_hwe_p > 0)
-    faults += ["a failed FILTER"] * qc.pass_only
+    faults += ["a failed FILTER"] * any(trait.excluded.get("failed_filter") for trait in study.traits)
     if faults:
         opening = "In each trait's samples, variants" if study.traits else "Variants"
         yield f"{opening} were removed if they had {', or '.join(faults)}."
@@ -61,6 +61,12 @@ def _null_models(study: Study) -> Iterator[str]:
         alike.setdefault(text, []).append(f"{trait.name} (n = {trait.n_samples:,})")
     for text, names in alike.items():
         yield f"The null model for {listed(names, 1000)} was a {text}."
+    if repeated := [trait.name for trait in study.traits if config.traits[trait.name].repeated]:
+        yield (
+            f"For {listed(repeated, 1000)}, a mixed model with a random effect of the sample was fitted to the records "
+            "by REML. Each sample's mean, less the effects of its records' covariates, was then scanned with a weight "
+            "that allows for its records' number and variance."
+        )
     if config.pcs:
         yield f"The covariates include {counted(config.pcs, 'principal component')} of the genotypes."
     if config.is_surveyed and config.kinship == IF_NEEDED:
@@ -73,8 +79,8 @@ def _null_models(study: Study) -> Iterator[str]:
         source = "a supplied kinship matrix" if config.kinship_file else "a kinship matrix built from the study's SNPs"
         source += ", leaving out the tested chromosome" * leaves_out
         fitted = listed(sorted({TRAIT_FAMILIES[trait.family].kinship_fit for trait in mixed}), 3)
-        names = listed([trait.name for trait in mixed], 1000)
-        yield f"For {names}, a random polygenic effect was added, with {source}. It was fitted by {fitted}."
+        which = listed([trait.name for trait in mixed], 1000)
+        yield f"For {which}, a random polygenic effect was added, with {source}. It was fitted by {fitted}."
         if leaves_out:
             yield "Each region's lead was tested once more with its own chromosome in the matrix."
         if grouped := [trait.name for trait in study.traits if trait.n_kindreds]:

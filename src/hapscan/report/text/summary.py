@@ -38,13 +38,7 @@ def _is_polygenic(trait: TraitFacts) -> bool:
     return trait.n_standing_out is not None and (trait.heritability or 0) >= _POLYGENIC_FROM
 
 
-def _causes_of_inflation(trait: TraitFacts, config: Config) -> str:
-    if _is_polygenic(trait):
-        return (
-            "This is usual for a heritable trait where LD is long: the tested chromosome is left out of the kinship "
-            "matrix, so its many small true effects raise λ. A weak peak may be the sum of such effects, and not one "
-            "locus. A genotyping batch that the covariates lack can raise λ too."
-        )
+def _causes_of_inflation(config: Config) -> str:
     others = "A highly polygenic trait, a scan of little besides a true signal, or a genotyping batch can do this."
     if config.kinship == NEVER and not config.regenie:
         return f"Relatives or ancestry can do this, and cause false hits: remove `kinship: none`. {others}"
@@ -54,9 +48,11 @@ def _causes_of_inflation(trait: TraitFacts, config: Config) -> str:
 def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
     factors, margin = single_factors(trait), _margin(trait)
     if factors and (value := factors[test := max(factors, key=factors.__getitem__)]) > 1 + margin:
+        if _is_polygenic(trait):
+            return
         yield (
             f"P-values are inflated: the inflation factor λ reaches {value:.2f} ({label(test)}), where 1 is expected. "
-            f"{_causes_of_inflation(trait, config)}"
+            f"{_causes_of_inflation(config)}"
         )
     elif factors and (value := factors[test := min(factors, key=factors.__getitem__)]) < 1 - 2 * margin:
         yield (
@@ -190,7 +186,7 @@ def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
     if (own := config.traits[trait.name]).transform:
         yield "Its values were rank-transformed to normal scores, which are the scale of all effects."
     if own.weights:
-        yield f"Each sample was weighted by its '{own.weights}'."
+        yield f"Each {'record' if own.repeated else 'sample'} was weighted by its '{own.weights}'."
     if own.condition:
         yield f"All tests are conditional on {listed(own.condition, 8)}."
     if trait.heritability is not None:
@@ -209,6 +205,12 @@ def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
         chance = _TOLERATED < max(abs(value - 1) for value in factors) <= _margin(trait)
         span = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (min(factors), max(factors))))
         yield f"The single tests' inflation factors are {span}{', within chance for so few SNPs' * chance}."
+        if _is_polygenic(trait) and max(factors) > 1 + _margin(trait):
+            yield (
+                "This is usual for a heritable trait where LD is long: the tested chromosome is left out of the "
+                "kinship matrix, so its many small true effects raise λ. A weak peak may be the sum of such effects, "
+                "and not one locus. A genotyping batch that the covariates lack can raise λ too."
+            )
 
 
 def _best(facts: RegionFacts) -> str:

@@ -1,7 +1,7 @@
 """The null models, and the scans that traits on the same samples share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hapscan.io.side_files.kinship import kinship_files
@@ -24,8 +24,11 @@ _MOST_CELLS = 20_000_000
 _AS_ANALYSED = ("pcs", "qc.max_sample_missing", "traits.transform", "traits.condition", *VARIANTS)
 
 
-def _reading_tables(plan: Plan) -> Need:
-    return Need(seconds=5, megabytes=min(plan.n_cells, _MOST_CELLS) * 1e-4 + plan.n_variants * 2e-5)
+def _reading_tables(plan: Plan, traits: Sequence[TraitPlan]) -> Need:
+    """The `traits` are read one after another, and any repeated records are fitted."""
+    n_records = [trait.n_records for trait in traits]
+    fitting = Need(sum(n_records) * 1e-4, max(n_records, default=0) * 1.5e-3)
+    return fitting + Need(seconds=5, megabytes=min(plan.n_cells, _MOST_CELLS) * 1e-4 + plan.n_variants * 2e-5)
 
 
 def _genetic_covariates(plan: Plan, trait: TraitPlan) -> Need:
@@ -62,7 +65,7 @@ class Survey(TraitStep):
 
     def need(self, plan: Plan, job: Job) -> Need:
         n, n_markers = plan.n_samples, min(surveyed_markers(plan.n_variants), plan.n_variants)
-        need = _reading_tables(plan) + Need(seconds=n**2 * 2e-9, megabytes=200 + n * 1e-2)
+        need = _reading_tables(plan, plan.traits) + Need(seconds=n**2 * 2e-9, megabytes=200 + n * 1e-2)
         for trait in {trait.samples: trait for trait in plan.traits}.values() if plan.config.pcs else []:
             need += Need(_genetic_covariates(plan, trait).seconds)
         passes = sum(0.1 + trait.n_samples * n_markers * (1e-8 + trait.n_columns * 3e-10) for trait in plan.traits)
@@ -89,7 +92,8 @@ class PackMarkers(TraitStep):
         return [{"markers": key} for key in dict.fromkeys(work.markers + of_traits)]
 
     def need(self, plan: Plan, job: Job) -> Need:
-        return _reading_tables(plan) + mixed_models.packing(plan, plan.traits_with("markers", job["markers"])[0])
+        trait = plan.traits_with("markers", job["markers"])[0]
+        return _reading_tables(plan, [trait]) + mixed_models.packing(plan, trait)
 
 
 class NullModel(TraitStep):
@@ -128,7 +132,7 @@ class NullModel(TraitStep):
     def need(self, plan: Plan, job: Job) -> Need:
         if (trait := self._trait(plan, job)) is None:
             return Need(0)
-        need = _reading_tables(plan) + Need(0, plan.n_samples * (trait.n_columns + 20) * 1e-4)
+        need = _reading_tables(plan, [trait]) + Need(0, plan.n_samples * (trait.n_columns + 20) * 1e-4)
         if trait.model.n_pcs or trait.solver == "dense" or plan.config.traits[trait.name].condition:
             need += _genetic_covariates(plan, trait)
         is_binary = TRAIT_FAMILIES[trait.family].values == "two labels"

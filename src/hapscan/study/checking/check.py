@@ -115,10 +115,12 @@ def _study_samples(config: Config, files: dict[Path, Overview], remarks: _Remark
     return samples
 
 
-def _open_phenotypes(config: Config, samples: Samples | None, problems: Problems) -> Phenotypes:
+def _open_phenotypes(
+    config: Config, files: dict[Path, Overview], samples: Samples | None, problems: Problems
+) -> Phenotypes:
     if samples:
         with problems.caught():
-            return inputs.open_phenotypes(config, samples)
+            return inputs.open_phenotypes(config, samples, genotyped=next(iter(files.values())).samples)
     # With no samples to match, the table can still show which columns it lacks.
     listed = identify(read_phenotype_table(Path(str(config.phenotypes))), None, config.id_column).samples
     return inputs.open_phenotypes(config, listed)
@@ -185,7 +187,7 @@ def checked_plan(config: Config) -> Plan:
         with problems.caught():
             if samples:
                 check_sequence(config, samples, remarks.notes, remarks.warnings)
-        phenotypes = _open_phenotypes(config, samples, problems) if config.traits else None
+        phenotypes = _open_phenotypes(config, files, samples, problems) if config.traits else None
         with problems.caught():
             if files and config.kinship_file and phenotypes:
                 _check_kinship(config, files, phenotypes.samples, remarks)

@@ -77,7 +77,9 @@ def _columns(config: Config, traits: Collection[str]) -> list[str]:
     return list(dict.fromkeys(column for name in traits for column in (name, *config.traits[name].columns)))
 
 
-def open_phenotypes(config: Config, samples: Samples, traits: Collection[str] | None = None) -> Phenotypes:
+def open_phenotypes(
+    config: Config, samples: Samples, traits: Collection[str] | None = None, genotyped: Samples | None = None
+) -> Phenotypes:
     """The columns of `traits`, by default all, are read in one pass."""
     paths = dict.fromkeys(Path(path) for path in (str(config.phenotypes), *config.covariate_files))
     reading = Reading(
@@ -86,6 +88,7 @@ def open_phenotypes(config: Config, samples: Samples, traits: Collection[str] | 
         missing_codes=config.missing_codes,
         in_use=set(_columns(config, config.traits)),
         needed=_columns(config, traits or config.traits),
+        genotyped=genotyped,
     )
     return Phenotypes(list(paths), samples, reading)
 

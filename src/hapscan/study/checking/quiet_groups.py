@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.errors import examples
-from hapscan.io.phenotypes.traits import TraitData
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.samples import Samples
 from hapscan.private import private
 
@@ -41,7 +41,7 @@ def _quiet_labels(trait: pd.Series, groups: pd.Series) -> list[object]:
     return list(table.index[table.variance < limits])
 
 
-def without_quiet_groups(data: TraitData, study: Samples) -> TraitData:
+def without_quiet_groups(data: TraitData, study: Samples, unit: str = "sample") -> TraitData:
     is_quiet, places = np.zeros(len(data.samples), bool), []
     for groups in groupings(data):
         if labels := _quiet_labels(data.table.iloc[:, 0], groups):
@@ -50,7 +50,7 @@ def without_quiet_groups(data: TraitData, study: Samples) -> TraitData:
     if not places:
         return data
     warning = (
-        f"The trait hardly varies in {' and '.join(places)}, so those {is_quiet.sum():,} samples can show no effect, "
+        f"The trait hardly varies in {' and '.join(places)}, so those {is_quiet.sum():,} {unit}s can show no effect, "
         "and were left out. `variance: constant` keeps them."
     ) + private(samples=study.subset(data.samples[is_quiet]).names(), reason=_REASON)
     return replace(data.subset(~is_quiet, _REASON), warnings=(*data.warnings, warning))

@@ -7,9 +7,12 @@ import pandas as pd
 
 from hapscan.arrays import Floats, Ints
 from hapscan.config.study import Config
+from hapscan.config.traits import TraitConfig
 from hapscan.errors import FitError, InputError
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.phenotypes.traits import TraitData, read_trait
+from hapscan.io.phenotypes.records import Records
+from hapscan.io.phenotypes.trait_data import TraitData
+from hapscan.io.phenotypes.traits import read_records, read_trait
 from hapscan.io.samples import match, overlap_note
 from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.models.formula.columns import Values, as_values, design_columns, full_rank_design, lookalike_warnings
@@ -22,10 +25,22 @@ from hapscan.study.null.choice_of_solver import before_survey, model_for
 from hapscan.study.plan import TraitPlan, digest
 
 
+def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
+    def varying(data: TraitData) -> TraitData:
+        if not TRAIT_FAMILIES[data.family].is_linear or settings.variance == "constant":
+            return data
+        return without_quiet_groups(data, phenotypes.samples, "record" if settings.repeated else "sample")
+
+    if not settings.repeated:
+        return varying(read_trait(phenotypes, name, settings))
+    try:
+        return read_records(phenotypes, name, settings, lambda data: Records(varying(data), settings).means())
+    except FitError as error:
+        raise InputError(f"traits.{name}: {error}") from None
+
+
 def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
-    data = read_trait(phenotypes, name, config.traits[name])
-    if TRAIT_FAMILIES[data.family].is_linear and config.traits[name].variance != "constant":
-        data = without_quiet_groups(data, phenotypes.samples)
+    data = _as_read(phenotypes, name, config.traits[name])
     samples = phenotypes.samples.subset(data.samples)
     if config.kinship_file:
         listed = inputs.kinship_samples(config)
@@ -89,6 +104,7 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         warnings=[*data.warnings, *summary.warnings, *warnings],
         notes=[*summary.notes, *data.absorbed_notes()],
         model=model,
+        n_records=data.records.count if data.records else 0,
         n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
         data=data.digest(),
         samples=digest(data.samples.tolist()),

@@ -11,7 +11,8 @@ from hapscan.errors import FitError, InputError
 from hapscan.io.atomic import read_json
 from hapscan.io.genotypes.files import read_samples
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.phenotypes.traits import MIN_SAMPLES, TraitData, inverse_normal
+from hapscan.io.phenotypes.trait_data import TraitData
+from hapscan.io.phenotypes.traits import MIN_SAMPLES, inverse_normal
 from hapscan.io.samples import Samples
 from hapscan.study import paths
 from hapscan.study.checking import inputs
@@ -75,6 +76,6 @@ def as_analysed(plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples,
         while name in table:
             name += "_"
         table[name] = values
-    if config.traits[trait.name].transform:
+    if config.traits[trait.name].transform and not data.records:  # Records have been transformed already.
         table[trait.name] = inverse_normal(table[trait.name].to_numpy())
     return replace(data, table=table)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hapscan.arrays import Floats
 from hapscan.errors import examples
-from hapscan.io.phenotypes.traits import TraitData
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.structure import leading_components
 from hapscan.stats.unequal_variances import LinearModel, fit_precisions, unequal_variance_p
