@@ -45,8 +45,8 @@ def _found(results: Path, causes: list[Cause], alpha: float, reach: int) -> np.n
     hits = [
         snps[snps.neg_log_10_p_value >= np.log10(len(snps) / alpha)],
         windows[windows.mlog10p_combined >= np.log10(len(windows) / alpha)],
-        regions[regions.significant & regions.doubt.isna()],
         regions[regions.significant],
+        regions[regions.significant | regions.doubt.notna()],
     ]
     return np.array(
         [
@@ -57,7 +57,8 @@ def _found(results: Path, causes: list[Cause], alpha: float, reach: int) -> np.n
 
 
 def _true_regions(results: Path, causes: list[Cause], reach: int) -> pd.DataFrame:
-    regions = pd.read_csv(results / "regions.tsv", sep="\t", dtype={"chrom": str}).query("significant")
+    regions = pd.read_csv(results / "regions.tsv", sep="\t", dtype={"chrom": str})
+    regions = regions[regions.significant | regions.doubt.notna()]
     at = regions.chrom.map({cause.chromosome: cause.position for cause in causes})
     return regions[at.between(regions.start - reach, regions.end + reach)]
 

@@ -18,7 +18,7 @@ from hapscan.study.genotypes.ld_blocks import block_warnings
 from hapscan.study.null.stored import read_null
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.scanning.haplotype_output import write_haplotypes
-from hapscan.study.scanning.summaries import Tables, WindowsScanned, scanned_windows
+from hapscan.study.scanning.summaries import Tables, WindowsScanned, joined_rows, scanned_windows
 from hapscan.study.stage import Stage
 
 
@@ -26,22 +26,6 @@ def _write_array(path: Path, dtype: np.dtype, count: int, pieces: Iterator[np.nd
     with atomic(path) as partial, partial.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, {"descr": dtype.descr, "fortran_order": False, "shape": (count,)})
         file.writelines(piece.data for piece in pieces)
-
-
-def _renumbered(
-    plan: Plan, chunks: dict[Path, WindowsScanned], suffix: str, dtype: np.dtype, names: list[str]
-) -> Iterator[np.ndarray]:
-    """Each chunk's rows, with its own numbering of chromosomes, parts and SNPs turned into the genome's."""
-    passed, number = 0, {name: k for k, name in enumerate(names)}
-    for stem, chunk in chunks.items():
-        rows = np.fromfile(stem.with_suffix(suffix), dtype)
-        rows["chromosome"] = np.array([number[name] for name in chunk.chromosomes], int)[rows["chromosome"]]
-        if suffix == ".snps":
-            rows["part"] = np.array([plan.parts.index(part) for part in chunk.parts])[rows["part"]]
-        else:
-            rows["first"] += passed
-        passed += chunk.n_snps
-        yield rows
 
 
 def _variance_errors(chunks: Collection[WindowsScanned]) -> VarianceErrors | None:
@@ -76,7 +60,7 @@ def _write_windows(
         scan_tables.window_row(plan.config.scan),
     )
     scan_tables.write_indexed(plan.path(paths.WINDOWS, trait=folder), header, pieces, end_column=2)
-    rows = _renumbered(plan, chunks, ".windows", row, names)
+    rows = joined_rows(chunks, ".windows", row, names)
     _write_array(plan.path(paths.WINDOW_ARRAY, trait=folder), row, count, rows)
 
 
@@ -84,7 +68,7 @@ def _write_snps(plan: Plan, trait: TraitPlan, chunks: dict[Path, WindowsScanned]
     pieces, folder = [stem.with_suffix(".snps.gz") for stem in chunks], trait.folder
     header = scan_tables.snp_columns(plan.config.scan, bool(trait.solver))
     scan_tables.write_indexed(plan.path(paths.SNPS, trait=folder), header, pieces, end_column=1)
-    rows = _renumbered(plan, chunks, ".snps", scan_tables.SNP_ROW, names)
+    rows = joined_rows(chunks, ".snps", scan_tables.SNP_ROW, names, plan.parts)
     _write_array(plan.path(paths.SNP_ARRAY, trait=folder), scan_tables.SNP_ROW, count, rows)
 
 

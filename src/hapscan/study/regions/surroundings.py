@@ -1,6 +1,7 @@
 """A haplotype's carriers and its nearest non-carriers, with the SNPs to either side."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,11 @@ _MOST_ALIKE, _MOST_QUERIES, _MOST_FURTHER = 1500, 200, 25
 _FEWEST_CARRIERS, _MOST_FOR_LD = 3, 2000  # samples
 # Where a chromosome differs from the haplotype, if not at one SNP.
 _NOWHERE, _SEVERAL = -1, -2
+
+
+class Cohesion(NamedTuple):
+    value: float
+    n_flanking: int  # the SNPs outside the haplotype that it rests on
 
 
 def _evenly(values: Ints, most: int) -> Ints:
@@ -65,25 +71,24 @@ class Surroundings:
         first, second = (self._run.alleles_on(2 * samples + copy) for copy in (0, 1))
         return linked_stretches((first + second).astype(np.float32))
 
-    def cohesions(self) -> dict[int, float]:
+    def cohesions(self) -> dict[int, Cohesion]:
         """By row of the SNP array, where a SNP sets the carriers apart from half as many others and its flanks tell."""
         is_carrier, samples = self.differs_at == _NOWHERE, self.chromosomes // 2
         telling = np.flatnonzero(2 * self.n_differing >= self.n_carriers)
         if len(np.unique(samples[is_carrier])) < _FEWEST_CARRIERS or not len(telling):
             return {}
         queries, stretches, found = _evenly(np.flatnonzero(is_carrier), _MOST_QUERIES), self._stretches(), {}
-        for stretch in np.unique(stretches[self.inside][telling]):
-            before, after = (
-                side[stretches[side] == stretch]
-                for side in np.split(np.arange(len(self.rows)), [self.inside.start, self.inside.stop])[::2]
-            )
-            lengths = match_lengths(self.alleles[np.append(before, after)], slice(len(before), len(before)), queries)
+        own, outside = stretches[self.inside], np.delete(np.arange(len(self.rows)), self.inside)
+        for stretch in np.unique(own[telling]):
+            flanks = outside[stretches[outside] == stretch]
+            n_before = int(np.count_nonzero(flanks < self.inside.start))
+            lengths = match_lengths(self.alleles[flanks], slice(n_before, n_before), queries)
             # An inbred line's two chromosomes are one, and a wrong call is on both.
             lengths[samples[queries, None] == samples] = -1
-            for place in telling[stretches[self.inside][telling] == stretch]:
-                value = cohesion(lengths, is_carrier, self.differs_at == place, len(before) + len(after))
-                found[int(self.rows[self.inside][place])] = value
-        return {row: value for row, value in found.items() if not np.isnan(value)}
+            for place in telling[own[telling] == stretch]:
+                if not np.isnan(value := cohesion(lengths, is_carrier, self.differs_at == place, len(flanks))):
+                    found[int(self.rows[self.inside][place])] = Cohesion(value, len(flanks))
+        return found
 
     def evidence(self, suspect: int | None) -> Evidence | None:
         """`suspect` is the row of a SNP to mark. None if the carriers, or the others, are too few to show."""

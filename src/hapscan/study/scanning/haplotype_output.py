@@ -16,23 +16,10 @@ from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import ChunkPlan
 from hapscan.study.genotypes.phased import Phased
 from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.scanning.summaries import HaplotypesScanned, HaplotypeTotals, scanned_haplotypes
+from hapscan.study.scanning.summaries import HaplotypeTotals, joined_rows, scanned_haplotypes
 
 _ROWS_AT_ONCE = 2000
 _VARIANCES = {"dense": "exact", "iterative": "approximate"}
-
-
-def _best_haplotypes(plan: Plan, chunks: dict[Path, HaplotypesScanned], chromosomes: list[str]) -> np.ndarray:
-    """In order of start, which an index needs, with each chunk's numbering turned into the genome's."""
-    number, pieces, passed = {name: k for k, name in enumerate(chromosomes)}, [], 0
-    for stem, chunk in chunks.items():
-        rows = np.fromfile(stem.with_suffix(".haplotypes"), haplotype_row(plan.config.scan.max_haplotype_snps))
-        rows["chromosome"] = np.array([number[name] for name in chunk.chromosomes], int)[rows["chromosome"]]
-        rows["first"] += passed
-        passed += chunk.n_snps
-        pieces.append(rows)
-    rows = np.concatenate(pieces)
-    return rows[np.lexsort((rows["is_recessive"], rows["n_snps"], rows["first"]))]
 
 
 def _texts(plan: Plan, snps: np.ndarray, field: str) -> np.ndarray:
@@ -67,7 +54,10 @@ def _save(path: Path, rows: np.ndarray) -> None:
 def write_haplotypes(plan: Plan, trait: TraitPlan, layout: ChunkPlan) -> HaplotypeTotals:
     """The SNP array must be written first. Returns the counts and times that the report gives."""
     chunks = scanned_haplotypes(plan, trait)
-    rows = _best_haplotypes(plan, chunks, layout.chromosomes)
+    row = haplotype_row(plan.config.scan.max_haplotype_snps)
+    rows = np.concatenate(list(joined_rows(chunks, ".haplotypes", row, layout.chromosomes)))
+    # In order of start, which an index needs.
+    rows = rows[np.lexsort((rows["is_recessive"], rows["n_snps"], rows["first"]))]
     _save(plan.path(paths.HAPLOTYPE_ARRAY, trait=trait.folder), rows)
     sampled = [np.fromfile(stem.with_suffix(".sampled"), SAMPLED_ROW) for stem in chunks]
     _save(plan.path(paths.SAMPLED_ARRAY, trait=trait.folder), np.concatenate(sampled))

@@ -1,6 +1,9 @@
 """What the scans leave besides their rows: for each chunk, and then for each trait."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from hapscan.io.records import Record
 from hapscan.io.results.scan_tables import VarianceErrors
@@ -77,6 +80,26 @@ def scanned_haplotypes(plan: Plan, trait: TraitPlan) -> dict[Path, HaplotypesSca
     """As `scanned_windows`."""
     stamps = (haplotype_stamp(plan, trait.batch, chunk) for chunk in read_chunk_plan(plan).chunks)
     return {stamp.with_name(trait.keys["null"]): HaplotypesScanned.read(stamp) for stamp in stamps}
+
+
+def joined_rows(
+    chunks: Mapping[Path, WindowsScanned | HaplotypesScanned],
+    suffix: str,
+    dtype: np.dtype,
+    chromosomes: list[str],
+    parts: Sequence[str] = (),
+) -> Iterator[np.ndarray]:
+    """Each chunk's rows, with its own numbering turned into the genome's. Rows of SNPs need the genome's `parts`."""
+    passed, number = 0, {name: k for k, name in enumerate(chromosomes)}
+    for stem, chunk in chunks.items():
+        rows = np.fromfile(stem.with_suffix(suffix), dtype)
+        rows["chromosome"] = np.array([number[name] for name in chunk.chromosomes], int)[rows["chromosome"]]
+        if parts and isinstance(chunk, WindowsScanned):
+            rows["part"] = np.array([parts.index(part) for part in chunk.parts])[rows["part"]]
+        else:
+            rows["first"] += passed
+        passed += chunk.n_snps
+        yield rows
 
 
 def read_tables(plan: Plan, trait: TraitPlan) -> Tables:

@@ -15,7 +15,7 @@ from hapscan.study.genotypes.scanned import Genotypes, Haplotype
 from hapscan.study.regions.doubts.rescan import KEPT_SHARE, Remainder, remainders
 from hapscan.study.regions.effect_form import has_two
 from hapscan.study.regions.search import Lead, Search, most_associated
-from hapscan.study.regions.surroundings import Surroundings
+from hapscan.study.regions.surroundings import Cohesion, Surroundings
 
 # True leads are mostly above 0.85, and false ones below 0.4.
 _LEAST_COHESION = 0.65
@@ -26,6 +26,8 @@ _LEAST_IF_STRONG, _STRONG = 0.9, 2
 _NEIGHBOURS, _LEAST_OF_NEIGHBOURS = 6, 0.4
 # A SNP that says all that a haplotype does is a suspect only if its own allele has next to no cohesion.
 _ADDS_P, _SCATTERED = 1e-3, 0.2
+# Within fewer SNPs than this, an old haplotype is often not told from its rivals. Only next to no cohesion counts then.
+_LONG_FLANKS = 20
 _MOST_SUSPECTS = 5
 # A signal is not gone if a haplotype so like its lead is left.
 _SAME_R2 = 0.2
@@ -35,7 +37,8 @@ def _own_cohesion(genotypes: Genotypes, row: int, without: Collection[int]) -> f
     """Of a SNP's rarer allele. NaN where its flanks tell nothing."""
     rows = np.array([row])
     rarer = np.array([genotypes.phased(rows).alleles().mean() <= 0.5], np.uint8)
-    return Surroundings(genotypes, rows, rarer, without).cohesions().get(row, np.nan)
+    found = Surroundings(genotypes, rows, rarer, without).cohesions()
+    return found[row].value if found else np.nan
 
 
 def _has_telling_ld(genotypes: Genotypes, row: int, without: Collection[int]) -> bool:
@@ -65,13 +68,13 @@ def suspect_in(
         cohesions = Surroundings(genotypes, haplotype.rows, haplotype.alleles, without).cohesions()
         if not cohesions and len(haplotype.rows) <= MAX_WINDOW_SNPS:
             # It has too few rivals, or leaves no flanks. One of its SNPs may still be scattered at random.
-            cohesions = {row: own for row in haplotype.rows.tolist() if (own := own_cohesion(row)) < _SCATTERED}
-        if (row := min(cohesions, key=cohesions.__getitem__, default=None)) is None:
+            rows = [row for row in haplotype.rows.tolist() if own_cohesion(row) < _SCATTERED]
+            cohesions = {row: Cohesion(own_cohesion(row), 0) for row in rows}
+        if (row := min(cohesions, key=lambda row: cohesions[row].value, default=None)) is None:
             continue
         # A typed cause does not outlive its own loss.
-        if cohesions[row] >= (
-            _LEAST_IF_STRONG if is_strong and not search.is_significant_snp(row) else _LEAST_COHESION
-        ):
+        least = _LEAST_IF_STRONG if is_strong and not search.is_significant_snp(row) else _LEAST_COHESION
+        if cohesions[row].value >= (least if cohesions[row].n_flanking >= _LONG_FLANKS else _SCATTERED):
             continue
         # A typed cause acts alike on every background. Wrong calls do not, unless nearly all its allele's are wrong.
         if _says_it_all(model, genotypes.counts([row])[0], haplotypes) and not own_cohesion(row) < _SCATTERED:
