@@ -252,7 +252,7 @@ class Model:
         null, weights = self.null, self.null.basis[:, 0]
         if self.family.values != "numbers" or not self.family.is_glm:
             return None
-        response = null.residuals / weights
+        response: Floats = null.residuals / weights
         if null.relatives:
             response = self.outcome.response if null.working is None else null.working
         projection = Projection(self._design, self.outcome.groups, weights)
