@@ -312,10 +312,10 @@ def test_the_demo_finds_the_haplotype_that_single_snps_miss(demo):
 
 def test_the_demo_doubts_the_region_of_its_miscalled_snp_and_no_other(demo):
     flaw = json.loads((demo / "simulation.json").read_text())["miscalled"]
-    (doubted,) = read(demo / "results", "findings.tsv", "").dropna(subset="doubt").itertuples()
-    assert (doubted.trait, doubted.chrom, doubted.doubt) == ("disease", flaw["chrom"], "miscalls")
-    regions = read(demo / "results", "regions.tsv", "disease").set_index("region")
-    assert regions.doubt_snp[doubted.region] == f"snp1_{flaw['position']}"
+    (doubted,) = read(demo / "results", "regions.tsv", "disease").dropna(subset="doubt").itertuples()
+    assert (doubted.chrom, doubted.doubt, doubted.significant) == (flaw["chrom"], "miscalls", False)
+    assert doubted.doubt_snp == f"snp1_{flaw['position']}"
+    assert read(demo / "results", "regions.tsv", "ldl").doubt.isna().all()
     assert f"snp1_{flaw['position']}" in (demo / "results" / "report.html").read_text()
 
 

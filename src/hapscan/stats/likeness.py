@@ -78,7 +78,8 @@ def _agreement(images: Floats, sizes: Floats, lasting: float) -> float:
     if len(images) == 2:
         return far
     near = np.mean([np.vecdot(images[:-apart], images[apart:]).mean() for apart in (2, 3)])
-    return far if far > lasting * near else 0.0
+    # A likeness of the ends alone comes from a few SNPs that are misplaced, or in LD from afar.
+    return far if lasting * near < far < near / _LASTING else 0.0
 
 
 def likeness_of(

@@ -12,7 +12,7 @@ from hapscan.config.study import ALWAYS
 from hapscan.errors import FitError
 from hapscan.io.atomic import write_json
 from hapscan.io.genotypes.files import read_samples
-from hapscan.io.phenotypes.traits import TraitData
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.progress import tracked
 from hapscan.stats.duplicates import copied_records, first_of_duplicates
 from hapscan.stats.families.table import TRAIT_FAMILIES

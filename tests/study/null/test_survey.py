@@ -123,6 +123,15 @@ def test_one_chromosome_gets_components_for_ancestry_and_a_mixed_model_for_relat
     assert read(plan).mlog10p_combined.max() < 4
 
 
+def test_one_misplaced_snp_is_not_taken_for_ancestry(tmp_path):
+    calls = UNRELATED[:120].copy()
+    calls[100] = calls[10]
+    study = study_of(calls, n_chromosomes=1, level=NOISE + 2 * calls[10])
+    study.variants["pos"] *= 10
+    (trait,) = surveyed(study, tmp_path)
+    assert (trait.solver, trait.model.n_pcs) == (None, 0)
+
+
 def test_one_gene_cannot_show_structure_and_that_is_said(tmp_path):
     study = study_of(two_populations(0.3), n_chromosomes=1, level=NOISE + 2 * IS_APART)
     (trait,) = surveyed(study.take(variants=slice(40)), tmp_path / "short")

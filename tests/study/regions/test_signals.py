@@ -37,7 +37,7 @@ def study_of(effects, seed=0, echo=ECHO, cause=CAUSE):
 
 
 def regions_of(study, folder, **settings):
-    plan = run_steps(study.config(folder, traits=["level"], **{"kinship": "none"} | settings), until="followup")
+    plan = run_steps(study.config(folder, traits=["level"], **settings), until="followup")
     return plan, read(plan, "regions.tsv").query("significant").sort_values("rank")
 
 
