@@ -7,12 +7,12 @@ from hapscan.io.results.small_tables import write_table
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
 from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import RegionRows, read_regions
+from hapscan.study.regions.stored import RegionRows, Regions, read_regions
 from hapscan.study.replication.sources import effect_scale
 from hapscan.study.stage import Stage
 
 
-def _lead_haplotype(region: Region, scale: str) -> LeadHaplotype:
+def _lead_haplotype(region: Region, found: Regions, scale: str) -> LeadHaplotype:
     lead = region.lead_haplotype
     return LeadHaplotype(
         region=region.name,
@@ -29,6 +29,8 @@ def _lead_haplotype(region: Region, scale: str) -> LeadHaplotype:
         scale=scale,
         significant=region.significant,
         form=effect_name(lead.is_recessive),
+        flanks=tuple(found.flanks.get(region.name, ())),
+        cohort=found.cohort,
     )
 
 
@@ -43,6 +45,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
         for region, own in zip(regions, genes, strict=True)
     ]
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
-    leads = [_lead_haplotype(region, effect_scale(plan.config, stage.trait)) for region in regions if not region.doubts]
+    scale = effect_scale(plan.config, stage.trait)
+    leads = [_lead_haplotype(region, found, scale) for region in regions if not region.doubts]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)
     stage.finish(RegionRows(rows=rows))

@@ -12,7 +12,8 @@ from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.replication.matching import Matcher
+from hapscan.study.replication.cohort import signature
+from hapscan.study.replication.matching import Matcher, StoredVariants
 from hapscan.study.replication.sources import effect_scale, read_sources
 from hapscan.study.replication.stored import Replicated
 from hapscan.study.replication.testing import Replication, Tester, replicate
@@ -23,6 +24,7 @@ _POOLED = ("beta_meta", "standard_error_meta", "mlog10p_meta", "mlog10p_heteroge
 _COLUMNS = [
     *("region", "source", "status", "frequency", "beta", "standard_error", "mlog10p", "beta_discovery", *_POOLED),
     *("standard_error_discovery", "frequency_discovery", "n_snps", "n_snps_tested", "n_cohorts", "effect"),
+    "n_snps_added",
 ]
 
 
@@ -41,21 +43,25 @@ def _cells(row: Replication) -> dict[str, Cell]:
         "standard_error_discovery": theirs.standard_error,
         "frequency_discovery": theirs.frequency,
         "n_snps": len(theirs.alleles),
-        "n_snps_tested": len(row.match.rows),
+        "n_snps_tested": len(row.match.alleles),
         "n_cohorts": row.n_cohorts,
         "effect": theirs.form,
+        "n_snps_added": row.n_added,
     }
 
 
 def _tester(plan: Plan, trait: TraitPlan) -> Tester:
     fitted, everyone = FittedTrait(plan, trait), samples_to_phase(plan)
+    stored = StoredVariants(open_genome(plan, everyone), layout.chromosomes(plan), plan.parts)
     return Tester(
-        Matcher(open_genome(plan, everyone), layout.chromosomes(plan), plan.parts, chromosome_codes(plan)),
+        stored,
+        Matcher(stored.runs, stored.chromosome, chromosome_codes(plan)),
         match(fitted.samples, everyone),
         trait_model(fitted),
         Zygosity(plan, fitted.samples).diploids,
         effect_scale(plan.config, trait),
         plan.config.scan.use_phase,
+        signature(plan, fitted.samples),
     )
 
 
@@ -65,7 +71,8 @@ def run(plan: Plan, folder: str, key: str) -> None:
     cells = [_cells(row) for row in rows]
     write_table(plan.path(paths.REPLICATION, trait=folder), _COLUMNS, cells)
     # A further cohort would take a part of a haplotype for the whole.
-    whole = {row.identity: row.ours for row in rows if row.ours.beta is not None and not row.match.left_out}
+    tested = [row for row in rows if row.ours.beta is not None and row.is_replication]
+    whole = {row.identity: row.ours for row in tested if not row.match.left_out}
     write_lead_haplotypes(plan.path(paths.REPLICATED, trait=folder), whole.values())
     if plan.config.figures != "none":
         from hapscan.report.figures.forest import write_forest

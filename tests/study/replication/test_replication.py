@@ -42,7 +42,7 @@ def source(path, **changes):
     """As another cohort's lead_haplotypes.tsv. A list is written with | between its items."""
     row = {"region": "7_21000_32000", "chrom": "7", "positions": [1000 * (k + 1) for k in SPAN]}
     row |= {"snps": [f"rs{k}" for k in SPAN], "ref": ["A"] * len(SPAN), "alt": ["G"] * len(SPAN)}
-    row |= {"alleles": ["AG"[allele] for allele in CARRIED], "frequency": 0.2, "n": 900, "beta": 0.5}
+    row |= {"alleles": ["AG"[allele] for allele in CARRIED], "frequency": copies().mean() / 2, "n": 900, "beta": 0.5}
     row |= {"standard_error": 0.06, "mlog10p": 16, "scale": "gaussian", "significant": "true"} | changes
     cells = {key: "|".join(map(str, value)) if isinstance(value, list) else value for key, value in row.items()}
     pd.DataFrame([cells]).to_csv(path, sep="\t", index=False)
@@ -90,7 +90,7 @@ def test_unphased_calls_give_nearly_the_same_effect(tmp_path):
 
 def test_what_remains_is_tested_where_snps_are_absent(tmp_path):
     row = replicated(tmp_path, STUDY.take(np.r_[:24, 27:N_SNPS])).iloc[0]
-    assert (row.status, row.n_snps_tested) == ("snps_absent", 9)
+    assert "snps_absent" in row.status and row.n_snps_tested == 9
     assert_tests(row, copies([*range(20, 24), *range(27, 32)]))
 
 
@@ -182,6 +182,13 @@ def test_effects_on_another_scale_are_not_pooled(tmp_path):
     assert np.isfinite(row.beta) and np.isnan(row.beta_meta)
 
 
+def test_an_earlier_versions_odds_ratio_is_not_pooled(tmp_path):
+    study = replace(STUDY, table=STUDY.table.assign(level=1 * (STUDY.table.level > 0)))
+    row = replicated(tmp_path, study, scale="binomial").iloc[0]
+    assert row.status == "old_effect"
+    assert np.isfinite(row.beta) and np.isnan(row.beta_meta)
+
+
 def test_cohorts_that_tested_one_haplotype_give_one_meta_analysis(tmp_path):
     other_strand = {"ref": ["C"] * 12, "alt": ["T"] * 12, "alleles": ["TC"[allele] for allele in CARRIED]}
     sources = [
@@ -210,6 +217,58 @@ def test_a_runs_own_lead_haplotype_gives_its_effect_again(tmp_path):
     assert not set(STUDY.table.IID) & set(leads.read_text().split())
     rows = read(run_steps(config_for(tmp_path / "second", str(leads)), until="followup"), "replication.tsv")
     assert rows.beta.to_list() == pytest.approx(rows.beta_discovery.to_list(), rel=1e-3)
+    assert set(rows.status) == {"same_samples"} and rows.beta_meta.isna().all()
+
+    # As an earlier version wrote it.
+    pd.read_csv(leads, sep="\t", dtype=str).loc[:, :"effect"].to_csv(old := tmp_path / "old.tsv", sep="\t", index=False)
+    rows = read(run_steps(config_for(tmp_path / "third", str(old)), until="followup"), "replication.tsv")
+    assert set(rows.status) == {"same_samples"} and rows.beta_meta.isna().all()
+
+
+@pytest.mark.parametrize(("second", "is_pooled"), [(slice(50, 350), False), (slice(300, None), True)])
+def test_two_parts_of_one_genotype_file_are_pooled_unless_they_overlap(second, is_pooled, tmp_path):
+    def part(samples):
+        return replace(STUDY, table=STUDY.table.assign(level=STUDY.table.level[samples]))
+
+    first = run_steps(part(slice(300)).config(tmp_path / "first", traits=["level"]), until="followup")
+    config = config_for(tmp_path / "second", str(first.outdir / "level" / "lead_haplotypes.tsv"), part(second))
+    rows = read(run_steps(config, until="followup"), "replication.tsv").dropna(subset="beta")
+    assert set(rows.beta_meta.notna()) == {is_pooled}
+
+
+def test_a_haplotype_that_loses_its_telling_snps_is_found_by_its_flanks_or_not_pooled(tmp_path):
+    """An ancestor's 4% differ from a common haplotype at two SNPs of their own, which the second array lacks."""
+    rng = np.random.default_rng(3)
+    alleles, carries = mosaic_alleles(rng, N_SNPS, 3000, switch=0.1), rng.random(6000) < 0.04
+    alleles[24:32, rng.random(6000) < 0.3] = 0
+    alleles[:, carries] = (rng.random(N_SNPS) < 0.5)[:, None]
+    alleles[24:32, carries] = 0
+    alleles[26:28] = carries
+    true = carries.reshape(-1, 2).sum(axis=1)
+    table = pd.DataFrame({"IID": [f"s{k}" for k in range(3000)], "level": true + rng.standard_normal(3000)})
+    study = Study(STUDY.variants, phased_calls(alleles), table)
+    first = run_steps(study.take(samples=slice(1500)).config(tmp_path / "first", traits=["level"]), until="followup")
+    found = read(first, "lead_haplotypes.tsv").nlargest(1, "mlog10p")
+    for column, values in {"positions": 1000 * np.r_[25:33], "snps": [f"rs{k}" for k in range(24, 32)]}.items():
+        found[column] = "|".join(map(str, values))
+    found = found.assign(ref="|".join("A" * 8), alt="|".join("G" * 8), alleles="|".join("AAGGAAAA"))
+    found.to_csv(new := tmp_path / "new.tsv", sep="\t", index=False)
+    found.loc[:, :"effect"].assign(n=1499, beta=0.9).to_csv(old := tmp_path / "old.tsv", sep="\t", index=False)
+
+    second = study.take(np.r_[:26, 28:N_SNPS], slice(1500, None))
+    plan = run_steps(config_for(tmp_path / "second", [str(new), str(old)], second), until="followup")
+    lengthened, remaining = read(plan, "replication.tsv").itertuples()
+    assert lengthened.status == "snps_absent" and lengthened.n_cohorts == 2
+    assert lengthened.frequency == pytest.approx(true[1500:].mean() / 2, rel=0.15)
+    assert lengthened.beta == pytest.approx(stats.linregress(true[1500:], table.level[1500:]).slope, abs=0.1)
+    assert remaining.status == "other_haplotype;snps_absent" and np.isnan(remaining.beta_meta)
+
+
+def test_two_haplotypes_that_differ_only_at_an_absent_snp_are_not_pooled_with_each_other(tmp_path):
+    other = ["AG"[allele ^ (k == 4)] for k, allele in enumerate(CARRIED)]
+    sources = [source(tmp_path / "a.tsv"), source(tmp_path / "b.tsv", alleles=other, beta=-0.3)]
+    plan = run_steps(config_for(tmp_path, sources, STUDY.take(np.r_[:24, 25:N_SNPS])), until="followup")
+    assert read(plan, "replication.tsv").n_cohorts.max() == 2
 
 
 @pytest.mark.parametrize(

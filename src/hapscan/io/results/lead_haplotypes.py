@@ -1,6 +1,7 @@
 """lead_haplotypes.tsv: all that another cohort needs to test a haplotype, and nothing about any one sample."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +20,10 @@ MOST_HAPLOTYPES, MOST_SNPS = 5000, 2000
 _MOST_BYTES = 1 << 27
 _LISTS = ("positions", "snps", "ref", "alt", "alleles")
 COLUMNS = ["region", "chrom", *_LISTS, "frequency", "n", "beta", "standard_error", "mlog10p", "scale", "significant"]
-# Files of version 0.2.0 lack these.
-_DOUBT, _EFFECT = _ADDED = ("doubt", "effect")
+_DOUBT, _EFFECT, _SHARES, _COHORT = "doubt", "effect", "flank_shares", "cohort"
+_FLANK_LISTS = tuple(f"flank_{name}" for name in _LISTS)
+# Files of earlier versions lack some of these.
+_ADDED = (_DOUBT, _EFFECT, *_FLANK_LISTS, _SHARES, _COHORT)
 # A spreadsheet would read a list of positions as one number if commas parted them.
 _BETWEEN = "|"
 
@@ -33,6 +36,13 @@ class Allele(NamedTuple):
     ref: str
     alt: str
     carried: str  # one of those two
+
+
+class Flank(NamedTuple):
+    """What most of a haplotype's carriers have at a SNP near it."""
+
+    allele: Allele
+    share: float
 
 
 @dataclass(frozen=True)
@@ -49,15 +59,23 @@ class LeadHaplotype:
     significant: bool | None  # of its region, where the haplotype was found
     doubt: str | None = None  # of that region
     form: Form = "additive"  # if recessive, `beta` is the effect of two copies against fewer
+    flanks: tuple[Flank, ...] = ()
+    cohort: str | None = None  # the signature of the samples behind `beta`
+
+
+def joined(items: Iterable[object]) -> str | None:
+    """A list in one cell."""
+    return _BETWEEN.join(str(item).replace(_BETWEEN, "_") for item in items) or None
 
 
 def write_lead_haplotypes(path: Path, haplotypes: Iterable[LeadHaplotype]) -> None:
     rows = []
     for haplotype in haplotypes:
-        lists = [[str(item).replace(_BETWEEN, "_") for item in items] for items in zip(*haplotype.alleles, strict=True)]
-        cells = {column: _BETWEEN.join(items) for column, items in zip(_LISTS, lists, strict=True)}
-        cells |= {"chrom": haplotype.chromosome, _EFFECT: haplotype.form}
-        rows.append(vars(haplotype) | cells)
+        cells = {"chrom": haplotype.chromosome, _EFFECT: haplotype.form}
+        lists = {_SHARES: joined(flank.share for flank in haplotype.flanks)}
+        for columns, alleles in ((_LISTS, haplotype.alleles), (_FLANK_LISTS, [f.allele for f in haplotype.flanks])):
+            lists |= {column: joined(allele[k] for allele in alleles) for k, column in enumerate(columns)}
+        rows.append(vars(haplotype) | cells | lists)
     write_table(path, [*COLUMNS, *_ADDED], rows)
 
 
@@ -76,22 +94,33 @@ class _Row:
             raise self.fault(column, f"'{cell[:60]}' is not a number")
         return float(cell)
 
-    def alleles(self) -> tuple[Allele, ...]:
-        positions, names, *letters = (self.cells[column].split(_BETWEEN) for column in _LISTS)
-        for column, items in zip(_LISTS, (positions, names, *letters), strict=True):
+    def optional(self, column: str) -> str | None:
+        return None if self.cells.get(column, "").lower() in MISSING else self.cells[column]
+
+    def alleles(self, columns: tuple[str, ...] = _LISTS) -> tuple[Allele, ...]:
+        positions, names, *letters = (self.cells[column].split(_BETWEEN) for column in columns)
+        for column, items in zip(columns, (positions, names, *letters), strict=True):
             if len(items) != len(positions) or len(items) > MOST_SNPS:
                 raise self.fault(
                     column, f"{len(items):,} entries for {len(positions):,} SNPs, of at most {MOST_SNPS:,}"
                 )
         if not all(position.isascii() and position.isdecimal() and len(position) < 16 for position in positions):
-            raise self.fault("positions", f"not whole numbers with {_BETWEEN} between them")
+            raise self.fault(columns[0], f"not whole numbers with {_BETWEEN} between them")
         alleles = []
         for position, name, *own in zip(positions, names, *letters, strict=True):
             allele = Allele(int(position), name, *(each.strip().upper() for each in own))
             if allele.ref == allele.alt or allele.carried not in (allele.ref, allele.alt):
-                raise self.fault("alleles", f"the allele at {position} is not one of two in `ref` and `alt`")
+                raise self.fault(columns[-1], f"the allele at {position} is not one of two in `ref` and `alt`")
             alleles.append(allele)
         return tuple(alleles)
+
+    def flanks(self) -> tuple[Flank, ...]:
+        if not self.cells.keys() >= set(_FLANK_LISTS) or not self.optional(_SHARES):
+            return ()
+        alleles, shares = self.alleles(_FLANK_LISTS), self.cells[_SHARES].split(_BETWEEN)
+        if len(shares) != len(alleles) or not all(re.fullmatch(r"0\.[5-9]\d*|1(\.0*)?", each) for each in shares):
+            raise self.fault(_SHARES, "not one share, from 0.5 to 1, for each SNP")
+        return tuple(map(Flank, alleles, map(float, shares)))
 
     def haplotype(self) -> LeadHaplotype:
         beta, error, n = self.number("beta"), self.number("standard_error"), self.number("n")
@@ -103,6 +132,8 @@ class _Row:
         effect = self.cells.get(_EFFECT, "additive").lower()
         if effect not in ("additive", "recessive"):
             raise self.fault(_EFFECT, f"'{effect[:60]}' is neither additive nor recessive")
+        if (cohort := self.optional(_COHORT)) and not re.fullmatch(r"c[0-9a-f]{128}", cohort):
+            raise self.fault(_COHORT, "not a cohort's signature")
         return LeadHaplotype(
             region=self.cells["region"],
             chromosome=self.cells["chrom"],
@@ -114,14 +145,17 @@ class _Row:
             mlog10p=self.number("mlog10p"),
             scale=self.cells["scale"].lower(),
             significant={"true": True, "false": False}.get(self.cells["significant"].lower()),
-            doubt=None if self.cells.get(_DOUBT, "").lower() in MISSING else self.cells[_DOUBT],
+            doubt=self.optional(_DOUBT),
             form=effect_name(effect == "recessive"),
+            flanks=self.flanks(),
+            cohort=cohort,
         )
 
 
 def _is_header_alone(path: Path) -> bool:
     """As a scan with no regions writes it."""
-    return path.stat().st_size < 1000 and path.read_text("latin-1").split() in (COLUMNS, [*COLUMNS, *_ADDED])
+    words = path.read_text("latin-1").split() if path.stat().st_size < 1000 else []
+    return len(words) >= len(COLUMNS) and words == [*COLUMNS, *_ADDED][: len(words)]
 
 
 def read_lead_haplotypes(path: Path) -> list[LeadHaplotype]:

@@ -10,6 +10,7 @@ from hapscan.arrays import Bools, Calls, Floats, Ints
 from hapscan.io.atomic import atomic
 from hapscan.io.records import UNCHECKED, Record
 from hapscan.io.results.candidates import Ranking
+from hapscan.io.results.lead_haplotypes import Flank
 from hapscan.io.results.region import Cell, Doubt, Region
 from hapscan.study import paths
 from hapscan.study.plan import Plan, TraitPlan
@@ -31,6 +32,9 @@ class Regions(Record):
     columns: dict[str, str]  # of regions.tsv, with their meanings
     regions: list[Region]  # those with plots and follow-ups, by rank
     further: list[Region] = Field(default_factory=list)  # the others that reach a threshold, which only the tables list
+    # For lead_haplotypes.tsv.
+    flanks: dict[str, list[Flank]] = Field(default_factory=dict)  # by region
+    cohort: str | None = None
 
 
 class RegionRows(Record):
