@@ -13,13 +13,14 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.stats.projection import Projection
 
-_PROBES, _SEED = 24, 2018
+# Random traits. Their evidence grows with their number times the samples', and a cross's few markers need much.
+_FEWEST_PROBES, _MOST_PROBES, _PROBES_TIMES_SAMPLES, _SEED = 24, 256, 250_000, 2018
 # The parts of a genome are two sets of chromosomes. A lone chromosome has more, to tell relatives from LD.
 PARTS_OF_ONE_CHROMOSOME = 10
 # From parts that are two or three apart to a chromosome's ends, LD keeps about 0.3 of itself and siblings 0.6.
 # The second limit is for where that share is rough: in a single trait, and on a short chromosome.
 _LASTING, _SURELY_LASTING = 0.45, 0.7
-_RAISED_Z, _AGREEING_Z = 2.5, 4.5
+_RAISED_Z, _AGREEING_Z = 2.5, 4.0
 # Of the mean chi-square. Less does no harm; and from the second, no trait is trusted to escape it.
 _HARMLESS, _STRONG = 0.02, 0.1
 
@@ -89,16 +90,17 @@ def likeness_of(
 
     Each part gives blocks of (markers, samples) standardised calls. `ranks` put the samples in order of ID.
     """
-    probes = 2.0 * np.random.default_rng(_SEED).integers(0, 2, (_PROBES, len(ranks)))[:, ranks] - 1
+    n_probes = min(max(_PROBES_TIMES_SAMPLES // len(ranks), _FEWEST_PROBES), _MOST_PROBES)
+    probes = 2.0 * np.random.default_rng(_SEED).integers(0, 2, (n_probes, len(ranks)))[:, ranks] - 1
     vectors = projection.residuals(np.vstack([probes, residuals]))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     images, shares = _images(parts, projection, vectors)
     whole = np.tensordot(shares, images, 1)
-    n_independent = projection.df / max(float(np.vecdot(whole, whole)[:_PROBES].mean()), 1e-9)
-    sizes = np.maximum(np.linalg.norm(_ends(images[:, :_PROBES]), axis=1).prod(axis=0), 1e-12 / len(ranks))
-    of_samples = _agreement(images[:, :_PROBES], sizes, _SURELY_LASTING if is_short else _LASTING)
+    n_independent = projection.df / max(float(np.vecdot(whole, whole)[:n_probes].mean()), 1e-9)
+    sizes = np.maximum(np.linalg.norm(_ends(images[:, :n_probes]), axis=1).prod(axis=0), 1e-12 / len(ranks))
+    of_samples = _agreement(images[:, :n_probes], sizes, _SURELY_LASTING if is_short else _LASTING)
     bar, found = max(_RAISED_Z * np.sqrt(2 / n_independent), _HARMLESS), []
-    for k in range(_PROBES, len(vectors)):
+    for k in range(n_probes, len(vectors)):
         rise, of_trait = float(vectors[k] @ whole[k]), _agreement(images[:, [k]], sizes, _SURELY_LASTING)
         found.append(Likeness(1 + rise, bool(rise > bar), of_trait, of_samples, n_independent))
     return found

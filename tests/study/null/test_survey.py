@@ -78,6 +78,17 @@ def test_duplicates_are_found_through_errors_and_missing_calls_and_siblings_are_
     assert first_of_duplicates(calls, order).tolist() == expected
 
 
+def test_the_families_of_a_cross_are_seen_though_its_markers_are_worth_few():
+    """Twenty families of inbred lines with one parent in common, on ten chromosomes that never recombine."""
+    rng, family = np.random.default_rng(2), np.arange(600) // 30
+    founders = rng.integers(2, size=(10, 8, 21))
+    chromosomes = [own[:, np.where(rng.random(600) < 0.5, family + 1, 0)] for own in founders]
+    halves = [[(half - half.mean(axis=1, keepdims=True))] for half in np.split(np.vstack(chromosomes), 2)]
+    projection = Projection(np.ones((600, 1)), None, np.ones(600))
+    (found,) = likeness_of(halves, projection, rng.standard_normal((1, 600)), np.arange(600))
+    assert found.needs_mixed_model
+
+
 def test_relatives_get_the_results_of_kinship_auto_unasked(tmp_path):
     study = study_of(RELATED, level=SHARED + NOISE)
     default, always, never = (
