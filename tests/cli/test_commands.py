@@ -50,7 +50,7 @@ def refusal(config, folder, capsys, command="run"):
             "line 2, column 'level': a poisson trait must be a whole number",
         ),
         ({"traits": {"visits": {"family": "binomial"}}}, "a binomial trait has two values"),
-        ({"traits": {"wait": {"family": "gamma"}}, "kinship": "auto"}, "gamma family, use `pcs`"),
+        ({"kinship": "auto", "regenie": "fit_pred.list"}, "both model relatedness"),
         ({"models": {"glm": {"formula": "~ __import__('os').getcwd()"}}}, "formula"),
         ({"kinship": "k.rel"}, "no such kinship file"),
     ],

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from studies import make_study
 
 from hapscan.config.study import Config
+from hapscan.runner.batches import assign_batches
 from hapscan.runner.bundles import Workers, cut_bundles
 from hapscan.runner.digests import assign_keys
 from hapscan.study.checking.check import checked_plan
+from hapscan.study.plan import ModelPlan
 
 CLUSTER = Workers(None)
 
@@ -22,13 +24,17 @@ def plan_of(tmp_path_factory):
     def scaled(n_traits, n_samples, n_variants, n_sets=1, solver=None):
         """The traits have `n_sets` different sets of samples."""
         plan, names = small.model_copy(deep=True), [f"y{k}" for k in range(n_traits)]
-        settings = {"traits": dict.fromkeys(names, small.config.traits["level"]), "kinship": solver and "auto"}
+        settings = {
+            "traits": dict.fromkeys(names, small.config.traits["level"]),
+            "kinship": "auto" if solver else "none",
+        }
         plan.config, plan.n_samples = plan.config.model_copy(update=settings), n_samples
         plan.genotypes[0].n_samples, plan.genotypes[0].n_variants = n_samples, n_variants
         own = [{"name": name, "folder": name, "data": name, "samples": str(k % n_sets)} for k, name in enumerate(names)]
-        shared = {"n_samples": n_samples, "solver": solver}
+        shared = {"n_samples": n_samples, "model": ModelPlan(solver=solver)}
         plan.traits = [small.traits[0].model_copy(update=each | shared, deep=True) for each in own]
         assign_keys(plan)
+        assign_batches(plan)
         return plan
 
     return scaled

@@ -71,7 +71,7 @@ def test_no_statistic_parses_a_vcf_again():
 
 def test_every_module_that_is_loaded_by_name_is_found():
     """One that nothing imports must be named as imports.py expects, or editing it would redo nothing."""
-    seen = set().union(*map(code.step_modules, STEPS), reachable(["hapscan.cli.main"]))
+    seen = set().union(*map(code.step_modules, STEPS), reachable(["hapscan.cli.main", "hapscan.api.results"]))
     for folder in ("io", "models", "report", "stats/families"):
         for path in (PACKAGE / folder).rglob("[a-z]*.py"):
             assert ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) in seen

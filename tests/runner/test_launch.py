@@ -164,6 +164,7 @@ def test_a_run_with_nothing_to_do_still_ends_with_the_reports_lines(run, tmp_pat
     write_json(plan.path(paths.FINISHED, key=plan.keys["report"]), {"lines": ["Warning: few.", "level: 2 regions."]})
     plan.path(paths.REPORT).touch()
     plan.path(paths.FINDINGS).touch()
+    plan.path(paths.SAMPLES_TO_CHECK).touch()
     run()
     assert capsys.readouterr().out == f"Warning: few.\nlevel: 2 regions.\nReport: {plan.path(paths.REPORT)}\n"
     run("--dry-run")

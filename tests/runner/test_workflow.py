@@ -90,7 +90,7 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
         assert steps_run(config, folder / "config.yaml", *next(ways)) == expected
         assert_as_fresh(config, tmp_path / "fresh")
 
-    change(after_scan(2) + scans(2) + Counter(ingest=2, plan_chunks=1, phase=2, null_model=2))
+    change(after_scan(2) + scans(2) + Counter(ingest=2, plan_chunks=1, phase=2, survey=1, null_model=2))
     reordered = dict(reversed(config.items())) | {"traits": {"wait": {}, "level": {}}, "scan": {"step": 1}}
     os.utime(config["phenotypes"])
     assert steps_run(reordered, folder / "config.yaml") == steps_run(config, folder / "config.yaml", "all") == {}
@@ -98,17 +98,17 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
     change(Counter(followup=2, figures=2, report=1), models={"glm": {"pooling_threshold": 0.2}})
     change(Counter(figures=2, report=1), followup=["glm"])
     change(after_scan(2, 1) - Counter(tables=2), regions={"threshold": 0.05, "merge_kb": 0, "max_count": 2})
-    one_trait = after_scan(1, 1) + scans(2) + Counter(null_model=1)
+    one_trait = after_scan(1, 1) + scans(2) + Counter(survey=1, null_model=1)
     change(one_trait, traits=config["traits"] | {"ill": {}})
     change(one_trait, traits=config["traits"] | {"wait": {"covariates": ["age"]}})
-    change(Counter(report=1), traits={"level": {}, "ill": {}})
+    change(Counter(survey=1, report=1), traits={"level": {}, "ill": {}})
     assert (folder / "out" / "superseded" / "wait" / "windows.tsv.gz").exists()
     assert "wait" not in yaml.safe_load((folder / "out" / "config.resolved.yaml").read_text())["traits"]
     STUDY.table.assign(level=STUDY.table.level**2).to_csv(config["phenotypes"], sep="\t", index=False)
     change(one_trait)
     change(after_scan(2, 1) + scans(2), scan={"window_sizes": [2]}, qc={"min_maf": 0.2})
     STUDY.take(slice(24, 36)).write_vcf(files[1])
-    change(after_scan(2, 1) + scans(1) + Counter(ingest=1, plan_chunks=1, phase=1))
+    change(after_scan(2, 1) + scans(1) + Counter(ingest=1, plan_chunks=1, phase=1, survey=1))
 
     moved = folder.rename(tmp_path / "moved")
     config = json.loads(json.dumps(config, ensure_ascii=False).replace(str(folder), str(moved)))
@@ -165,6 +165,7 @@ def test_light_steps_are_bundled_around_heavy_ones(tmp_path):
     config = STUDY.config(tmp_path, traits=["level", "visits", "wait"], followup=["glm"], regions={"min_count": 1})
     succeeded, jobs, _ = jobs_with_heavy(config, tmp_path / "config.yaml", "phase", "scan_chunk")
     by_rules = ["read genotypes", "planned the chunks", "phased a stretch", "scanned a chunk"]
+    by_rules.append("looked for relatives and ancestry")
     assert succeeded
     assert jobs == Counter([*by_rules, "tested a chunk's haplotypes", *["ended a bundle of steps"] * 2])
     assert_as_fresh(config, tmp_path / "fresh")

@@ -117,10 +117,11 @@ def _first_round(plan: Plan, waiting: list[TraitPlan], light: list[TraitPlan], w
     bundles = _scan_bundles(plan, batches, nulls, workers)
     scanned_by = {batch: name for name, bundle in bundles.items() for batch in bundle.batches}
     has_light_genotypes = seconds_for(plan, genotypes) <= workers.light_seconds
+    reads_genotypes = has_light_genotypes and not is_done(plan, genotypes)
     for bundle in bundles.values():
-        bundle.after = ["genotypes"] * has_light_genotypes
+        bundle.after = ["genotypes"] * reads_genotypes
         bundle.awaits = None if has_light_genotypes else genotypes.model_copy(update={"search": False})
-    if has_light_genotypes:
+    if reads_genotypes:
         bundles = {"genotypes": genotypes} | bundles
     scanned = [trait for trait in light if trait.batch in scanned_by]
     for name, own in _trait_bundles(plan, scanned, workers).items():

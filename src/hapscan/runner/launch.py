@@ -69,8 +69,8 @@ def plan_for(config: dict[str, Any], files: Sequence[str | Path], is_main_proces
 
 
 def heed_survey(plan: Plan) -> None:
-    """Once it has run. The jobs that start from now on read the settled plan."""
-    if any(trait.awaits_survey for trait in plan.traits):
+    """If it has run, which under `--touch` it has not. The jobs that start from now on read the settled plan."""
+    if is_surveyed(plan) and any(trait.awaits_survey for trait in plan.traits):
         outdir.revise(plan, settle(plan, known_surveys(plan)))
 
 

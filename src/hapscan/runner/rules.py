@@ -40,7 +40,8 @@ class Rules:
     def _await_survey(self, rule: str, job: Job) -> None:
         """A checkpoint's `get` raises until its job has run, and Snakemake then asks again."""
         of_trait = "trait" in job and self.plan.trait(job["trait"]).awaits_survey
-        if of_trait or (rule == "html_report" and not is_surveyed(self.plan)):
+        is_due = of_trait or (rule == "html_report" and not is_surveyed(self.plan))
+        if is_due and not self._steering.stops_at_phasing():
             self._checkpoints.survey.get(key=self.plan.keys["survey"])
             launch.heed_survey(self.plan)
 

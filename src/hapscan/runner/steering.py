@@ -60,6 +60,10 @@ class Steering:
         if self._is_in_charge():
             self._workflow.dag.forcefiles.add(marker)
 
+    def stops_at_phasing(self) -> bool:
+        """Then no job that the survey decides is run."""
+        return self._workflow.dag.untilrules - ({"tables"} if self._has_added_tables else set()) == {"phase"}
+
     def await_checkpoints(self) -> None:
         """`--until` drops all but the jobs that it finds at once. `tables` stands in for those yet to be found."""
         until = self._workflow.dag.untilrules

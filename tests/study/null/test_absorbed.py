@@ -70,7 +70,7 @@ def test_absorbing_gives_the_tests_of_a_column_for_each_category(own, settings, 
     assert ours == approx(theirs, rel=tolerance)
 
 
-def test_the_user_is_told_and_the_follow_ups_get_the_categories_effects(tmp_path):
+def test_the_user_is_told_and_the_follow_ups_compare_within_the_categories(tmp_path):
     plan = run(STUDY, tmp_path / "a", TRAIT | {"variance": "auto"}, followup=["glm"], pcs=2)
     facts = FittedTrait(plan, plan.traits[0]).facts
     assert facts.dropped == {"alone in its category of 'herd'": 1}
@@ -78,7 +78,8 @@ def test_the_user_is_told_and_the_follow_ups_get_the_categories_effects(tmp_path
     assert f"Each of the {N_HERDS} categories of 'herd'" in facts.notes[0]
     region = read(plan, "regions.tsv").query("rank == 1").region.item()
     coefficients = read_json(plan.outdir / "level" / "regions" / region / "glm.json")["coefficients"]
-    assert coefficients["herd"]["estimate"] == approx(1, abs=0.03)
+    assert "herd" not in coefficients
+    assert coefficients["age"]["estimate"] == approx(1, abs=0.12)
 
 
 def test_a_second_such_covariate_and_other_families_are_refused(tmp_path):

@@ -163,7 +163,7 @@ def test_a_lead_is_replicated_with_its_exact_test(plans, tmp_path):
 
 def test_a_trait_that_cannot_be_fitted_fails_alone_and_the_report_says_which_solver_ran(tmp_path):
     table = STUDY.table.assign(copy=2 * STUDY.table.age)
-    traits = {"level": TRAITS["level"], "copy": {"covariates": ["age"]}}
+    traits = {"level": TRAITS["level"], "copy": {"covariates": ["age"], "as_given": ["age"]}}
     config = config_of(replace(STUDY, table=table), tmp_path, traits=traits)
     done = run_workflow(config, tmp_path / "config.yaml", check=False)
     assert done.returncode == 1

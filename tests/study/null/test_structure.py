@@ -48,14 +48,16 @@ def literal(start, kinship, ratio):
 
 def test_automatic_kinship_leaves_out_the_tested_chromosome(tmp_path):
     settings = {"kinship": "auto", "followup": ["glm"], "regions": {"max_count": 1}}
-    plan = run_steps(STUDY.config(tmp_path, traits=["level"], **settings), until="followup")
+    # On X, sex would be a covariate too.
+    study = replace(STUDY, variants=STUDY.variants.replace({"chrom": {"X": "MT"}}))
+    plan = run_steps(study.config(tmp_path, traits=["level"], **settings), until="followup")
     whole = relationship(STUDY.calls[:144])
     ratio = plain.reml(LEVEL, ONES, whole)
     scaled = ratio * np.diag(whole).mean()
     assert read_null(plan, plan.traits[0]).mixed.heritability == approx(scaled / (1 + scaled), abs=1e-3)
     assert first_window(plan, "1") == literal(0, relationship(STUDY.calls[80:144]), ratio)
     assert first_window(plan, "2") == literal(80, relationship(STUDY.calls[:80]), ratio)
-    assert first_window(plan, "X") == literal(144, whole, ratio)
+    assert first_window(plan, "MT") == literal(144, whole, ratio)
     (fit,) = read_fits(plan, plan.traits[0], "glm").values()
     assert fit["allows_for"] == ["kinship"]
 
@@ -114,7 +116,8 @@ def test_regenie_predictions_are_a_covariate_for_their_own_chromosome(tmp_path):
     ours = read(run_steps(STUDY.config(tmp_path, traits=["level"], regenie=tmp_path / "fit_pred.list")))
     for chromosome, row in (("1", 0), ("2", 1), ("X", 22)):
         study = replace(STUDY, table=STUDY.table.assign(loco=predictions[row]))
-        theirs = read(run_steps(study.config(tmp_path / "plain", traits={"level": {"covariates": ["loco"]}})))
+        traits = {"level": {"covariates": ["loco"]}}
+        theirs = read(run_steps(study.config(tmp_path / "plain", traits=traits, kinship="none")))
         assert_same(ours[ours.chrom == chromosome], theirs[ours.chrom == chromosome])
 
 
@@ -160,7 +163,7 @@ def test_principal_components_remove_population_structure(tmp_path):
     )
     medians = []
     for pcs in (0, 2):
-        plan = run_steps(study.config(tmp_path, traits=["level"], pcs=pcs, scan={"tests": "vc_match"}))
+        plan = run_steps(study.config(tmp_path, traits=["level"], kinship="none", pcs=pcs, scan={"tests": "vc_match"}))
         medians.append(read(plan, "snps.tsv.gz").neg_log_10_p_value.median())
     assert medians[0] > 0.8
     assert medians[1] == approx(np.log10(2), abs=0.06)

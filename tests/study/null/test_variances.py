@@ -95,7 +95,7 @@ def test_every_weighted_test_equals_generalised_least_squares(is_related, tmp_pa
     given = least_squares(LEVEL, np.column_stack([x, COUNTS[best]]), covariance)
     expected = plain.window_tests(STUDY.calls[first : first + region.n_snps], *given, tests)[-1]
     assert region.mlog10p_given_best_snp == approx(expected, abs=5e-3)
-    assert "does not use the weights" in read_fits(plan, plan.traits[0], "glm")[region.region]["warnings"][-1]
+    assert "weights or unequal variances" in read_fits(plan, plan.traits[0], "glm")[region.region]["allows_for"]
 
     config["traits"] = {"level": own | {"replicate": str(plan.outdir / "level" / "lead_haplotypes.tsv")}}
     again = run_steps(config | {"outdir": str(tmp_path / "again"), "followup": []}, until="followup")

@@ -75,8 +75,7 @@ def effect(beta: float, standard_error: float, family: str, is_recessive: bool =
     values = [beta + side * Z95 * standard_error for side in (0, -1, 1)]
     ratio = TRAIT_FAMILIES[family].ratio
     if ratio:
-        # One step from the null overshoots a large ratio, so it is given as what it is.
-        return f"log {ratio} {unit}, by a one-step estimate, is {interval(*values)}"
+        return f"{ratio} {unit} is {interval(*(math.exp(min(value, 700)) for value in values))}"
     return f"{TRAIT_FAMILIES[family].effect} {unit} is {interval(*values)}"
 
 
