@@ -31,6 +31,8 @@ rule html_report:
         page=report(paths.REPORT, category="Report"),
         findings=paths.FINDINGS,
         samples=paths.SAMPLES_TO_CHECK,
+        copies=paths.COPIES,
+        other_traits=[paths.OTHER_TRAITS] if paths.OTHER_TRAITS in RULES.outputs("html_report") else [],
         stamp=paths.FINISHED.format(key=PLAN.keys["report"]),
     log:
         RULES.log("html_report"),

@@ -14,11 +14,12 @@ from hapscan.api.named_haplotypes import StudyGenotypes
 from hapscan.arrays import Floats
 from hapscan.errors import HapscanError, InputError, examples, suggestion
 from hapscan.io.atomic import read_json
-from hapscan.io.genotypes.files import is_read_in_place
+from hapscan.io.genotypes.files import find_genotype_files, is_read_in_place, overview
 from hapscan.io.samples import Samples, match
 from hapscan.runner.fingerprints import unchanged
 from hapscan.scan.model import TraitModel
 from hapscan.study import paths
+from hapscan.study.acting.typing import Typed, type_samples
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, read_plan
 from hapscan.study.regions.stored import read_regions
@@ -59,8 +60,8 @@ class Cache:
 
     def _unusable(self, why: str) -> HapscanError:
         return HapscanError(
-            f"Copies, tests and plots need the run's cache, and {why}. The tables can still be read. To make it anew, "
-            f"run the study again: its settings are in {self._folder / paths.RESOLVED_CONFIG}."
+            f"Copies, typing, tests and plots need the run's cache, and {why}. The tables can still be read. To make "
+            f"it anew, run the study again: its settings are in {self._folder / paths.RESOLVED_CONFIG}."
         )
 
     @contextmanager
@@ -97,6 +98,17 @@ class Cache:
     def copies(self, chromosome: str, positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> pd.Series:
         with self._reading_genotypes():
             return self._genotypes.copies(chromosome, positions, alleles)
+
+    def typed(self, genotypes: list[str]) -> Typed:
+        files = find_genotype_files(genotypes)
+        # A file of theirs that is missing must not be blamed on the cache.
+        for path in files:
+            overview(path)
+        with self._needed():
+            is_phased = self._plan.config.scan.haplotypes
+        # The phased chromosomes are in the cache, so the study's own files may since have grown or gone.
+        with self._needed() if is_phased else self._reading_genotypes():
+            return type_samples(self._plan, files)
 
     def _model(self, trait: str) -> tuple[FittedTrait, TraitModel]:
         """Only the latest is kept, as it may hold n by n matrices."""

@@ -73,6 +73,11 @@ class Results:
         """
         return self._cache.copies(str(chromosome), positions, alleles)
 
+    def type_samples(self, genotypes: str | os.PathLike[str], *more: str | os.PathLike[str]) -> pd.DataFrame:
+        """The findings' copies and the traits' scores in the samples of other genotype files, as `hapscan type`."""
+        typed = self._cache.typed([os.fspath(each) for each in (genotypes, *more)])
+        return pd.DataFrame(typed.columns, pd.Index(typed.names, name="IID"))
+
 
 class Trait:
     """One trait's results. A `region` is "2:1000000-2000000", a chromosome, or a name from `regions`."""
@@ -96,6 +101,10 @@ class Trait:
     @cached_property
     def regions(self) -> pd.DataFrame:
         return read_frame(self._path(paths.REGIONS))
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        return read_frame(self._path(paths.SIGNALS))
 
     @cached_property
     def lead_haplotypes(self) -> pd.DataFrame:

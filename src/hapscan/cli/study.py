@@ -47,6 +47,10 @@ def add_commands(commands: Any) -> None:
             default=MAX_HOURS,
             help=f"the most time that a job asks of a cluster (default: {MAX_HOURS:g})",
         )
+    typing = add("type", _type, "write the copies of a run's findings, and the scores, in other samples")
+    typing.add_argument("outdir", metavar="OUTDIR", type=Path)
+    typing.add_argument("genotypes", metavar="GENOTYPES", nargs="+", help="in any format that a run reads")
+    typing.add_argument("--out", metavar="FILE", type=Path, required=True)
     simulate = add("simulate", _simulate, "write a simulated study and its config.yaml")
     simulate.add_argument("folder", metavar="DIR", type=Path)
     simulate.add_argument("--samples", metavar="N", type=int, required=True)
@@ -99,6 +103,20 @@ def _run(arguments: argparse.Namespace) -> int:
     # On a full disk, a job cannot even write why it failed.
     require_room(plan.outdir)
     return 1
+
+
+def _type(arguments: argparse.Namespace) -> int:
+    from hapscan.api.cache import Cache
+    from hapscan.api.results import load
+    from hapscan.study.acting.copies import require_free, write_copies
+
+    folder = load(arguments.outdir).folder
+    require_free(arguments.out, folder)
+    typed = Cache(folder).typed(arguments.genotypes)
+    write_copies(arguments.out, typed.names, typed.columns)
+    print(*typed.notes, sep="\n", file=sys.stderr)
+    print(f"Wrote {arguments.out}. Samples typed: {len(typed.names):,}.")
+    return 0
 
 
 def _init(arguments: argparse.Namespace) -> int:

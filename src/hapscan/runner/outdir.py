@@ -105,7 +105,7 @@ def _remove_outdated_results(plan: Plan, own: set[str]) -> None:
     # This goes first, as it vouches for all the rest.
     prune(plan.path(paths.FINISHED, key=key).parent, {key})
     if not plan.path(paths.FINISHED, key=key).exists():
-        clearing.remove([paths.REPORT, paths.FINDINGS, paths.SAMPLES_TO_CHECK])
+        clearing.remove(list(paths.WITH_REPORT))
     if has_other_blocks(plan):
         clearing.set_aside(paths.BLOCKS)
     clearing.dropped_traits()

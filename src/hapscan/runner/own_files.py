@@ -24,7 +24,13 @@ Settings = dict[str, Any]  # not a Config, since another version may have writte
 
 _OF_SEARCH = (paths.MISSING_TABLE, paths.MISSING_FOLDER)
 # Some versions wrote none of these, whatever the settings.
-_OPENINGS = {paths.FINDINGS: b"trait\tregion\tchrom\t", paths.SAMPLES_TO_CHECK: b"IID\ttrait\treason\n"}
+_OPENINGS = {
+    paths.FINDINGS: rb"trait\tregion\tchrom\t",
+    paths.SAMPLES_TO_CHECK: rb"IID\ttrait\treason\n",
+    paths.COPIES: paths.COPIES_OPENING,
+    paths.OTHER_TRAITS: rb"trait\tsignal\tother_trait\t",
+}
+_OPENING_BYTES = 1000
 _OF_STUDY = (paths.REPORT, paths.RESOLVED_CONFIG, paths.BLOCKS, *_OPENINGS, *_OF_SEARCH)
 _OF_REGION = rf"(carriers|candidates)\.tsv|({'|'.join(FOLLOW_UPS)})\.json|(region|evidence|carriers|network)\.(png|pdf)"
 _IN_FOLDER = re.compile(
@@ -84,7 +90,7 @@ def _known_by_name(results: Path, settings: Settings) -> Iterator[str]:
                 yield name
     for name, opening in _OPENINGS.items():
         with suppress(OSError), (results / name).open("rb") as file:
-            yield from [name] if file.read(len(opening)) == opening else []
+            yield from [name] if re.match(opening, file.read(_OPENING_BYTES)) else []
 
 
 def own_files(results: Path) -> set[str]:

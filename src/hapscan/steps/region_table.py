@@ -1,5 +1,6 @@
-"""Write one trait's regions.tsv and lead_haplotypes.tsv. It stands apart, so that a gene file refits nothing."""
+"""Write one trait's tables of regions, signals and leads. It stands apart, so that a gene file refits nothing."""
 
+from hapscan.io.results import signals
 from hapscan.io.results.haplotype_table import effect_name
 from hapscan.io.results.lead_haplotypes import Allele, LeadHaplotype, write_lead_haplotypes
 from hapscan.io.results.region import Region
@@ -45,6 +46,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
         for region, own in zip(regions, genes, strict=True)
     ]
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
+    write_table(plan.path(paths.SIGNALS, trait=folder), signals.COLUMNS, map(vars, found.signals.rows))
     scale = effect_scale(plan.config, stage.trait)
     leads = [_lead_haplotype(region, found, scale) for region in regions if not region.doubts]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)

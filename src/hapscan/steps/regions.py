@@ -1,5 +1,6 @@
 """Choose one trait's regions, tell their independent signals, and gather what the follow-ups need."""
 
+from hapscan.study.genotypes.zygosity import INBRED_RATIO, Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan
 from hapscan.study.regions.find import find_regions
@@ -16,5 +17,6 @@ def run(plan: Plan, folder: str, key: str) -> None:
     fitted = FittedTrait(plan, stage.trait)
     found, arrays = find_regions(scan, genotypes, trait_model(fitted), plan.config.regions)
     save_region_arrays(plan, stage.trait, arrays)
-    exported = {"flanks": lead_flanks(genotypes, found), "cohort": signature(plan, fitted.samples)}
-    stage.finish(found.model_copy(update=exported))
+    is_inbred = bool(found.signals.rows) and Zygosity(plan, fitted.samples).heterozygosity() < INBRED_RATIO
+    added = {"is_inbred": is_inbred, "flanks": lead_flanks(genotypes, found), "cohort": signature(plan, fitted.samples)}
+    stage.finish(found.model_copy(update=added))

@@ -10,6 +10,8 @@ RESOLVED_CONFIG = "config.resolved.yaml"
 REPORT = "report.html"
 FINDINGS = "findings.tsv"
 SAMPLES_TO_CHECK = "samples_to_check.tsv"
+COPIES, OTHER_TRAITS = "copies.tsv", "other_traits.tsv"
+COPIES_OPENING = rb"IID\t[^\t\n]+:(score\s|[^\t\n]+_\d+_\d+)"  # which tells it from a table of the user's
 BLOCKS = "blocks.bed"
 MISSING_TABLE, MISSING_FOLDER = "missing_homozygotes.tsv", "missing_homozygotes"
 EXCLUDED_PARENTS = "excluded_parents.tsv"  # in that folder
@@ -57,13 +59,15 @@ WINDOWS = "{trait}/windows.tsv.gz"
 SNPS = "{trait}/snps.tsv.gz"
 HAPLOTYPES = "{trait}/haplotypes.tsv.gz"
 REGIONS = "{trait}/regions.tsv"
+SIGNALS = "{trait}/signals.tsv"
 LEAD_HAPLOTYPES = "{trait}/lead_haplotypes.tsv"
 REPLICATION = "{trait}/replication.tsv"
 REPLICATED = "{trait}/replicated_haplotypes.tsv"
 REGION_FOLDERS = "{trait}/regions"
 FIGURES = [f"{{trait}}/{plot}.{kind}" for plot in ("manhattan", "qq") for kind in ("png", "pdf")]
 BUNDLE_LOG = "logs/bundle/{bundle}.log"
-_RESERVED = ("cache", LOGS, SUPERSEDED, _EARLIER, _HELD, REPORT, FINDINGS, SAMPLES_TO_CHECK, BLOCKS, RESOLVED_CONFIG)
+WITH_REPORT = (REPORT, FINDINGS, SAMPLES_TO_CHECK, COPIES, OTHER_TRAITS)
+_RESERVED = ("cache", LOGS, SUPERSEDED, _EARLIER, _HELD, *WITH_REPORT, BLOCKS, RESOLVED_CONFIG)
 
 
 def stamp(stage: str) -> str:

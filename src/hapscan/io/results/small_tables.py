@@ -8,7 +8,7 @@ from hapscan.io.atomic import write_text
 from hapscan.io.results.spreadsheets import as_text
 
 
-def _cell(column: str, value: Any) -> str:
+def cell(column: str, value: Any) -> str:
     if value is None:
         return "NA"
     if isinstance(value, bool):
@@ -27,10 +27,10 @@ def write_columns(path: Path, columns: Mapping[str, Sequence[str | float | None]
     """For a table with a row for each sample, whose columns repeat a few values."""
     cells = []
     for column, values in columns.items():
-        written = {value: _cell(column, value) for value in set(values)}
+        written = {value: cell(column, value) for value in set(values)}
         cells.append([column, *map(written.__getitem__, values)])
     write_text(path, _lines(zip(*cells, strict=True)))
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    write_text(path, _lines([columns, *([_cell(column, row[column]) for column in columns] for row in rows)]))
+    write_text(path, _lines([columns, *([cell(column, row[column]) for column in columns] for row in rows)]))

@@ -8,6 +8,7 @@ from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.missing_homozygotes import MissingHomozygotes
 from hapscan.io.results.region import Doubt, Region
 from hapscan.io.results.scan_tables import IterativeErrors, VarianceErrors
+from hapscan.io.results.signals import OtherTrait, Signals
 from hapscan.report.data.axis import Axis
 from hapscan.report.data.genome import GenomePlots
 from hapscan.report.data.locus import Locus
@@ -79,6 +80,8 @@ class TraitFacts:
     approximation: VarianceErrors | None = None  # of variances among relatives
     iterative: IterativeErrors | None = None  # None unless that solver ran
     replication: list[dict[str, Any]] = field(default_factory=list)  # the rows of replication.tsv
+    signals: Signals = field(default_factory=Signals)
+    is_inbred: bool = False  # asked only where there are signals
 
     @property
     def n_windows(self) -> int:
@@ -127,3 +130,4 @@ class Study:
     failures: dict[str, str]  # by trait
     traits: list[TraitFacts]
     missing_homozygotes: MissingHomozygotes | None = None
+    other_traits: dict[tuple[str, str], list[OtherTrait]] = field(default_factory=dict)  # by trait and signal

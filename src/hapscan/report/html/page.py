@@ -9,7 +9,7 @@ from hapscan.report.data.facts import Study
 from hapscan.report.html.overview import overview_of
 from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
-from hapscan.report.text import causes, glance, methods, missing_homozygotes, replication, summary
+from hapscan.report.text import causes, glance, methods, missing_homozygotes, replication, signals, summary
 from hapscan.report.text.words import COLOURS, TEST_LABELS, TEST_MEANINGS
 from hapscan.scan.codes import STATUSES
 
@@ -60,6 +60,7 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         factors=summary.single_factors,
         replication=replication,
         causes=causes,
+        signals=signals,
         glance=glance,
         missing=missing_homozygotes,
         structure=methods.followup_structure(study.config),

@@ -10,10 +10,12 @@ from hapscan.runner.need import Need
 from hapscan.runner.step_table.genotypes import phased
 from hapscan.runner.step_table.step import Job, StudyStep, TraitStage
 from hapscan.study import paths
+from hapscan.study.acting.compared import compared_traits
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.plan import Bundle, Plan, TraitPlan
 
 _TYPICAL_REPLICATED, _TYPICAL_STRETCH_SNPS = 40, 1000
+_TYPICAL_CHROMOSOMES = 20  # with signals
 
 
 class Tables(TraitStage):
@@ -77,7 +79,7 @@ class Regions(TraitStage):
 
 class RegionTable(TraitStage):
     name, done = "region_table", "listed the regions"
-    files, settings = (paths.REGIONS, paths.LEAD_HAPLOTYPES), ("genes",)
+    files, settings = (paths.REGIONS, paths.SIGNALS, paths.LEAD_HAPLOTYPES), ("genes",)
 
     def reads(self, plan: Plan) -> list[str]:
         return ["regions"]
@@ -198,7 +200,7 @@ class Replication(TraitStage):
 
 class Report(StudyStep):
     name, key_name, done = "html_report", "report", "wrote the report"
-    files, log = (paths.REPORT, paths.FINDINGS, paths.SAMPLES_TO_CHECK, paths.FINISHED), "logs/report.log"
+    files, log = (*paths.WITH_REPORT, paths.FINISHED), "logs/report.log"
     # It shows all the others too.
     settings = ("hapscan_version", "outdir")
 
@@ -211,7 +213,8 @@ class Report(StudyStep):
         return stamps + [paths.MISSING_STAMP] * plan.config.missing_homozygotes
 
     def outputs(self, plan: Plan) -> list[str]:
-        return [pattern.format(key=plan.keys["report"]) for pattern in self.files]
+        unwritten = () if compared_traits(plan) else (paths.OTHER_TRAITS,)
+        return [pattern.format(key=plan.keys["report"]) for pattern in self.files if pattern not in unwritten]
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
         return [{}] if work.report else []
@@ -219,4 +222,9 @@ class Report(StudyStep):
     def need(self, plan: Plan, job: Job) -> Need:
         seconds = 5 + len(plan.traits) * (1 + plan.n_windows * 5e-6)
         kept_of_a_trait = 1 + 0.1 * plan.config.regions.max_count  # Its plots are read and packed one trait at a time.
-        return Need(seconds, megabytes=800 + plan.n_windows * 2e-4 + kept_of_a_trait * len(plan.traits))
+        need = Need(seconds, megabytes=800 + plan.n_windows * 2e-4 + kept_of_a_trait * len(plan.traits))
+        # Every sample's copies of each signal are held, and the traits' models test them one trait at a time.
+        n_copies = plan.n_samples * len(plan.traits) * plan.config.regions.max_count
+        tests = [mixed_models.exact_tests(plan, trait, _TYPICAL_CHROMOSOMES) for trait in compared_traits(plan)]
+        testing = Need(sum(each.seconds for each in tests), max((each.megabytes for each in tests), default=0))
+        return need + Need(n_copies * 1e-7, n_copies * 4e-6 + plan.n_samples * 3e-3) + testing

@@ -20,7 +20,7 @@ from hapscan.study.missing_homozygotes.stored import Families
 from hapscan.study.sequence.choice import Carried, Chooser, ranks_of
 from hapscan.study.sequence.ranking import Query
 
-_ANY_ALLELE = "N"
+ANY_ALLELE = "N"
 _TYPE_THE_PARENTS = "Typed parents avoid this: name them in `pedigree`, or in the .fam or .psam."
 
 
@@ -39,7 +39,7 @@ def described(genome: DeficitGenome, signal: Signal) -> LackingHaplotype:
         first_snp=names[0],
         last_snp=names[-1],
         n_snps=len(spanned),
-        alleles=spelled([letters.get(row, _ANY_ALLELE) for row in spanned]),
+        alleles=spelled([letters.get(row, ANY_ALLELE) for row in spanned]),
         frequency=float(haplotype.copies[haplotype.is_known].mean() / 2),
         carriers=int(np.count_nonzero(haplotype.copies)),
         expected=at_random.expected,

@@ -94,7 +94,7 @@ def _lead_window(search: Search, lead: Lead) -> LeadWindow:
     )
 
 
-def _lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
+def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
     beta, error, mlog10p = (values.item() for values in model.test(lead.column[None])[:3])
     # Of a linear model's trait. Otherwise, the share of the residuals' variance, which is chi-square over n.
     explained = normal_z(mlog10p) ** 2 / len(lead.column)
@@ -192,7 +192,7 @@ class _Described:
             window=_lead_window(search, window) if window else None,
             mlog10p_haplotype=None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
             led_by_haplotype=self.lead.is_haplotype,
-            lead_haplotype=_lead_facts(genotypes, model, self.haplotype),
+            lead_haplotype=lead_facts(genotypes, model, self.haplotype),
             best_snp=genotypes.ids([best])[0],
             mlog10p_best_snp=as_printed(of_best_snp),
             given_snps=[genotypes.ids([row])[0] for row in self.snps],

@@ -16,6 +16,7 @@ from hapscan.study.regions.description import described
 from hapscan.study.regions.doubts.table import UNPHASED, checked
 from hapscan.study.regions.independence import Examined, examine
 from hapscan.study.regions.search import Lead, Scan, Search
+from hapscan.study.regions.signals import JointFit
 from hapscan.study.regions.stored import RegionArrays, Regions
 
 # A highly polygenic trait may have thousands of regions, and the cost of examining one grows with the samples.
@@ -100,16 +101,17 @@ def find_regions(
     polygenes |= _given_polygenes(search, model, [each.lead(search) for each in listed.values() if not each.signals])
 
     columns, regions, arrays = region_columns(genotypes.settings), list[Region](), dict[int, RegionArrays]()
-    meter = Meter(len(listed), "regions described", start=0.7)
+    meter, joint = Meter(len(listed), "regions described", start=0.7), JointFit(genotypes, believed)
     # The last chromosome's model is the one most likely to be kept still.
     for chromosome in sorted({each.place.chromosome for each in listed.values()}, reverse=True):
         own = {rank: each for rank, each in listed.items() if each.place.chromosome == chromosome}
-        for region, values in described(
-            search, model.on(genotypes.chromosomes[chromosome]), own, len(shown), polygenes
-        ):
+        its_model = model.on(genotypes.chromosomes[chromosome])
+        for region, values in described(search, its_model, own, len(shown), polygenes):
             regions.append(with_cells(region, columns))
             arrays |= {region.rank: values} if values else {}
             meter.add()
+        joint.add(its_model, [(own[region.rank], region) for region in regions[-len(own) :]])
+        del its_model
     regions.sort(key=lambda region: region.rank)
     found = Regions(
         threshold=search.thresholds.windows,
@@ -126,5 +128,6 @@ def find_regions(
         columns={column.name: column.meaning for column in columns},
         regions=regions[: len(shown)],
         further=regions[len(shown) :],
+        signals=joint.signals(),
     )
     return found, arrays

@@ -12,6 +12,7 @@ from hapscan.io.records import UNCHECKED, Record
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.lead_haplotypes import Flank
 from hapscan.io.results.region import Cell, Doubt, Region
+from hapscan.io.results.signals import Signals
 from hapscan.study import paths
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.stage import result_of
@@ -32,6 +33,8 @@ class Regions(Record):
     columns: dict[str, str]  # of regions.tsv, with their meanings
     regions: list[Region]  # those with plots and follow-ups, by rank
     further: list[Region] = Field(default_factory=list)  # the others that reach a threshold, which only the tables list
+    signals: Signals = Signals()
+    is_inbred: bool = False  # asked only where there are signals
     # For lead_haplotypes.tsv.
     flanks: dict[str, list[Flank]] = Field(default_factory=dict)  # by region
     cohort: str | None = None

@@ -1,9 +1,12 @@
 """Gather the stamps that the steps left, and write report.html and findings.tsv from them."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from operator import itemgetter
 
 from hapscan.io.results.findings import write_findings
 from hapscan.io.results.region import Cell
+from hapscan.io.results.signals import OtherTrait
 from hapscan.private import in_full
 from hapscan.progress import tracked
 from hapscan.report.data.facts import HaplotypeFacts, RegionDetail, RegionFacts, Study, TraitDetail, TraitFacts
@@ -107,6 +110,8 @@ def _trait_facts(
         n_examined=found.n_examined,
         n_independent=found.n_independent,
         n_signals=found.n_signals,
+        signals=found.signals,
+        is_inbred=found.is_inbred,
         n_significant_snps=sum(each["n_significant"] for each in plots.genome["tracks"] if each["test"] == "additive"),
         inflation={test: curve["inflation"] for test, curve in curves.items()},
         haplotypes=_haplotype_facts(tables.haplotypes, found, plots.genome) if tables.haplotypes else None,
@@ -143,7 +148,7 @@ def _findings(plan: Plan, traits: list[TraitPlan]) -> list[dict[str, Cell]]:
     return sorted(rows, key=itemgetter("chromosome", "start"))
 
 
-def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
+def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[OtherTrait] = ()) -> list[str]:
     """`failures` gives, by name, the reason for each trait that has no results. Returns a run's closing lines."""
     layout, search = read_chunk_plan(plan), read_search(plan)
     of_search = search.warnings if search else []
@@ -152,6 +157,9 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
     redaction = Redaction(plan)
     finished = [trait for trait in plan.traits if trait.name not in failures]
     traits, payloads = _read_traits(plan, finished, redaction)
+    by_signal = defaultdict(list)
+    for effect in other_traits:
+        by_signal[effect.trait, effect.signal].append(effect)
     study = Study(
         config=plan.config,
         resolved=redaction.settings,
@@ -166,6 +174,7 @@ def write_report(plan: Plan, failures: dict[str, str]) -> list[str]:
         failures=failures,
         traits=traits,
         missing_homozygotes=search,
+        other_traits=dict(by_signal),
     )
     write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(plan, finished))
     write_samples_to_check(plan, study)

@@ -1,0 +1,43 @@
+"""What the report says of a trait's signals, for someone who will act on them."""
+
+import math
+
+from hapscan.io.results.signals import OtherTrait, SignalFacts
+from hapscan.report.text.words import Z95, interval, number, p_value
+from hapscan.stats.families.table import TRAIT_FAMILIES
+
+MOST_SHOWN, _MOST_OTHERS, _LEVEL = 50, 5, 0.05
+
+
+def scale(family: str) -> str:
+    ratio = TRAIT_FAMILIES[family].ratio
+    return f"log {ratio}" if ratio else TRAIT_FAMILIES[family].effect
+
+
+def strongest(rows: list[SignalFacts]) -> list[SignalFacts]:
+    return sorted(rows, key=lambda row: -(row.mlog10p or 0))[:MOST_SHOWN]
+
+
+def estimate(beta: float | None, error: float | None, copies: int = 1) -> str:
+    if beta is None or error is None:
+        return "NA"
+    return interval(*(copies * (beta + side * Z95 * error) for side in (0, -1, 1)))
+
+
+def between_homozygotes(row: SignalFacts) -> str:
+    return estimate(row.beta_joint, row.standard_error_joint, 1 if row.effect == "recessive" else 2)
+
+
+def markers(row: SignalFacts) -> str:
+    if not row.markers or not row.marker_alleles:
+        return "none"
+    pairs = zip(row.markers.split("|"), row.marker_alleles.split("|"), strict=True)
+    return ", ".join(f"{name} {allele}" for name, allele in pairs)
+
+
+def on_others(rows: list[OtherTrait]) -> str:
+    """Of one signal: those that are significant, allowing for their number."""
+    passing = [row for row in rows if (row.mlog10p or 0) > math.log10(len(rows) / _LEVEL)]
+    passing.sort(key=lambda row: -(row.mlog10p or 0))
+    told = [f"{row.other_trait} {number(row.beta)} (p {p_value(row.mlog10p)})" for row in passing[:_MOST_OTHERS]]
+    return "; ".join(told + [f"{len(passing) - _MOST_OTHERS} more"] * (len(passing) > _MOST_OTHERS)) or "none"

@@ -1,0 +1,121 @@
+"""Each independent signal's effect alone and beside the others, and the markers that tell its haplotype."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+from weakref import ref
+
+import numpy as np
+
+from hapscan.arrays import Floats
+from hapscan.errors import FitError
+from hapscan.haplotypes.calls import MISSING
+from hapscan.haplotypes.markers import choose_markers
+from hapscan.io.results.lead_haplotypes import joined
+from hapscan.io.results.region import Region
+from hapscan.io.results.signals import SignalFacts, Signals
+from hapscan.private import FEWEST_SHOWN
+from hapscan.scan.model import Model, centred
+from hapscan.stats.effects import Effects
+from hapscan.study.genotypes.panel import panel_of
+from hapscan.study.genotypes.scanned import Genotypes, Haplotype
+from hapscan.study.regions.description import lead_facts
+from hapscan.study.regions.independence import Examined, Signal
+
+_MOST_MISSING = 0.05  # of a marker's calls, or that much more than the stretch's best has
+_LEAST_NEW = 0.01  # of a column's variance, beside the stronger signals
+
+
+def _markers(genotypes: Genotypes, haplotype: Haplotype) -> dict[str, Any]:
+    panel = panel_of(genotypes, haplotype.rows, haplotype.alleles, genotypes.settings.haplotypes)
+    places, alleles, _ = panel.consensus
+    missing = genotypes.genome.counts(genotypes.snps[panel.rows])[:, MISSING] / len(genotypes.ranks)
+    # Of equals, the haplotype's own SNPs are taken, as no crossover parts them from it.
+    order = np.lexsort((missing[places], ~panel.is_own[places]))
+    order = order[missing[places[order]] <= missing.min() + _MOST_MISSING]
+    agrees, carries = (panel.alleles[places[order]] == alleles[order, None]).astype(np.uint8), 1.0 * panel.carries
+    chosen, r2 = [], 0.0
+    if len(order):
+        counts, copies = agrees[:, 0::2] + agrees[:, 1::2], carries[0::2] + carries[1::2]
+        chosen, r2 = choose_markers(counts, copies, panel.weights[0::2])
+    order = np.sort(order[chosen])
+    rows = panel.rows[places[order]]
+    letters = [snp.alleles[allele] for snp, allele in zip(genotypes.described(rows), alleles[order], strict=True)]
+    return {"markers": joined(genotypes.names(rows)), "marker_alleles": joined(letters), "marker_r2": r2 or None}
+
+
+def _distinct(signals: Iterable[Signal]) -> list[Signal]:
+    """Those that can have a joint effect: each has enough carriers, and adds something to the stronger ones."""
+    kept, basis = list[Signal](), list[Floats]()
+    for signal in sorted(signals, key=lambda signal: -signal.mlog10p):
+        left = column = centred(signal.haplotype.column[None])[0]
+        for earlier in basis:
+            left = left - (earlier @ left) * earlier
+        if (
+            np.count_nonzero(signal.haplotype.column > 0.5) >= FEWEST_SHOWN
+            and left @ left > _LEAST_NEW * column @ column
+        ):
+            kept.append(signal)
+            basis.append(left / np.linalg.norm(left))
+    return kept
+
+
+class JointFit:
+    """Of all a trait's signals. Each takes its effects from its own chromosome's model, as in the scan."""
+
+    def __init__(self, genotypes: Genotypes, regions: Iterable[Examined]) -> None:
+        self._genotypes, self._fitted = genotypes, _distinct(signal for each in regions for signal in each.signals)
+        self._rows: list[SignalFacts] = []
+        # Chromosomes may share a model. If not, it may hold an n by n matrix, which must not be kept.
+        self._latest: tuple[ref[Model], list[Signal], Effects | None] | None = None
+        self._chi_square, self._genetic, self._trait_variance = 0.0, np.zeros(len(genotypes.ranks)), 0.0
+
+    def _effects(self, model: Model, own: list[Signal]) -> Effects | None:
+        # Where each column costs a solve, the other chromosomes' signals are left to the kinship matrix.
+        for signals in [self._fitted, own] if model.screens_exactly else [own]:
+            if not self._latest or self._latest[:2] != (ref(model), signals):
+                self._latest = ref(model), signals, None
+                with suppress(FitError):
+                    self._latest = ref(model), signals, model.fit(np.array([each.haplotype.column for each in signals]))
+            if effects := self._latest[2]:
+                places = [signals.index(signal) for signal in own]
+                return Effects(effects.beta[places], effects.covariance[np.ix_(places, places)])
+        return None
+
+    def add(self, model: Model, regions: list[tuple[Examined, Region]]) -> None:
+        """One chromosome's."""
+        own = [signal for each, _ in regions for signal in each.signals if signal in self._fitted]
+        joint: dict[Signal, tuple[float, float]] = {}
+        if own and (effects := self._effects(model, own)):
+            joint = dict(zip(own, zip(effects.beta, effects.standard_error, strict=True), strict=True))
+            self._chi_square += effects.beta @ np.linalg.solve(effects.covariance, effects.beta)
+            self._genetic += effects.beta @ np.array([signal.haplotype.column for signal in own])
+            self._trait_variance = float(model.outcome.response.var()) if model.family.is_linear else 0.0
+        for examined, region in regions:
+            for number, signal in enumerate(examined.signals, 1):
+                haplotype, cause, (beta, error) = signal.haplotype, signal.cause, joint.get(signal, (None, None))
+                alone = region.lead_haplotype if number == 1 else lead_facts(self._genotypes, model, haplotype)
+                facts = SignalFacts(
+                    signal=region.name if number == 1 else f"{region.name}.{number}",
+                    region=region.name,
+                    chrom=region.chrom,
+                    cause_start=cause.start if cause else None,
+                    cause_end=cause.end if cause else None,
+                    effect=haplotype.form,
+                    beta_joint=beta,
+                    standard_error_joint=error,
+                    rows=haplotype.rows.tolist(),
+                    is_haplotype=signal.lead.is_haplotype,
+                    mean=haplotype.column.mean(),
+                    variance=haplotype.column.var(),
+                    **alone.model_dump(include=set(SignalFacts.model_fields)),
+                    **_markers(self._genotypes, haplotype),
+                )
+                self._rows.append(facts)
+
+    def signals(self) -> Signals:
+        """Their share of the variance is measured as a lead's is."""
+        together = self._chi_square / len(self._genetic)
+        if self._trait_variance:
+            together = self._genetic.var() / self._trait_variance
+        return Signals(rows=sorted(self._rows, key=lambda row: row.rows), variance_explained=min(together, 1.0) or None)
