@@ -116,7 +116,7 @@ def typed_copies(calls: Calls, alleles: Bytes, carries: Bools, weights: Floats, 
     """
     distinct, which = np.unique(2 * _words(alleles) + carries, return_inverse=True)
     weights = weights / weights.sum()
-    frequencies, alt_shares = np.bincount(which, weights), alleles @ weights
+    frequencies, alt_shares = np.bincount(which, weights).astype(float), alleles @ weights
     observed = ((alleles[:, 0::2] != alleles[:, 1::2]) @ weights[0::2]).sum()
     inbreeding = 1 - observed / max((alt_shares * (1 - alt_shares)).sum(), 1e-12)
     typical = distinct[(frequencies * (distinct & 1)).argmax()] >> 1

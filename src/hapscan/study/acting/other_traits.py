@@ -31,8 +31,9 @@ def _effects_on(
         some = [pair for _, pair in group]
         columns = np.array([copies[finding].coded(signal)[own] for finding, signal in some], float)
         # As in the scan, a sample with one copy of the chromosome has no say in a recessive test.
-        if is_recessive := [row for row, (_, signal) in enumerate(some) if signal.effect == "recessive"]:
-            columns[np.ix_(is_recessive, ~some[0][0].genotypes.diploids_on(chromosome)[own])] = np.nan
+        is_recessive = np.array([signal.effect == "recessive" for _, signal in some])
+        if is_recessive.any():
+            columns[np.outer(is_recessive, ~some[0][0].genotypes.diploids_on(chromosome)[own])] = np.nan
         tests = np.column_stack(model.on(chromosome).test(columns)[:3]).tolist()
         for (finding, _), column, numbers in zip(some, columns, tests, strict=True):
             known = column[~np.isnan(column)].round()

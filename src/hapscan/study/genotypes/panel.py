@@ -45,7 +45,8 @@ def panel_of(genotypes: Genotypes, own: Ints, haplotype: Bytes, is_phased: bool)
     is_own = np.isin(rows, own)
     if is_phased:
         run = genotypes.phased(own)
-        known, has_copy = by_name[~run.unknown_samples()[by_name]], run.carries(haplotype).reshape(-1, 2).any(axis=1)
+        known, carries = by_name[~run.unknown_samples()[by_name]], run.carries(haplotype)
+        has_copy = carries[0::2] | carries[1::2]
         groups = known[has_copy[known]], known[~has_copy[known]]
         weights = np.concatenate([np.full(len(_some(each)), max(len(each) / _MOST_SAMPLES, 1)) for each in groups])
         samples = np.concatenate([_some(each) for each in groups])

@@ -34,7 +34,7 @@ def _markers(genotypes: Genotypes, haplotype: Haplotype) -> dict[str, Any]:
     order = np.lexsort((missing[places], ~panel.is_own[places]))
     order = order[missing[places[order]] <= missing.min() + _MOST_MISSING]
     agrees, carries = (panel.alleles[places[order]] == alleles[order, None]).astype(np.uint8), 1.0 * panel.carries
-    chosen, r2 = [], 0.0
+    chosen, r2 = list[int](), 0.0
     if len(order):
         counts, copies = agrees[:, 0::2] + agrees[:, 1::2], carries[0::2] + carries[1::2]
         chosen, r2 = choose_markers(counts, copies, panel.weights[0::2])
@@ -88,7 +88,7 @@ class JointFit:
         joint: dict[Signal, tuple[float, float]] = {}
         if own and (effects := self._effects(model, own)):
             joint = dict(zip(own, zip(effects.beta, effects.standard_error, strict=True), strict=True))
-            self._chi_square += effects.beta @ np.linalg.solve(effects.covariance, effects.beta)
+            self._chi_square += float(effects.beta @ np.linalg.solve(effects.covariance, effects.beta))
             self._genetic += effects.beta @ np.array([signal.haplotype.column for signal in own])
             self._trait_variance = float(model.outcome.response.var()) if model.family.is_linear else 0.0
         for examined, region in regions:

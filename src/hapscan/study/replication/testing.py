@@ -118,7 +118,7 @@ class Tester:
         # All the genotyped samples have a say, and no trait has.
         n_own, shares = len(found.alleles), np.array([theirs.flanks[place].share for place in flanks.found])
         known = ~unknown[:n_own].any(axis=0).repeat(2)
-        matches = agrees[:n_own].all(axis=0)
+        matches = np.asarray(agrees[:n_own].all(axis=0))
         added, purity = lengthened(matches[known], agrees[n_own:, known], shares, theirs.frequency or 1.0)
         used = [*range(n_own), *(n_own + place for place in added)]
         copies = agrees[used].all(axis=0).reshape(-1, 2).sum(axis=1, dtype=float)[self.columns]
