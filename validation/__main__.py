@@ -19,7 +19,7 @@ NAMES = [
     *("large_herd", "untyped_causes", "recessive", "cause_intervals", "whole_scans", "fair_threshold", "two_solvers"),
     *("unequal_variances", "polygenes", "type_one", "any_trait", "glm_coverage", "tzeng_bondell", "relatives", "au"),
     *("ecm_scalable", "tzeng_zhang", "foulkes", "independent_signals", "glm_families", "approximate_variance"),
-    *("miscalls", "known_genes", "replication", "phasing", "trials", "tails"),
+    *("miscalls", "known_genes", "replication", "another_array", "held_out", "phasing", "trials", "tails"),
 ]
 
 
