@@ -105,6 +105,7 @@ def test_cases_that_lack_calls_make_no_region(lacking, tmp_path):
 def test_a_true_lead_has_no_carrier_among_them_here_or_in_replication(tmp_path):
     study = study_with_a_batch(slice(80))
     config = study.config(tmp_path, traits=["level"], regions={"max_count": 1}, scan={"window_sizes": [1]})
+    config["kinship"] = "none"  # Its two chromosomes are cut from one, and so are alike.
     plan = run_steps(config, until="figures")
     (lead,) = read(plan, "lead_haplotypes.tsv").itertuples()
     carriers = pd.read_csv(plan.outdir / "level" / "regions" / lead.region / "carriers.tsv", sep="\t")
