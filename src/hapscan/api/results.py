@@ -129,6 +129,14 @@ class Trait:
         """The best single haplotypes that overlap a region, or all."""
         return self._rows(paths.HAPLOTYPES, region)
 
+    def effects(self, region: str) -> pd.DataFrame:
+        """With an `interaction`: the effect of a region's lead haplotype at each level."""
+        if region not in set(self.regions["region"]):
+            raise InputError(
+                f"{self.name}: has no region '{region}'. {suggestion(str(region), self.regions['region'])}"
+            )
+        return read_frame(self._path(f"{paths.REGION_FOLDERS}/{region}/effects.tsv"))
+
     def test(self, columns: pd.DataFrame | pd.Series, chromosome: str | None = None) -> pd.DataFrame:
         """Test each column alone under the scan's model: a row of `beta`, `standard_error` and `mlog10p` for each.
 

@@ -26,6 +26,10 @@ def _word_or_path(given: str) -> str:
     return given.lower() if given.lower() in _KINSHIP_WORDS else absolute(given)
 
 
+def _interactions(traits: dict[str, TraitConfig]) -> dict[str, tuple[str, str]]:
+    return {f"{name}_x_{term}": (name, term) for name, own in traits.items() for term in own.interaction}
+
+
 class Config(Settings):
     # config.resolved.yaml records this, and must itself load as a configuration.
     hapscan_version: str | None = None
@@ -58,6 +62,11 @@ class Config(Settings):
     @property
     def covariate_files(self) -> list[str]:
         return list(listed(self.covariate_file))
+
+    @property
+    def interactions(self) -> dict[str, tuple[str, str]]:
+        """Those of the `traits` that are another's interaction: that one's name, and its entry in `interaction`."""
+        return _interactions(self.traits)
 
     @property
     def kinship_file(self) -> Path | None:
@@ -95,6 +104,22 @@ class Config(Settings):
         is_names = isinstance(given, str | list) and all(isinstance(name, str | int) for name in listed(given))
         return dict.fromkeys(listed(given)) if is_names else given
 
+    @field_validator("traits")
+    @classmethod
+    def _with_interactions(cls, given: dict[str, TraitConfig]) -> dict[str, TraitConfig]:
+        """Each is scanned as a trait of its own, which may be listed to give it files to `replicate`."""
+        traits = dict(given)
+        for name, (source, _) in _interactions(given).items():
+            own = given.get(name, TraitConfig.model_validate({}))
+            traits[name] = given[source].model_copy(update={"interaction": [], "replicate": own.replicate})
+            if own not in (traits[name], TraitConfig.model_validate({"replicate": own.replicate})):
+                raise ValueError(
+                    f"{name} is an interaction of {source}, and takes its settings. Give it only `replicate`."
+                )
+        if len(traits) > MAX_TRAITS:
+            raise ValueError(f"with their interactions, they are over the limit of {MAX_TRAITS:,} for one run.")
+        return traits
+
     @field_validator("followup")
     @classmethod
     def _known_models(cls, models: list[str]) -> list[str]:
@@ -113,6 +138,8 @@ class Config(Settings):
             raise ValueError("`kinship_solver: iterative` works from the SNPs, so it needs `kinship: auto`. Set that.")
         if self.kinship_solver == "iterative" and self.scan.kinship_variance == "exact":
             raise ValueError("`scan.kinship_variance: exact` needs the dense solver. Remove it, or `kinship_solver`.")
+        if self.regenie and self.interactions:
+            raise ValueError("`regenie` has no predictions for an `interaction`. Remove it, and `kinship` will serve.")
         for name, trait in self.traits.items():
             if name in trait.covariates:
                 raise ValueError(f"traits.{name}: a trait cannot be its own covariate. Remove it from `covariates`.")

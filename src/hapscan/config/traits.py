@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from hapscan.config.fields import AS_LIST, File, Names, among, as_text
+from hapscan.config.fields import AS_LIST, File, Names, among, as_text, listed
 from hapscan.settings import Settings
 from hapscan.stats.families.labels import FEWEST_LEVELS, MOST_LEVELS
 from hapscan.stats.families.table import TRAIT_FAMILIES, families_with
@@ -14,6 +14,15 @@ ONLY_QUANTITATIVE = "`repeated` is for quantitative traits"
 FOR_OTHER_FAMILIES = (
     "Give this one a table with one row for each sample, or set `family: gaussian` to analyse the mean of its records."
 )
+WITHIN_SAMPLES = (
+    "hapscan scans interactions only with a column that differs between the records of one sample, such as a "
+    "treatment or the age at a visit. For a column of the sample, such as sex, scan each group with `qc.keep_samples`."
+)
+
+
+def column_of(interaction: str) -> str:
+    """Of a column's name, or of COLUMN=LEVEL."""
+    return interaction.partition("=")[0]
 
 
 class TraitConfig(Settings):
@@ -31,6 +40,7 @@ class TraitConfig(Settings):
     variance: str = Field("auto", min_length=1)
     as_given: Names = Field(default_factory=list)
     repeated: bool = False
+    interaction: Names = Field(default_factory=list, max_length=100)
 
     @property
     def variance_column(self) -> str | None:
@@ -40,6 +50,16 @@ class TraitConfig(Settings):
     def columns(self) -> list[str]:
         """Those that it reads besides the trait's own."""
         return [*self.covariates, *filter(None, (self.offset, self.event, self.weights, self.variance_column))]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_main_effects(cls, given: Any) -> Any:
+        """An interaction's column is a covariate too."""
+        if not isinstance(given, dict) or not given.get("interaction"):
+            return given
+        covariates = listed(given.get("covariates"))
+        columns = dict.fromkeys(column_of(str(term)) for term in listed(given["interaction"]))
+        return given | {"covariates": [*covariates, *(name for name in columns if name not in map(str, covariates))]}
 
     @field_validator("family")
     @classmethod
@@ -62,6 +82,8 @@ class TraitConfig(Settings):
             raise ValueError(f"'{stray[0]}' is declared categorical but is not in `covariates`. Add it there.")
         if self.repeated and self.family not in (None, "gaussian"):
             raise ValueError(f"{ONLY_QUANTITATIVE}, not `family: {self.family}`. {FOR_OTHER_FAMILIES}")
+        if self.interaction and not self.repeated:
+            raise ValueError(f"`interaction` needs `repeated: true`. {WITHIN_SAMPLES}")
         for key, value in self:
             readers = families_with(key)
             # With no `family`, a trait is quantitative unless it has two values, and only its table can tell.

@@ -32,7 +32,10 @@ _OPENINGS = {
 }
 _OPENING_BYTES = 1000
 _OF_STUDY = (paths.REPORT, paths.RESOLVED_CONFIG, paths.BLOCKS, *_OPENINGS, *_OF_SEARCH)
-_OF_REGION = rf"(carriers|candidates)\.tsv|({'|'.join(FOLLOW_UPS)})\.json|(region|evidence|carriers|network)\.(png|pdf)"
+_OF_REGION = (
+    rf"(carriers|candidates|effects)\.tsv|({'|'.join(FOLLOW_UPS)})\.json"
+    r"|(region|evidence|carriers|network|effects)\.(png|pdf)"
+)
 _IN_FOLDER = re.compile(
     rf"[^/]+_\d+_\d+(_[0-9a-f]{{6}})?/({_OF_REGION})|{paths.EXCLUDED_PARENTS}|manhattan\.(png|pdf)|\.snakemake_timestamp"
 )

@@ -38,7 +38,7 @@ class RecordModel:
     @cached_property
     def totals(self) -> Floats:
         """Of each sample's precisions."""
-        return np.bincount(self.owners, 1 / self.noise)
+        return self._weighted_sum.sum(axis=1)
 
     @cached_property
     def _shrinkage(self) -> Floats:
@@ -196,3 +196,15 @@ def fit_records(
         return fit
     fit = _maximised(fit.model, values, [(groupings[name], tests[name][1]) for name in found])
     return replace(fit, variance_by=found)
+
+
+def own_variance(values: Floats, precisions: Floats) -> float:
+    """The likeliest a, if the values' variances are in proportion to a + 1 / `precisions`."""
+
+    def deviance(own: float) -> float:
+        weights = 1 / (own + 1 / precisions)
+        squares = weights @ (values - np.average(values, weights=weights)) ** 2
+        # Rounded, so that equal precisions give a tie.
+        return round(float(len(values) * np.log(squares) - np.log(weights).sum()), 6)
+
+    return float(min(np.geomspace(1e-3, 1e3, 121) / np.median(precisions), key=deviance))

@@ -24,7 +24,7 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
-from hapscan.study.null.records import heritability_note, without_polygenes
+from hapscan.study.null.records import heritability_note, save_exposures, without_polygenes
 from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.solvers import likelihood
@@ -101,8 +101,9 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         means, data = data, without_polygenes(data, fit.heritability)
         outcome = replace(outcome, precisions=data.outcome().precisions)
         fit = fit_polygenic(likelihood(outcome, design, kinship.matrix))
-        remarks.notes.append(heritability_note(means, likelihood(outcome, design, kinship.matrix), fit))
-    elif data.records:
+        if not trait.contrast:
+            remarks.notes.append(heritability_note(means, likelihood(outcome, design, kinship.matrix), fit))
+    elif data.records and not trait.contrast:
         remarks.notes.append("Its heritability was not estimated, as that takes a mixed model (`kinship: auto`).")
     meter.add()
     variances = Variances(None, [], Description())
@@ -135,6 +136,7 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,
         regression=fitted.regression,
         variance_by=variances.sources,
+        levels=save_exposures(data, folder),
         mixed=mixed,
         predicted=predicted,
         seconds=time.monotonic() - began,

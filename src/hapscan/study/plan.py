@@ -67,6 +67,7 @@ class TraitPlan(BaseModel):
     notes: list[str] = []
     model: ModelPlan = ModelPlan()
     survey: Survey | None = None
+    contrast: str | None = None  # of an interaction: what its values are
     n_records: int = 0  # if they are repeated
     n_absorbed: int = 0  # the levels of its absorbed covariate
     data: str  # a digest of its samples, values and covariates

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from hapscan.runner.planning import make_plan
 from hapscan.study.checking.inputs import open_phenotypes
 from hapscan.study.checking.traits import null_design, trait_data
 from hapscan.study.null.stored import read_null
+from validation.in_process import run_only
 
 STUDY = make_study(missing=0)
 IDS = STUDY.table.IID.to_numpy()
@@ -142,3 +145,27 @@ def test_a_removed_sample_is_not_said_to_lack_genotypes(tmp_path):
     plan = make_plan(Config.checked(configured(tmp_path, table, qc={"remove_samples": str(tmp_path / "gone.txt")}), ""))
     counted = [pair for text in plan.notes + plan.warnings for pair in counted_samples(text)]
     assert [sample for sample, reason in counted if reason == "not in study.vcf"] == ["stranger"]
+
+
+def test_the_heritability_and_its_error_are_those_of_reml_on_the_records(tmp_path):
+    rng, families, owners = np.random.default_rng(2), np.arange(len(IDS)) // 5, np.searchsorted(IDS, PLOTS.IID)
+    kinship = (np.eye(len(IDS)) + (families[:, None] == families)) / 2
+    np.savetxt(tmp_path / "k.rel", kinship, delimiter="\t")
+    (tmp_path / "k.rel.id").write_text("\n".join(["#IID", *IDS, ""]))
+    own = np.linalg.cholesky(kinship + np.eye(len(IDS))) @ rng.standard_normal(len(IDS))
+    values = own[owners] + rng.normal(0, 1.4, len(owners))
+    config = configured(tmp_path, PLOTS.assign(level=values), {"repeated": True}, kinship=tmp_path / "k.rel")
+    plan = run_only(config, ["null_model"])
+    told = re.search(r"record is (\S+) \(standard error (\S+)\)", " ".join(read_null(plan, plan.traits[0]).notes))
+    terms = np.array([kinship[owners][:, owners], owners[:, None] == owners, np.eye(len(owners))])
+    variances = np.ones(3)
+    for _ in range(8):
+        inverse = np.linalg.inv(np.tensordot(variances, terms, 1))
+        projection = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
+        products = projection @ terms
+        information = np.einsum("aij,bji->ab", products, products)
+        variances = np.linalg.solve(information, values @ products @ projection @ values)
+    share = variances[0] / variances.sum()
+    slopes = (np.eye(3)[0] - share) / variances.sum()
+    assert float(told[1]) == approx(share, abs=0.03)
+    assert float(told[2]) == approx(np.sqrt(2 * slopes @ np.linalg.solve(information, slopes)), rel=0.15)

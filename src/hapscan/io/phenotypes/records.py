@@ -8,14 +8,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hapscan.arrays import Floats, Ints
-from hapscan.config.traits import TraitConfig
-from hapscan.errors import InputError, examples
-from hapscan.io.phenotypes.trait_data import RecordFacts, TraitData
-from hapscan.io.phenotypes.traits import inverse_normal, varies_within
+from hapscan.config.traits import WITHIN_SAMPLES, TraitConfig, column_of
+from hapscan.errors import FitError, InputError, examples
+from hapscan.io.phenotypes.exposures import Exposure, exposure_of
+from hapscan.io.phenotypes.trait_data import Exposed, RecordFacts, TraitData
+from hapscan.io.phenotypes.traits import inverse_normal, require_samples, varies_within
 from hapscan.io.tables.table import MAX_LEVELS
 from hapscan.stats.projection import Projection, indicators, within_groups
 from hapscan.stats.rank import independent_covariates
-from hapscan.stats.repeated import RecordFit, RecordModel, fit_records, probes
+from hapscan.stats.repeated import RecordFit, RecordModel, fit_records, own_variance, probes
+
+# Of the usual spread of an exposure within a sample. With less, a sample's slope is only noise.
+_LEAST_SPREAD = 1e-4
+_LEAST_KEPT = 0.25
 
 
 def _codes(values: pd.Series) -> Ints:
@@ -80,6 +85,7 @@ class Records:
         """With the samples' covariates, and as yet the first record for a trait."""
         data = self.data.rows(self.firsts)
         added = {key: own for name in self.of_records for key, own in self._stand_ins(model, name).items()}
+        added = {name + "_" * (name in data.table): own for name, own in added.items()}
         table = data.table.drop(columns=self.of_records).assign(**added)
         large = [name for name, own in table.select_dtypes("category").items() if own.nunique() > MAX_LEVELS]
         groups = _codes(table[large[0]]) if large else None
@@ -96,6 +102,7 @@ class Records:
             variance_groups=data.variance_groups if keeps_groups else None,
             absorbed=large[0] if large else None,
             coded=(),
+            dropped={},
         )
 
     def _notes(self, fit: RecordFit) -> list[str]:
@@ -119,12 +126,51 @@ class Records:
     def _weights(self) -> Floats:
         return np.ones(len(self.owners)) if self.data.weights is None else self.data.weights
 
-    def means(self) -> TraitData:
-        """Each sample's, less the effects of its records' covariates."""
-        name = self.data.table.columns[0]
+    def _exposure(self, term: str) -> Exposure:
+        try:
+            exposure = exposure_of(term, self.covariates, column_of(term) in self.data.coded)
+            if not varies_within(pd.Series(exposure.values), self.owners):
+                raise InputError(f"'{term}' is the same in all records of each sample. {WITHIN_SAMPLES}")
+        except InputError as error:
+            raise InputError(f"traits.{self.data.table.columns[0]}.interaction: {error}") from None
+        return exposure
+
+    def _exposed(self, exposure: Exposure, model: RecordModel) -> Exposed:
+        seen = pd.DataFrame(exposure.levels_seen(self.owners), self.samples)
+        return Exposed(exposure.levels, pd.Series(model.means(exposure.values), self.samples), seen)
+
+    def _means(self, model: RecordModel, of_records: Floats, data: TraitData) -> tuple[TraitData, float]:
+        """Less the effects of the records' covariates. Also the part of their variance that no record reduces."""
+        drawn = probes(len(self.samples), len(self.owners))
+        columns = np.column_stack([self.values - self.values.mean(), drawn[self.owners]])
+        means = model.means(columns - model.design @ (of_records[:, None] * model.coefficients(columns)))
+        data = replace(data, weights=1 / (model.lasting + 1 / model.totals))
+        return _with_values(data, means, drawn, self.values.mean()), model.lasting
+
+    def _slopes(
+        self, model: RecordModel, of_records: Floats, data: TraitData, exposure: Floats
+    ) -> tuple[TraitData, float]:
+        """The same for slopes. These rest on comparisons within samples alone, so a main effect cancels exactly."""
+        within = replace(model, design=model.design[:, np.flatnonzero(of_records)], lasting=np.inf)
+        centred, drawn = exposure - model.means(exposure)[self.owners], probes(len(self.samples), len(self.owners))
+        columns = np.column_stack([self.values - self.values.mean(), drawn[self.owners] * centred[:, None]])
+        products = model.means(centred[:, None] * (columns - within.design @ within.coefficients(columns)))
+        spreads = model.means(centred**2)
+        has_slope = spreads > _LEAST_SPREAD * np.average(spreads, weights=spreads)
+        data = data.subset(has_slope, "no records at two values of the interaction's column")
+        require_samples(f"traits.{data.table.columns[0]}.interaction", data)
+        slopes, precisions = products[has_slope] / spreads[has_slope, None], (spreads * model.totals)[has_slope]
+        own_part = own_variance(slopes[:, 0], precisions)
+        data = replace(data, weights=1 / (own_part + 1 / precisions))
+        return _with_values(data, slopes, drawn[has_slope], 0.0), own_part
+
+    def reduced(self, term: str | None = None) -> TraitData:
+        """To each sample's mean, or its slope on a `term` of the trait's `interaction`."""
+        name, settings = self.data.table.columns[0], self.settings
+        exposures = {each: self._exposure(each) for each in ([term] if term else settings.interaction)}
         if len(self.samples) == len(self.owners):
             note = "No sample has more than one record, so `repeated` changes nothing."
-            return replace(self.data, notes=(note,)).rows(np.argsort(self.data.samples))
+            return replace(self.data, dropped={}, notes=(note,)).rows(np.argsort(self.data.samples))
         if not varies_within(pd.Series(self.values), self.owners):
             raise InputError(
                 f"traits.{name}: each sample has the same value in all its rows, so these are not repeated records. "
@@ -133,23 +179,37 @@ class Records:
         design, of_records = self._design()
         is_asked = self.data.variance_groups is not None
         fit = fit_records(self.values, self.owners, design, self._weights, self._groupings(), not is_asked)
-        model, data = fit.model, self._of_samples(fit.model)
-        drawn = probes(len(self.samples), len(self.owners))
-        columns = np.column_stack([self.values - self.values.mean(), drawn[self.owners]])
-        means = model.means(columns - design @ (of_records[:, None] * model.coefficients(columns)))
-        weights = 1 / (model.lasting + 1 / model.totals)
-        values = _at_full_size(means[:, 0], means[:, 1:], drawn, data, weights) + self.values.mean()
-        digest = self.data.digest() + self.settings.model_dump_json(include={"transform", "variance"})
+        model, data, notes = fit.model, self._of_samples(fit.model), self._notes(fit)
+        if term:
+            data, lasting = self._slopes(model, of_records, data, exposures[term].values)
+            notes[0] = (
+                f"It is an interaction, from {len(self.owners):,} records of '{name}'. A sample's value is its own "
+                f"'{exposures[term].contrast}', less the average, so an effect is a change in the effect on '{name}'."
+            )
+        else:
+            data, lasting = self._means(model, of_records, data)
         facts = RecordFacts(
-            digest, len(self.owners), self.of_records, model.lasting, fit.repeatability, fit.repeatability_error
+            digest=repr((self.data.digest(), settings.transform, settings.variance, term, list(exposures))),
+            count=len(self.owners),
+            covariates=self.of_records,
+            lasting=lasting,
+            repeatability=fit.repeatability,
+            repeatability_error=fit.repeatability_error,
+            exposed={} if term else {key: self._exposed(own, model) for key, own in exposures.items()},
+            contrast=exposures[term].contrast if term else None,
         )
-        data = replace(data, table=data.table.assign(**{name: values}), weights=weights, records=facts)
-        return replace(data, notes=tuple(self._notes(fit))).rows(np.argsort(data.samples))
+        return replace(data, records=facts, notes=tuple(notes)).rows(np.argsort(data.samples))
 
 
-def _at_full_size(values: Floats, kept: Floats, drawn: Floats, data: TraitData, weights: Floats) -> Floats:
-    """Many small environments take a part of any genetic effect for their own: as much as they take of random ones."""
+def _with_values(data: TraitData, found: Floats, drawn: Floats, mean: float) -> TraitData:
+    """`found` holds the samples' values, and then what the same steps have left of each of the `drawn` effects.
+
+    Many small environments take a part of any genetic effect for their own, which is given back here.
+    """
+    assert data.weights is not None
     design = within_groups(_dense_design(data.covariates), data.groups)
-    left = Projection(design[:, independent_covariates(design)], data.groups, weights).residuals(drawn.T).T
-    left *= weights[:, None]
-    return (values - values.mean()) * np.sum(left * drawn) / np.sum(left * kept)
+    projection = Projection(design[:, independent_covariates(design)], data.groups, data.weights)
+    left, values = (projection.residuals(drawn.T) * data.weights).T, found[:, 0] - found[:, 0].mean()
+    if (kept := np.sum(left * found[:, 1:]) / np.sum(left * drawn)) < _LEAST_KEPT or projection.df < 5:
+        raise FitError("the covariates leave too little to compare the samples by. Use fewer, or fewer categories.")
+    return replace(data, table=data.table.assign(**{data.table.columns[0]: mean + values / kept}))

@@ -12,6 +12,15 @@ from hapscan.stats.families.table import TRAIT_FAMILIES
 
 
 @dataclass(frozen=True)
+class Exposed:
+    """To the column of an interaction. The rows are indexed by the study's samples."""
+
+    levels: dict[str, float]
+    means: pd.Series  # of the column, in each sample's records
+    seen: pd.DataFrame  # whether it has one at each level
+
+
+@dataclass(frozen=True)
 class RecordFacts:
     """Of the repeated records from which a trait's values were made."""
 
@@ -21,6 +30,8 @@ class RecordFacts:
     lasting: float  # the part of 1 / each sample's weight that no number of records makes smaller
     repeatability: float
     repeatability_error: float
+    exposed: dict[str, Exposed]  # by entry of `interaction`
+    contrast: str | None  # what the values are, unless they are means
 
 
 @dataclass(frozen=True)

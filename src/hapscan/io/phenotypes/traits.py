@@ -270,8 +270,8 @@ def read_records(
     data, n_listed = reduced(data), len(np.unique(owners))
     lost = {
         "not in the phenotype table": len(phenotypes.samples) - n_listed,
-        "too few complete records": n_listed - len(data.samples),
-    }
+        "too few complete records": n_listed - len(data.samples) - sum(data.dropped.values()),
+    } | data.dropped
     data = _with_absorbed(replace(data, dropped={reason: count for reason, count in lost.items() if count}))
     _check(column, data)
     return _with_codes(column, data, _numeric(data, settings), settings)
@@ -318,11 +318,15 @@ def _with_absorbed(data: TraitData) -> TraitData:
     return replace(data, absorbed=name)
 
 
-def _check(column: _Column, data: TraitData) -> None:
-    place, n = column.place, len(data.samples)
-    if n < MIN_SAMPLES:
+def require_samples(place: str, data: TraitData) -> None:
+    if (n := len(data.samples)) < MIN_SAMPLES:
         lost = "; ".join(f"{reason}: {count:,}" for reason, count in data.dropped.items())
         raise InputError(f"{place}: only {n} samples are complete ({lost}). A scan needs {MIN_SAMPLES} or more.")
+
+
+def _check(column: _Column, data: TraitData) -> None:
+    place, n = column.place, len(data.samples)
+    require_samples(place, data)
     try:
         TRAIT_FAMILIES[data.family].load().summary(data.outcome())
     except FitError as error:

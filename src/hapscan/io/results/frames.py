@@ -14,7 +14,7 @@ from hapscan.io.results.spreadsheets import original
 _TEXT = [
     *("trait", "region", "chrom", "chromosome", "window", "explained_by", "genes", "doubt"),
     *("rsid", "first_snp", "last_snp", "best_snp", "doubt_snp", "snps", "positions"),
-    *("effect_allele", "other_allele", "alleles", "ref", "alt"),
+    *("effect_allele", "other_allele", "alleles", "ref", "alt", "level", "interaction"),
     *("signal", "markers", "marker_alleles", "flank_positions", "flank_snps", "flank_shares"),
 ]
 _TRUE_OR_FALSE = ("significant", "independent")

@@ -5,6 +5,7 @@ from typing import Any
 
 from hapscan.config.study import Config
 from hapscan.io.results.candidates import Ranking
+from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.missing_homozygotes import MissingHomozygotes
 from hapscan.io.results.region import Doubt, Region
 from hapscan.io.results.scan_tables import IterativeErrors, VarianceErrors
@@ -103,6 +104,7 @@ class RegionDetail:
     locus: Locus
     fits: dict[str, dict[str, Any]]  # each model's JSON
     candidates: list[Ranking] = field(default_factory=list)  # by signal
+    effects: list[LevelEffect] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

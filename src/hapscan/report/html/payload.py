@@ -14,6 +14,7 @@ from hapscan.report.data.locus import Series
 from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.report.panels import Json, model_panel
+from hapscan.report.panels.levels import level_panels
 from hapscan.report.panels.small_groups import without_rare_haplotypes
 from hapscan.report.text import belief, causes, glance, region_text
 from hapscan.report.text.words import MODEL_TITLES
@@ -100,7 +101,9 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
     models = [] if each.region.doubts else list(MODEL_TITLES)
-    return fit_panels(each.fits, models, detail.rows) | {
+    fits = fit_panels(each.fits, models, detail.rows)
+    return fits | {
+        "panels": level_panels(each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),

@@ -61,11 +61,20 @@ def _null_models(study: Study) -> Iterator[str]:
         alike.setdefault(text, []).append(f"{trait.name} (n = {trait.n_samples:,})")
     for text, names in alike.items():
         yield f"The null model for {listed(names, 1000)} was a {text}."
-    if repeated := [trait.name for trait in study.traits if config.traits[trait.name].repeated]:
+    if repeated := [
+        trait.name
+        for trait in study.traits
+        if config.traits[trait.name].repeated and trait.name not in config.interactions
+    ]:
         yield (
             f"For {listed(repeated, 1000)}, a mixed model with a random effect of the sample was fitted to the records "
             "by REML. Each sample's mean, less the effects of its records' covariates, was then scanned with a weight "
             "that allows for its records' number and variance."
+        )
+    if slopes := [trait.name for trait in study.traits if trait.name in config.interactions]:
+        yield (
+            f"For {listed(slopes, 1000)}, each sample's slope on the exposure was estimated within its own records, "
+            "and scanned as a trait, with a weight for its precision and a null model of its own."
         )
     if config.pcs:
         yield f"The covariates include {counted(config.pcs, 'principal component')} of the genotypes."

@@ -147,7 +147,7 @@ class FollowUp(TraitStage):
 
 class Figures(TraitStage):
     name, done = "figures", "drew the figures"
-    files, settings = (paths.REGION_FOLDERS, *paths.FIGURES), ("followup", "figures")
+    files, settings = (paths.REGION_FOLDERS, *paths.FIGURES), ("followup", "figures", "traits.interaction")
 
     def outputs(self, plan: Plan) -> list[str]:
         return super().outputs(plan) if plan.config.figures == "all" else [paths.REGION_FOLDERS, self.stamp]
@@ -223,6 +223,14 @@ class Report(StudyStep):
         seconds = 5 + len(plan.traits) * (1 + plan.n_windows * 5e-6)
         kept_of_a_trait = 1 + 0.1 * plan.config.regions.max_count  # Its plots are read and packed one trait at a time.
         need = Need(seconds, megabytes=800 + plan.n_windows * 2e-4 + kept_of_a_trait * len(plan.traits))
+        # An interaction's regions, and its trait's, are tested under both models. Only one such pair is held at a time.
+        paired = {*plan.config.interactions, *(source for source, _ in plan.config.interactions.values())}
+        pairs = [
+            Need(plan.config.regions.max_count) + mixed_models.in_regions(plan, each)
+            for each in plan.traits
+            if each.name in paired
+        ]
+        need += Need(sum(each.seconds for each in pairs), 2 * max((each.megabytes for each in pairs), default=0))
         # Every sample's copies of each signal are held, and the traits' models test them one trait at a time.
         n_copies = plan.n_samples * len(plan.traits) * plan.config.regions.max_count
         tests = [mixed_models.exact_tests(plan, trait, _TYPICAL_CHROMOSOMES) for trait in compared_traits(plan)]

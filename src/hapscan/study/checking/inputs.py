@@ -74,7 +74,9 @@ def require_same_samples(first: Samples, other: Samples) -> None:
 
 
 def _columns(config: Config, traits: Collection[str]) -> list[str]:
-    return list(dict.fromkeys(column for name in traits for column in (name, *config.traits[name].columns)))
+    interactions = config.interactions
+    sources = [interactions[name][0] if name in interactions else name for name in traits]
+    return list(dict.fromkeys(column for name in sources for column in (name, *config.traits[name].columns)))
 
 
 def open_phenotypes(

@@ -1,5 +1,6 @@
 """A trait's samples and design, as both `check` and its null model settle them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from hapscan.config.study import Config
 from hapscan.config.traits import TraitConfig
 from hapscan.errors import FitError, InputError
 from hapscan.io.phenotypes.matched import Phenotypes
-from hapscan.io.phenotypes.records import Records
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.phenotypes.traits import read_records, read_trait
 from hapscan.io.samples import match, overlap_note
@@ -25,7 +25,9 @@ from hapscan.study.null.choice_of_solver import before_survey, model_for
 from hapscan.study.plan import TraitPlan, digest
 
 
-def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitData:
+def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str | None) -> TraitData:
+    """With a `term` of its `interaction`, the values are the samples' slopes on that."""
+
     def varying(data: TraitData) -> TraitData:
         if not TRAIT_FAMILIES[data.family].is_linear or settings.variance == "constant":
             return data
@@ -33,14 +35,20 @@ def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> TraitD
 
     if not settings.repeated:
         return varying(read_trait(phenotypes, name, settings))
+    from hapscan.io.phenotypes.records import Records  # SciPy's graphs are slow to import.
+
     try:
-        return read_records(phenotypes, name, settings, lambda data: Records(varying(data), settings).means())
+        return read_records(phenotypes, name, settings, lambda data: Records(varying(data), settings).reduced(term))
     except FitError as error:
         raise InputError(f"traits.{name}: {error}") from None
 
 
 def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
-    data = _as_read(phenotypes, name, config.traits[name])
+    source, term = config.interactions.get(name, (name, None))
+    if term and any(name in table for table, _ in phenotypes.tables):
+        raise InputError(f"traits.{source}: a column is named '{name}', as its interaction will be. Rename the column.")
+    data = _as_read(phenotypes, source, config.traits[source], term)
+    data = replace(data, table=data.table.rename(columns={source: name})) if term else data
     samples = phenotypes.samples.subset(data.samples)
     if config.kinship_file:
         listed = inputs.kinship_samples(config)
@@ -104,6 +112,7 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         warnings=[*data.warnings, *summary.warnings, *warnings],
         notes=[*summary.notes, *data.absorbed_notes()],
         model=model,
+        contrast=data.records.contrast if data.records else None,
         n_records=data.records.count if data.records else 0,
         n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
         data=data.digest(),

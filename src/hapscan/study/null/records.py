@@ -1,11 +1,13 @@
-"""What a mixed model changes, and adds, for a trait that is the mean of each sample's records."""
+"""What the null model step does besides, for a trait that was made from each sample's records."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.stats.mixed.polygenic import Likelihood, Polygenic
+from hapscan.study.null import stored
 
 
 def without_polygenes(data: TraitData, heritability: float) -> TraitData:
@@ -27,3 +29,16 @@ def heritability_note(data: TraitData, model: Likelihood, fit: Polygenic) -> str
         f"The heritability of a single record is {min(fit.heritability * share, data.records.repeatability):.2f} "
         f"(standard error {of_record:.2g}), and that of a sample's mean is {fit.heritability:.2f} ({error:.2g})."
     )
+
+
+def save_exposures(data: TraitData, folder: Path) -> dict[str, list[stored.Level]]:
+    if not data.records or not (exposed := data.records.exposed):
+        return {}
+    np.save(folder / stored.EXPOSURES, [own.means.loc[data.samples] for own in exposed.values()])
+    return {
+        term: [
+            stored.Level(label=label, value=value, n=count)
+            for (label, value), count in zip(own.levels.items(), own.seen.loc[data.samples].sum(), strict=True)
+        ]
+        for term, own in exposed.items()
+    }

@@ -16,6 +16,7 @@ from hapscan.study.plan import Plan, TraitPlan
 SAMPLES, TABLE, OUTCOME, DESIGN = "samples.json", "table.npy", "outcome.npz", "design.npy"
 # Only where the samples are related.
 PREDICTIONS, KINSHIP, MARKERS, POLYGENIC = "regenie.npy", "kinship.npy", "markers.npy", "polygenic.npz"
+EXPOSURES = "exposures.npy"  # (interactions, samples): the mean of each one's column in the sample's records
 CHROMOSOME_FIT = "without_{group}.npz"
 
 
@@ -25,6 +26,12 @@ class MixedFacts(Record):
     n_markers: int | None  # behind `kinship: auto`
     groups: dict[str, int]  # by chromosome key: which markers are left out when it is tested
     iterative: IterativeErrors | None = None  # None under the dense solver
+
+
+class Level(Record):
+    label: str
+    value: float
+    n: int  # samples with a record there
 
 
 class NullFacts(Record):
@@ -38,6 +45,7 @@ class NullFacts(Record):
     notes: list[str]
     regression: str | None  # where the family's own wording does not hold
     variance_by: list[str] = Field(default_factory=list)  # what the residual variance is modelled by
+    levels: dict[str, list[Level]] = Field(default_factory=dict)  # by entry of its `interaction`
     mixed: MixedFacts | None = None
     predicted: list[str] | None = None  # the keys of the chromosomes for which REGENIE has a prediction
     seconds: float

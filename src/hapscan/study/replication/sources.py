@@ -18,7 +18,9 @@ def is_numbered(ref: str, alt: str) -> bool:
 
 def effect_scale(config: Config, trait: TraitPlan) -> str:
     """Effects can be pooled only where this is the same."""
-    return "/".join(filter(None, (trait.family, config.traits[trait.name].transform)))
+    return "/".join(
+        filter(None, (trait.family, config.traits[trait.name].transform, trait.contrast and trait.contrast.lower()))
+    )
 
 
 def read_sources(config: Config, trait: str) -> dict[str, list[LeadHaplotype]]:

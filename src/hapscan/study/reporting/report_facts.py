@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from operator import itemgetter
 
 from hapscan.io.results.findings import write_findings
+from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.region import Cell
 from hapscan.io.results.signals import OtherTrait
 from hapscan.private import in_full
@@ -30,12 +31,18 @@ from hapscan.study.scanning.summaries import HaplotypeTotals, read_tables
 from hapscan.study.stage import result_of, seconds_of
 
 
-def _details(plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData) -> list[RegionDetail]:
+def _details(
+    plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, effects: dict[str, list[LevelEffect]]
+) -> list[RegionDetail]:
     fits = {model: read_fits(plan, trait, model) for model in plan.config.followup}
     candidates = read_candidates(plan, trait)
     return [
         RegionDetail(
-            region, locus, {model: own[region.name] for model, own in fits.items()}, candidates.get(region.name, [])
+            region,
+            locus,
+            {model: own[region.name] for model, own in fits.items()},
+            candidates.get(region.name, []),
+            effects.get(region.name, []),
         )
         for region, locus in zip(found.regions, plots.loci, strict=True)
     ]
@@ -132,9 +139,15 @@ def _trait_facts(
 def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> tuple[list[TraitFacts], Payloads]:
     """The bulky results are held for one trait at a time."""
     facts, payloads, surveys = [], Payloads(len(traits)), known_surveys(plan)
+    effects = {}
+    if plan.config.interactions:
+        # The scan's kernels are slow to import, and nothing else here needs them.
+        from hapscan.study.reporting.level_effects import level_effects
+
+        effects = level_effects(plan, traits)
     for trait in tracked(traits, "traits read"):
         found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
-        details = _details(plan, trait, found, plots)
+        details = _details(plan, trait, found, plots, effects.get(trait.name, {}))
         survey = surveys.get(trait.keys.get("survey", ""), Survey())
         facts.append(_trait_facts(plan, trait, survey, found, plots, details))
         payloads.add(TraitDetail(trait.family, plots.genome, found.columns, list(map(redaction.region, details))))

@@ -1,0 +1,89 @@
+"""Each region's effect at each level of an interaction's column.
+
+A sample's mean and its slope were scanned under models of their own. The effect at a level is that on the mean, plus
+that on the slope times the level's distance from where the means were measured.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hapscan.io.results.level_effects import LevelEffect, write_level_effects
+from hapscan.io.results.region import Region
+from hapscan.private import FEWEST_SHOWN
+from hapscan.scan.model import centred
+from hapscan.study import paths
+from hapscan.study.null import stored
+from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.regions.stored import read_region_arrays, read_regions
+from hapscan.study.scanning.trait_scan import trait_model
+
+
+def _ids(fitted: FittedTrait) -> pd.Index:
+    return pd.Index(fitted.samples.spellings()[0])
+
+
+class Interaction:
+    def __init__(self, plan: Plan, of_means: TraitPlan, of_slopes: TraitPlan, term: str) -> None:
+        fitted = [FittedTrait(plan, trait) for trait in (of_means, of_slopes)]
+        self._term, self._levels = term, fitted[0].facts.levels[term]
+        self._exposures = np.load(fitted[0].folder / stored.EXPOSURES)[list(fitted[0].facts.levels).index(term)]
+        self._ids, self._models = list(map(_ids, fitted)), list(map(trait_model, fitted))
+
+    def effects(self, column: pd.Series, chromosome: str) -> Iterator[LevelEffect]:
+        """`column` is indexed by the samples' IDs in full. There are none if either model leaves it no variance."""
+        columns = [column.reindex(ids).to_numpy() for ids in self._ids]
+        models = [model.on(chromosome) for model in self._models]
+        mean, slope = (model.test(own[None]) for model, own in zip(models, columns, strict=True))
+        if np.isnan([mean.beta, slope.beta]).any():
+            return
+        centre = np.average(self._exposures, weights=models[0].null.basis[:, 0] * centred(columns[0][None])[0] ** 2)
+        ours, theirs = (
+            pd.Series(model.null.residuals, ids)[~np.isnan(own)]
+            for model, ids, own in zip(models, self._ids, columns, strict=True)
+        )
+        correlation = (ours * theirs).sum() / np.sqrt((ours**2).sum() * (theirs**2).sum())
+        for level in (each for each in self._levels if each.n >= FEWEST_SHOWN):
+            beta = mean.beta + (level.value - centre) * slope.beta
+            first, second = mean.standard_error, (level.value - centre) * slope.standard_error
+            error = np.sqrt(first**2 + 2 * correlation * first * second + second**2)
+            yield LevelEffect(
+                level=level.label, n=level.n, beta=beta.item(), standard_error=error.item(), interaction=self._term
+            )
+
+
+def _lead_column(plan: Plan, trait: TraitPlan, region: Region) -> np.ndarray:
+    arrays = read_region_arrays(plan, trait, region)
+    column = 1.0 * (arrays.copies == 2) if region.lead_haplotype.is_recessive else arrays.copies
+    return column if arrays.is_unknown is None else np.where(arrays.is_unknown, np.nan, column)
+
+
+def level_effects(plan: Plan, finished: list[TraitPlan]) -> dict[str, dict[str, list[LevelEffect]]]:
+    """By the names of trait and region. Each region's are also written to its folder."""
+    traits, found = {trait.name: trait for trait in finished}, dict[str, dict[str, list[LevelEffect]]]()
+    for name, (source, term) in plan.config.interactions.items():
+        if name not in traits or source not in traits:
+            continue
+        pair = traits[source], traits[name]
+        interaction, ids = Interaction(plan, *pair, term), {own.name: _ids(FittedTrait(plan, own)) for own in pair}
+        regions = [(trait, region) for trait in pair for region in read_regions(plan, trait).regions]
+        for trait, region in sorted(regions, key=lambda each: each[1].chromosome):
+            column = pd.Series(_lead_column(plan, trait, region), ids[trait.name])
+            effects = found.setdefault(trait.name, {}).setdefault(region.name, [])
+            effects += interaction.effects(column, region.chrom)
+            _write(plan, trait, region, effects)
+    return found
+
+
+def _write(plan: Plan, trait: TraitPlan, region: Region, effects: list[LevelEffect]) -> None:
+    folder = plan.path(paths.REGION_FOLDERS, trait=trait.folder) / region.name
+    write_level_effects(folder / "effects.tsv", effects)
+    if effects and (
+        plan.config.figures == "all" or (plan.config.figures == "significant" and region.reaches_threshold)
+    ):
+        from hapscan.report.figures.levels import write_levels
+        from hapscan.report.figures.scan import region_title
+
+        write_levels(folder / "effects", region_title(trait.name, region), effects)
