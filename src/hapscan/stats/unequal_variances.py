@@ -189,7 +189,8 @@ def fit_precisions(
                 reached = search.at(trial)
             except linalg.LinAlgError:
                 continue
-            if reached.rise_from(point) > _SETTLED / 10:
+            # Heavy tails make the steps overshoot, and they would then zigzag with hardly any gain.
+            if reached.rise_from(point) > max(_SETTLED / 10, point.scores @ (trial - point.parameters) / 5):
                 break
         else:
             break  # No step gains anything, as happens at a limit of the ratio.
