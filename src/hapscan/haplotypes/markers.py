@@ -8,7 +8,7 @@ import numpy as np
 from hapscan.arrays import Bytes, Floats
 
 MOST_MARKERS = 10
-_ENOUGH_R2, _LEAST_GAIN = 0.98, 0.005
+_ENOUGH_R2, _LEAST_GAIN = 0.98, 1.005  # the second is a factor
 
 
 def _r_squared(readings: Bytes, copies: Floats, weights: Floats) -> Floats:
@@ -32,12 +32,12 @@ def choose_markers(counts: Bytes, copies: Floats, weights: Floats) -> tuple[list
 
     while r2 < _ENOUGH_R2 and len(chosen) < MOST_MARKERS:
         with_each = _r_squared(np.minimum(counts, reading(chosen)), copies, weights)
-        if with_each.max(initial=0) < r2 + _LEAST_GAIN:
+        if with_each.max(initial=0) <= r2 * _LEAST_GAIN:
             break
         chosen, r2 = [*chosen, int(with_each.argmax())], float(with_each.max())
     # Later markers can make an earlier one needless.
     for row in chosen.copy():
         others = [other for other in chosen if other != row]
-        if (without := _r_squared(reading(others)[None], copies, weights).item()) > min(r2 - _LEAST_GAIN, _ENOUGH_R2):
+        if (without := _r_squared(reading(others)[None], copies, weights).item()) > min(r2 / _LEAST_GAIN, _ENOUGH_R2):
             chosen, r2 = others, without
     return chosen, r2

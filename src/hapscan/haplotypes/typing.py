@@ -17,7 +17,7 @@ from hapscan.lanes import bit_count
 _MOST_SNPS = 48
 # The chance of an allele that misses, as after a crossover. One of the haplotype's own SNPs counts as two.
 _CHANCES = 0.03 ** np.arange(4 * _MOST_SNPS + 1)
-_NEGLIGIBLE_HAPLOTYPE, _NEGLIGIBLE_PAIR = 1e-8, 1e-4  # beside the best
+_NEGLIGIBLE_HAPLOTYPE, _NEGLIGIBLE_PAIR = 1e-8, 1e-3  # beside the best
 # A sample's calls tell if they would pick out the carriers with this r squared, and some pair misses few of them.
 _LEAST_R2, _MOST_MISSED, _FREE_MISSES = 0.5, 0.2, 2
 
@@ -51,22 +51,23 @@ def _can_tell(panel: _Haplotypes, called: int) -> bool:
 @kernel
 def _chances_of_copies(panel: _Haplotypes, refs: int, hets: int, alts: int, chances: Floats) -> int:
     """Fill in those of 0, 1 and 2, up to a factor. Returns the misses of the likeliest pair."""
-    words, weights = panel.words, panel.frequencies.copy()
-    for k in range(len(words)):
-        weights[k] *= _CHANCES[_misses((words[k] & refs) | (~words[k] & alts), panel.own)]
+    weights = np.empty(len(panel.words))
+    for k, word in enumerate(panel.words):
+        weights[k] = panel.frequencies[k] * _CHANCES[_misses((word & refs) | (~word & alts), panel.own)]
     likely = np.flatnonzero(weights > _NEGLIGIBLE_HAPLOTYPE * weights.max())
     likely = likely[np.argsort(-weights[likely])]
+    words, weights, carries = panel.words[likely], weights[likely], panel.carries[likely]
     best, misses = 0.0, 0
-    for place, one in enumerate(likely):
-        for other in likely[place:]:
+    for one in range(len(words)):
+        for other in range(one, len(words)):
             chance = (1 - panel.inbreeding) * weights[one] * weights[other]
             if other == one:
-                chance += panel.inbreeding * weights[one] ** 2 / panel.frequencies[one]
+                chance += panel.inbreeding * weights[one] ** 2 / panel.frequencies[likely[one]]
             elif (chance := 2 * chance) < _NEGLIGIBLE_PAIR * best:
                 break
             at_hets = ~(words[one] ^ words[other]) & hets
             chance *= _CHANCES[_misses(at_hets, panel.own)]
-            chances[panel.carries[one] + panel.carries[other]] += chance
+            chances[carries[one] + carries[other]] += chance
             if chance > best:
                 either, both = words[one] | words[other], words[one] & words[other]
                 best, misses = chance, bit_count(at_hets | (either & refs) | (~both & alts))
