@@ -95,6 +95,7 @@ def _snps(plan, shape, rng):
         writer.add(Site(b"1", row + 1, name.encode(), b"A", b"G"), row)
     folder.mkdir(parents=True)
     write_json(folder / "part.json", writer.write(folder))
+    write_json(folder / "samples.json", {"source": "study.vcf", "iids": [f"person{k}" for k in range(400)]})
     return snps, names
 
 

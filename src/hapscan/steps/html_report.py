@@ -4,7 +4,6 @@ import numpy as np
 
 from hapscan.io.results.signals import OTHER_TRAIT_COLUMNS
 from hapscan.io.results.small_tables import write_table
-from hapscan.io.samples import Samples
 from hapscan.progress import tracked
 from hapscan.study import paths
 from hapscan.study.acting.compared import compared_traits
@@ -12,14 +11,12 @@ from hapscan.study.acting.copies import Copies, copies_table, write_copies
 from hapscan.study.acting.findings import read_findings, study_samples
 from hapscan.study.acting.other_traits import other_traits
 from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import read_regions
 from hapscan.study.reporting.finished import Finished, finished_stamp
 from hapscan.study.reporting.report_facts import write_report
 
 
 def run(plan: Plan) -> None:
-    has_findings = plan.config.missing_homozygotes or any(read_regions(plan, it).signals.rows for it in plan.traits)
-    samples = study_samples(plan) if has_findings else Samples("", [])
+    samples = study_samples(plan)
     findings = list(read_findings(plan, samples))
     # In genome order, each phased block is read once.
     in_order = sorted(findings, key=lambda each: (each.chromosome, each.genotypes.snps["position"][0]))
