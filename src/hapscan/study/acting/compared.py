@@ -7,5 +7,5 @@ MOST_COMPARED = 50
 
 
 def compared_traits(plan: Plan) -> list[TraitPlan]:
-    traits = plan.traits
+    traits = [trait for trait in plan.traits if not trait.contrast]
     return traits if len(plan.traits) > 1 and len(traits) <= MOST_COMPARED else []

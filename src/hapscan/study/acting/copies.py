@@ -44,15 +44,16 @@ def _score(terms: list[tuple[SignalFacts, Copies]], n_samples: int) -> Floats:
 
 
 def copies_table(plan: Plan, copies: Mapping[Finding, Copies], n_samples: int) -> dict[str, Floats]:
-    """By column."""
+    """By column. An interaction's effects are on a difference, so it has no score."""
     of_trait, columns = defaultdict(list), dict[str, Floats]()
     for finding in copies:
         of_trait[finding.trait if finding.signal else None].append(finding)
     for trait in plan.traits:
         own = of_trait[trait.name]
         columns |= {f"{trait.name}:{each.name}": copies[each].expected for each in own}
-        terms = [(each.signal, copies[each]) for each in own if each.signal]
-        columns[f"{trait.name}:score"] = _score(terms, n_samples)
+        if not trait.contrast:
+            terms = [(each.signal, copies[each]) for each in own if each.signal]
+            columns[f"{trait.name}:score"] = _score(terms, n_samples)
     return columns | {f"{paths.MISSING_FOLDER}:{each.name}": copies[each].expected for each in of_trait[None]}
 
 
