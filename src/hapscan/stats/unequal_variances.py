@@ -190,7 +190,7 @@ def fit_precisions(
             except linalg.LinAlgError:
                 continue
             # Heavy tails make the steps overshoot, and they would then zigzag with hardly any gain.
-            if reached.rise_from(point) > max(_SETTLED / 10, point.scores @ (trial - point.parameters) / 5):
+            if reached.rise_from(point) > max(_SETTLED / 10, float(point.scores @ (trial - point.parameters)) / 5):
                 break
         else:
             break  # No step gains anything, as happens at a limit of the ratio.
