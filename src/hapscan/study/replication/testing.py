@@ -148,7 +148,8 @@ class Tester:
         if is_other_build or found.n_moved > found.n_in_place:
             return Replication(source, theirs, ours, ("other_build",), replace(found, found={}))
         is_whole, flags, n_added = not found.left_out, ["no_snps"], 0
-        flanks = self.matcher.match(found.chromosome, [] if is_whole else [flank.allele for flank in theirs.flanks])
+        chromosome = self.matcher.chromosome(chromosome_key(found.chromosome))
+        flanks = chromosome.match([] if is_whole else [flank.allele for flank in theirs.flanks])
         counted = self._counted(theirs, found, flanks) if found.found or flanks.found else None
         if counted and (found.found or counted.n_added):
             (ours, flags), n_added = self._tested(ours, found.chromosome, counted), counted.n_added
