@@ -146,6 +146,14 @@ def test_absent_snps_are_made_up_for_and_a_sample_without_calls_is_na(results, t
     assert min(r_squared(typed[name], true[NEW]) for name, true in zip(typed, TRUE, strict=False)) > 0.85
 
 
+def test_an_assay_of_one_signals_markers_types_it_and_no_other(results, tmp_path):
+    first, _, last = results["level"].signals.itertuples()
+    assay = UNPHASED.take(UNPHASED.variants.id.isin(first.markers.split("|")).to_numpy())
+    typed = results.type_samples(assay.write_plink(tmp_path / "assay.bed"))
+    assert r_squared(typed[f"level:{first.signal}"], TRUE[0, NEW]) > 0.8
+    assert typed[f"level:{last.signal}"].isna().all()
+
+
 @pytest.mark.parametrize(("shift", "message"), [(77, "shares no SNP.*another genome build"), (5000, "SNPs disagree")])
 def test_another_build_is_an_error(shift, message, results, tmp_path):
     moved = replace(UNPHASED, variants=UNPHASED.variants.assign(pos=UNPHASED.variants.pos + shift))

@@ -122,7 +122,7 @@ class Tester:
         added, purity = lengthened(matches[known], agrees[n_own:, known], shares, theirs.frequency or 1.0)
         used = [*range(n_own), *(n_own + place for place in added)]
         copies = agrees[used].all(axis=0).reshape(-1, 2).sum(axis=1, dtype=float)[self.columns]
-        is_unknown = unknown[used].any(axis=0)[self.columns]
+        is_unknown = np.asarray(unknown[used].any(axis=0))[self.columns]
         return _Counted(with_mean_where_unknown(copies, is_unknown), is_unknown, len(added), purity)
 
     def _tested(self, untested: LeadHaplotype, chromosome: str, found: _Counted) -> tuple[LeadHaplotype, list[str]]:
