@@ -162,9 +162,8 @@ def test_check_warns_of_a_job_that_may_outlast_the_cap(tmp_path):
 def test_a_run_with_nothing_to_do_still_ends_with_the_reports_lines(run, tmp_path, capsys):
     plan = make_plan(Config.checked(STUDY.config(tmp_path), "config"))
     write_json(plan.path(paths.FINISHED, key=plan.keys["report"]), {"lines": ["Warning: few.", "level: 2 regions."]})
-    plan.path(paths.REPORT).touch()
-    plan.path(paths.FINDINGS).touch()
-    plan.path(paths.SAMPLES_TO_CHECK).touch()
+    for name in paths.WITH_REPORT:
+        plan.path(name).touch()
     run()
     assert capsys.readouterr().out == f"Warning: few.\nlevel: 2 regions.\nReport: {plan.path(paths.REPORT)}\n"
     run("--dry-run")

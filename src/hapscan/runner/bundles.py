@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from hapscan.runner.estimates import seconds_for
+from hapscan.runner.outdir import has_other_blocks
 from hapscan.runner.tasks import is_done
 from hapscan.study import paths
 from hapscan.study.plan import Bundle, Plan, TraitPlan
@@ -117,7 +118,7 @@ def _first_round(plan: Plan, waiting: list[TraitPlan], light: list[TraitPlan], w
     bundles = _scan_bundles(plan, batches, nulls, workers)
     scanned_by = {batch: name for name, bundle in bundles.items() for batch in bundle.batches}
     has_light_genotypes = seconds_for(plan, genotypes) <= workers.light_seconds
-    reads_genotypes = has_light_genotypes and not is_done(plan, genotypes)
+    reads_genotypes = has_light_genotypes and (has_other_blocks(plan) or not is_done(plan, genotypes))
     for bundle in bundles.values():
         bundle.after = ["genotypes"] * reads_genotypes
         bundle.awaits = None if has_light_genotypes else genotypes.model_copy(update={"search": False})

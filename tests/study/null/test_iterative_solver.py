@@ -157,7 +157,7 @@ def test_a_lead_is_replicated_with_its_exact_test(plans, tmp_path):
     traits = {"level": TRAITS["level"] | {"replicate": [str(source)]}}
     plan = run(STUDY, tmp_path, traits=traits)
     ours, theirs = read(plan, "replication.tsv").iloc[0], pd.read_csv(source, sep="\t").iloc[0]
-    assert (ours.status, ours.mlog10p) == ("ok", approx(theirs.mlog10p, rel=0.03))
+    assert (ours.status, ours.mlog10p) == ("same_samples", approx(theirs.mlog10p, rel=0.03))
     assert not list(plan.outdir.glob("level/*.png"))
 
 

@@ -3,7 +3,7 @@
 from hapscan.imports import PACKAGE, imported_by
 
 # These read a study's folder or its configuration for the others.
-READERS = {"regions.stored", "regions.carriers", "replication.sources"}
+READERS = {"regions.stored", "regions.carriers", "replication.sources", "replication.cohort"}
 
 
 def test_only_the_readers_know_the_plan_or_a_solver():
