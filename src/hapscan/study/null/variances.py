@@ -108,6 +108,5 @@ def variances_of(data: TraitData, model: LinearModel, known: Floats, ratio: floa
         f"Across {examples(sources, 10)}, some samples vary {widest:.0f} times as much as others, and so hardly count. "
         "Check that all values are in the same units."
     )
-    return replace(
-        found, factors=precisions / known, said=Description(notes, [warning] * bool(widest > _SUSPECT_RATIO))
-    )
+    is_suspect = bool(widest > _SUSPECT_RATIO) and "ancestry" not in sources
+    return replace(found, factors=precisions / known, said=Description(notes, [warning] * is_suspect))
