@@ -24,7 +24,7 @@ if __name__ == "__main__":
     animals, rng = herd.herd(), np.random.default_rng(40)
     print_header("s")
     for name, trait, kinship in (
-        ("A null trait", rng.standard_normal(herd.N_SAMPLES), None),
+        ("A null trait", rng.standard_normal(herd.N_SAMPLES), "none"),
         ("A polygenic trait, with `kinship: auto`", herd.polygenic_trait(animals, rng), "auto"),
     ):
         config = herd.write_herd(WORK / "recessive", animals, {"y": trait})

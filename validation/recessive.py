@@ -98,7 +98,8 @@ def _null_traits(folder: Path) -> list[list]:
     traits = {f"{kind[0]}{k}": trait for kind, own in kinds.items() for k, trait in enumerate(own)}
     config = herd.write_herd(folder / "null", animals, traits) | {"outdir": str(folder / "null"), "followup": []}
     config |= {"traits": list(traits), "scan": {"recessive": True, "window_sizes": [3]}, "regions": {"min_count": 0}}
-    plan = run_steps(config, until="followup")
+    # These traits are not heritable, and the plain tests' tails are what is tried.
+    plan = run_steps(config | {"kinship": "none"}, until="followup")
     for kind, own in kinds.items():
         found = [read_regions(plan, plan.trait(f"{kind[0]}{k}")) for k in range(len(own))]
         rows.append([f"Null traits, {kind}", len(own), sum(each.n_significant > 0 for each in found)])

@@ -54,10 +54,10 @@ def _write_sibships(folder: Path, rng: np.random.Generator) -> list[str]:
 
 
 def _sibships(folder: Path) -> tuple[str, list[Bound]]:
-    means = {None: [], "auto": []}
+    means = {"none": [], "auto": []}
     every, rows = _write_sibships(folder, np.random.default_rng(8)), []
     for name, kinship, markers in (
-        ("all", None, 0),
+        ("all", "none", 0),
         ("all", "auto", CHROMOSOMES * SNPS),
         ("few", "auto", TESTED * SNPS),
     ):
@@ -73,7 +73,7 @@ def _sibships(folder: Path) -> tuple[str, list[Bound]]:
     bounds = [
         Bound("in sibships, the highest mean factor with `kinship`", np.max(means["auto"]), high=1.1),
         Bound("the lowest", np.min(means["auto"]), low=0.88),
-        Bound("the lowest without it", np.min(means[None]), low=1.2),
+        Bound("the lowest without it", np.min(means["none"]), low=1.2),
     ]
     return (
         f"Inflation factors on {TESTED} chromosomes that hold no causal SNP, as the mean ± standard error "
@@ -87,7 +87,7 @@ def _beside_gemma(folder: Path, mice: Mice) -> tuple[str, list[Bound]]:
     for step in ("-gk 1 -o k", "-k output/k.cXX.txt -lmm 3 -o fit"):
         subprocess.run(["gemma", "-bfile", "mice", *step.split()], cwd=folder, check=True, capture_output=True)
     gemma, rows, agreements = pd.read_csv(folder / "output" / "fit.assoc.txt", sep="\t"), [], {}
-    for label, kinship in (("none", None), ("GEMMA's matrix", str(folder / "output/k.cXX.txt")), ("`auto`", "auto")):
+    for label, kinship in (("none", "none"), ("GEMMA's matrix", str(folder / "output/k.cXX.txt")), ("`auto`", "auto")):
         settings = {"traits": ["PHENO1"], "kinship": kinship, "scan": {"kinship_variance": "exact"}}
         results = _scan(folder, "mice", mice.bed.name, "mice.fam", **settings)
         both = pd.read_csv(results / "PHENO1" / "snps.tsv.gz", sep="\t").merge(gemma, left_on="rsid", right_on="rs")
