@@ -94,10 +94,13 @@ def test_simulate_check_and_init(tmp_path, capsys):
     assert (tmp_path / "config.yaml").read_text() == written
 
 
-def test_the_template_shows_the_true_defaults():
+def test_the_template_sets_only_files_traits_and_covariates_and_shows_the_true_defaults():
     template = yaml.safe_load(config_template())
-    required = {key: template[key] for key in ("genotypes", "phenotypes", "traits")}
-    assert Config.checked(template, "") == Config.checked(required, "")
+    assert list(template) == ["genotypes", "phenotypes", "outdir", "traits"]
+    assert [list(trait) for trait in template["traits"].values()] == [["covariates"]] * 2
+    uncommented = yaml.safe_load(re.sub(r"(?m)^# (?= *\w+:)", "", config_template()))
+    assert uncommented.keys() > {*template, "kinship", "scan"}
+    assert Config.checked(uncommented, "") == Config.checked(template, "")
     assert (CLONE / "config" / "config.yaml").read_text() == config_template()
 
 
