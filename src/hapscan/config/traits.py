@@ -14,10 +14,6 @@ ONLY_QUANTITATIVE = "`repeated` is for quantitative traits"
 FOR_OTHER_FAMILIES = (
     "Give this one a table with one row for each sample, or set `family: gaussian` to analyse the mean of its records."
 )
-WITHIN_SAMPLES = (
-    "hapscan scans interactions only with a column that differs between the records of one sample, such as a "
-    "treatment or the age at a visit. For a column of the sample, such as sex, scan each group with `qc.keep_samples`."
-)
 
 
 def column_of(interaction: str) -> str:
@@ -82,8 +78,11 @@ class TraitConfig(Settings):
             raise ValueError(f"'{stray[0]}' is declared categorical but is not in `covariates`. Add it there.")
         if self.repeated and self.family not in (None, "gaussian"):
             raise ValueError(f"{ONLY_QUANTITATIVE}, not `family: {self.family}`. {FOR_OTHER_FAMILIES}")
-        if self.interaction and not self.repeated:
-            raise ValueError(f"`interaction` needs `repeated: true`. {WITHIN_SAMPLES}")
+        if self.interaction and self.family not in (None, "gaussian", "binomial"):
+            raise ValueError(
+                f"`interaction` is for quantitative and binary traits, not `family: {self.family}`. Remove one of the "
+                "two, or scan each group by itself with `qc.keep_samples`."
+            )
         for key, value in self:
             readers = families_with(key)
             # With no `family`, a trait is quantitative unless it has two values, and only its table can tell.

@@ -73,6 +73,16 @@ def centred(columns: np.ndarray) -> Floats:
     return columns
 
 
+def column_tests(scores: Floats, variances: Floats, fair: Floats, effect_scale: float) -> ColumnTests:
+    """From U, V and the calibrated z, which is NaN where there is no test."""
+    roots = np.sqrt(np.where(np.isnan(fair), np.nan, variances))
+    z, errors = scores / roots, effect_scale / roots
+    # The effect over its error then agrees with the p-value.
+    widened = errors * np.divide(z, fair, out=np.ones(len(z)), where=(fair != z) & (fair != 0))
+    mlog10p = -(special.log_ndtr(-np.abs(fair)) + np.log(2)) / np.log(10)
+    return ColumnTests(z * errors, widened, mlog10p, scores / effect_scale, variances / effect_scale**2)
+
+
 def within_normal_scores(residuals: Floats) -> Floats:
     """In standard deviations from their median. Past one, none is further out than its rank's normal score."""
     values = ((residuals - np.median(residuals)) / (residuals.std() or 1)).round(9)
@@ -105,6 +115,16 @@ class Model:
     def is_nearly_determined(self) -> bool:
         """Whether a binary trait is, by the given columns."""
         return self._base.is_nearly_determined(self.null)
+
+    @property
+    def by_sample(self) -> tuple[Floats, Floats]:
+        """Each sample's weight and residual in a column's test, for rough comparisons of like columns."""
+        return self.null.basis[:, 0], self.null.residuals
+
+    @property
+    def trait_variance(self) -> float:
+        """An effect squared, times its column's variance, is a share of this in a linear model."""
+        return float(self.outcome.response.var())
 
     @cached_property
     def _design(self) -> Floats:
@@ -152,16 +172,18 @@ class Model:
         null = self._sharpened([columns]) if is_exact else self.null
         scores = columns @ null.residuals
         variances = (null.solved if is_exact and null.solved else null.covariance).variances(columns)
-        roots = np.sqrt(np.where(variances > NOISE, variances, np.nan))
-        z, errors = scores / roots, null.effect_scale / roots
-        fair = z.copy()
+        fair = scores / np.sqrt(np.where(variances > NOISE, variances, np.nan))
         if self._calibrates_snps if are_snps else self._tests.saddlepoint:
-            for row in np.flatnonzero(np.abs(z) > FROM_Z):
-                fair[row] = calibrated_by_sample(z[row], columns[row], self._nulls, 0)
-        # The effect over its error then agrees with the p-value.
-        widened = errors * np.divide(z, fair, out=np.ones(len(z)), where=(fair != z) & (fair != 0))
-        mlog10p = -(special.log_ndtr(-np.abs(fair)) + np.log(2)) / np.log(10)
-        return ColumnTests(z * errors, widened, mlog10p, scores / null.effect_scale, variances / null.effect_scale**2)
+            for row in np.flatnonzero(np.abs(fair) > FROM_Z):
+                fair[row] = calibrated_by_sample(fair[row], columns[row], self._nulls, 0)
+        return column_tests(scores, variances, fair, null.effect_scale)
+
+    def _each(self, columns: Floats) -> Floats:
+        return self._full_fit.each(columns)
+
+    def scores(self, columns: Floats) -> tuple[Floats, Floats]:
+        """U, and the whole of the V that the scan can afford."""
+        return columns @ self.null.residuals, self.null.covariance.variance(columns)
 
     def screen(self, columns: np.ndarray) -> Floats:
         """Each column's -log10 p, with the variance that the scan can afford."""
@@ -178,7 +200,7 @@ class Model:
         columns = centred(columns)
         tests = self._scored(columns, is_exact=True)
         if not self.family.is_linear and (is_tested := np.isfinite(tests.mlog10p)).any():
-            tests.beta[is_tested], tests.standard_error[is_tested] = self._full_fit.each(columns[is_tested]).T
+            tests.beta[is_tested], tests.standard_error[is_tested] = self._each(columns[is_tested]).T
         return tests
 
     def fit(self, columns: np.ndarray, is_exact: bool = True) -> Effects:
@@ -240,7 +262,7 @@ class Model:
         contents = {hash(column.tobytes()) for column in columns}
         if not self._latest or self._latest[0] != contents:
             self.forget()
-            self._latest = contents, Model(self._base, self._tests, self._low_rank, columns)
+            self._latest = contents, type(self)(self._base, self._tests, self._low_rank, columns)
         return self._latest[1]
 
     @cached_property
@@ -259,7 +281,7 @@ class Model:
         response = within_normal_scores(projection.residuals(response[None])[0] * np.sqrt(weights)) / np.sqrt(weights)
         projected = null.covariance.project(response[None])[0]
         null = replace(null, residuals=projected / np.sqrt(response @ projected / projection.df), solved=None)
-        return Model(replace(self._base, null=null), self._tests)
+        return type(self)(replace(self._base, null=null), self._tests)
 
     def given_if_possible(self, columns: Sequence[Floats] | Floats) -> "Model | None":
         try:

@@ -44,6 +44,10 @@ class NullFit:
 
     def given(self, columns: Sequence[Floats]) -> NullModel:
         """With these as covariates too. They may be dependent. Raises FitError if that cannot be fitted."""
+        wider = self._given(columns)
+        return wider if wider is self.null else replace(wider, modifier=self.null.modifier)
+
+    def _given(self, columns: Sequence[Floats]) -> NullModel:
         family = TRAIT_FAMILIES[self.outcome.family]
         if len(columns) and self.null.solved and family.is_linear:
             return linear_null_given(self.null, columns)

@@ -96,6 +96,11 @@ class FullFit:
         self._outcome = outcome if null.relatives else replace(outcome, precisions=None)
         self._family, self._covariance = TRAIT_FAMILIES[outcome.family], covariance or null.solved or null.covariance
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether a first step is the whole fit."""
+        return self._family.is_linear
+
     @cached_property
     def _basis(self) -> Floats:
         return weighted_basis(self._design, self._null.basis[:, 0])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Bools, Floats
 from hapscan.errors import FitError, PerfectFitError
 from hapscan.stats.covariance import Covariance, Independent, Related
 from hapscan.stats.families.distributions import Family
@@ -22,6 +22,26 @@ class LowRank:
     dominance: float  # a further factor, for what is left of a SNP's genotypes after its allele count
     snps: float = 1.0  # and one for all of a SNP's columns, as SNPs are commoner than haplotypes
     least_ratio: float = 0.0  # no column's own ratio is expected below this
+
+
+@dataclass(frozen=True)
+class Modifier:
+    """A column of the samples, on which a genetic effect may depend. It must be among the covariates."""
+
+    values: Floats  # with a mean of 0 and a variance of 1
+    centre: float  # this and the next are in the column's own units
+    unit: float
+    is_above: Bools  # its median. Of two levels, the second
+
+    @classmethod
+    def of(cls, column: Floats) -> "Modifier":
+        median = np.median(column)
+        is_above = column > median if column.max() > median else column == median
+        return cls((column - column.mean()) / column.std(), float(column.mean()), float(column.std()), is_above)
+
+    def beside_products(self, columns: Floats) -> Floats:
+        """These (columns, samples), and then each times the modifier."""
+        return np.vstack([columns, columns * self.values])
 
 
 @dataclass(frozen=True)
@@ -43,6 +63,8 @@ class NullModel:
     working: Floats | None = None  # the response of a mixed model's linear working model, less any offset
     is_weighted: bool = False  # each residual is a draw from one law, times the root of the sample's weight
     solved: Covariance | None = None  # where `relatives` is only near P: P itself, which is too dear for a whole scan
+    modifier: Modifier | None = None  # what is tested is then a column's product with this, given its main effect
+    is_local: bool = False  # it was fitted for a few tests, which take their tails sample by sample
 
     @property
     def scales(self) -> Floats:
@@ -58,6 +80,15 @@ class NullModel:
     @property
     def is_related(self) -> bool:
         return self.relatives is not None or self.low_rank is not None
+
+
+def free_products(model: NullModel, columns: Floats) -> Floats:
+    """Each column times the modifier, less the multiple of itself that is its main effect in unrelated samples."""
+    assert model.modifier is not None
+    products = Independent(model.basis).products(model.modifier.beside_products(columns))
+    mains, others = products[: len(columns)], products[len(columns) :]
+    slopes = others.in_pairs(mains) / np.maximum(mains.in_pairs(mains), 1e-12)
+    return columns * (model.modifier.values - slopes[:, None])
 
 
 @dataclass(frozen=True)

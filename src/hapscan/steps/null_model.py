@@ -24,6 +24,7 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
+from hapscan.study.null.modifiers import exposure_after_qc, save_modifier, with_interacting_polygenes
 from hapscan.study.null.records import heritability_note, save_exposures, without_polygenes
 from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
 from hapscan.study.null.shared import SharedArrays
@@ -96,6 +97,9 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     summary = family.summary(outcome)
     as_scanned = _with_a_prediction(design, folder) if predicted else design
     fitted = family.describe(outcome, as_scanned, related=kinship is not None)
+    exposure = exposure_after_qc(data)
+    if kinship and exposure:
+        remarks.notes.append(with_interacting_polygenes(kinship, data, outcome, design, exposure, folder))
     fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
     if data.records and kinship and fit:
         means, data = data, without_polygenes(data, fit.heritability)
@@ -111,10 +115,11 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         response, distribution = family.mixed_form(outcome, design)
         model = LinearModel(response, as_scanned, kinship.matrix if kinship else None, outcome.groups)
         pcs = table.iloc[:, data.table.shape[1] :].to_numpy(float)[:, :n_pcs]
-        variances = variances_of(data, model, distribution.weights(response), fit.ratios[0] if fit else 1.0, pcs)
+        known, ratio = distribution.weights(response), fit.ratios[0] if fit else 1.0
+        variances = variances_of(data, model, known, ratio, pcs, exposure.values if exposure else None)
     if variances.factors is not None:
-        known = 1 if outcome.precisions is None else outcome.precisions
-        outcome = replace(outcome, precisions=variances.factors * known)
+        given = 1 if outcome.precisions is None else outcome.precisions
+        outcome = replace(outcome, precisions=variances.factors * given)
         fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
     meter.add()
     mixed = None
@@ -136,7 +141,7 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
         notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,
         regression=fitted.regression,
         variance_by=variances.sources,
-        levels=save_exposures(data, folder),
+        levels=save_exposures(data, folder) | save_modifier(exposure, data.modifier, folder),
         mixed=mixed,
         predicted=predicted,
         seconds=time.monotonic() - began,

@@ -24,6 +24,7 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import FEWEST_MARKERS, Markers, standardised_blocks
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null.choice_of_solver import surveyed_markers
+from hapscan.study.null.modifiers import exposure_after_qc
 from hapscan.study.null.survey import NOTHING_TO_SEE, Duplicates, survey_from
 from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
@@ -93,7 +94,13 @@ class _Surveyor:
         outcome = replace(analysed.outcome(), precisions=None)
         design = null_design(analysed.covariates, outcome.groups)[0]
         residuals = TRAIT_FAMILIES[trait.family].load().null_model(outcome, design).residuals
-        return _Ready(trait.keys["survey"], duplicates, data.samples, design, outcome.groups, residuals)
+        groups = outcome.groups
+        if exposure := exposure_after_qc(data):
+            # An interaction's score is that of these residuals, given the covariates that have products of their own.
+            residuals, groups = residuals * (exposure.values - exposure.values.mean()), None
+            added = analysed.table.iloc[:, data.table.shape[1] :]
+            design = null_design(added.iloc[:, : added.shape[1] // 2])[0]
+        return _Ready(trait.keys["survey"], duplicates, data.samples, design, groups, residuals)
 
     def _to_measure(self, traits: list[TraitPlan], n_pcs: int, found: dict[str, Survey]) -> Iterator[_Ready]:
         """The others go straight into `found`."""

@@ -67,7 +67,8 @@ class TraitPlan(BaseModel):
     notes: list[str] = []
     model: ModelPlan = ModelPlan()
     survey: Survey | None = None
-    contrast: str | None = None  # of an interaction: what its values are
+    contrast: str | None = None  # of an interaction: what its effects compare
+    modifier: str | None = None  # of one with a column of the sample: its entry in `interaction`
     n_records: int = 0  # if they are repeated
     n_absorbed: int = 0  # the levels of its absorbed covariate
     data: str  # a digest of its samples, values and covariates

@@ -115,8 +115,7 @@ def test_the_resolved_configuration_gives_itself_again():
 
 
 REFUSED = {
-    "no records": ({"interaction": "age"}, {}, "needs `repeated: true`.*column of the sample"),
-    "of the sample": (TRAIT | {"interaction": "age"}, {}, "'age' is the same in all records of each sample"),
+    "counts": ({"interaction": "age", "family": "poisson"}, {}, "for quantitative and binary traits"),
     "many levels": (TRAIT | {"interaction": "site"}, {}, "6 categories.*`interaction: site=A`"),
     "no such level": (TRAIT | {"interaction": "water=Dry"}, {}, "Did you mean 'dry'"),
     "regenie": (TRAIT, {"regenie": "fit_pred.list"}, "no predictions for an `interaction`"),

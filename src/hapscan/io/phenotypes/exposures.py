@@ -1,4 +1,4 @@
-"""The column of an interaction, as one number for each record."""
+"""The column of an interaction, as one number for each record or sample."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Bools, Floats, Ints
-from hapscan.config.traits import WITHIN_SAMPLES, column_of
+from hapscan.config.traits import column_of
 from hapscan.errors import InputError, examples, suggestion
 from hapscan.stats.families.labels import plain_label
+from hapscan.stats.null import Modifier
 
 _MOST_LEVELS = 5  # of a measurement, at each of which effects are shown
 _QUANTILES = (0.1, 0.5, 0.9)  # where it has more
+_FEWEST_ON_A_SIDE = 10  # samples
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposur
             raise InputError(f"no complete record has '{level}' in '{column}'. {suggestion(level, labels)}")
         return _two_levels(values == labels[plain_label(level)], column, f"not {level}", level)
     if len(distinct) < 2:
-        raise InputError(f"'{column}' is the same in all records. {WITHIN_SAMPLES}")
+        raise InputError(f"'{column}' is the same in all complete records, so no effect can depend on it. Remove it.")
     if len(distinct) == 2:
         return _two_levels(values == distinct[1], column, *map(plain_label, distinct))
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -53,3 +55,14 @@ def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposur
         )
     shown = distinct if len(distinct) <= _MOST_LEVELS else np.quantile(values, _QUANTILES, method="nearest")
     return Exposure(values.to_numpy(float), {f"{each:.6g}": float(each) for each in shown}, f"slope on {column}")
+
+
+def exposure_of_samples(term: str, table: pd.DataFrame, are_codes: bool) -> Exposure:
+    """The same, from a table with one row for each sample."""
+    exposure = exposure_of(term, table, are_codes)
+    if (fewest := np.bincount(Modifier.of(exposure.values).is_above).min()) < _FEWEST_ON_A_SIDE:
+        raise InputError(
+            f"only {fewest} samples differ from the usual value of '{term}', and an interaction needs "
+            f"{_FEWEST_ON_A_SIDE} or more on each side. Remove it, or merge some of its values."
+        )
+    return exposure

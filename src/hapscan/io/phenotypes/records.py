@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hapscan.arrays import Floats, Ints
-from hapscan.config.traits import WITHIN_SAMPLES, TraitConfig, column_of
+from hapscan.config.traits import TraitConfig, column_of
 from hapscan.errors import FitError, InputError, examples
 from hapscan.io.phenotypes.exposures import Exposure, exposure_of
 from hapscan.io.phenotypes.trait_data import Exposed, RecordFacts, TraitData
@@ -130,7 +130,10 @@ class Records:
         try:
             exposure = exposure_of(term, self.covariates, column_of(term) in self.data.coded)
             if not varies_within(pd.Series(exposure.values), self.owners):
-                raise InputError(f"'{term}' is the same in all records of each sample. {WITHIN_SAMPLES}")
+                raise InputError(
+                    f"each sample is at that level in all its records or in none, yet '{column_of(term)}' differs "
+                    f"between them. Give '{term}' a column of its own."
+                )
         except InputError as error:
             raise InputError(f"traits.{self.data.table.columns[0]}.interaction: {error}") from None
         return exposure
@@ -165,9 +168,13 @@ class Records:
         return _with_values(data, slopes, drawn[has_slope], 0.0), own_part
 
     def reduced(self, term: str | None = None) -> TraitData:
-        """To each sample's mean, or its slope on a `term` of the trait's `interaction`."""
+        """To each sample's mean, or its slope on a `term` of the trait's `interaction`.
+
+        A column of the sample has no slopes, and its interaction is scanned in the means.
+        """
         name, settings = self.data.table.columns[0], self.settings
-        exposures = {each: self._exposure(each) for each in ([term] if term else settings.interaction)}
+        terms = [each for each in ([term] if term else settings.interaction) if column_of(each) in self.of_records]
+        exposures, term = {each: self._exposure(each) for each in terms}, term if terms else None
         if len(self.samples) == len(self.owners):
             note = "No sample has more than one record, so `repeated` changes nothing."
             return replace(self.data, dropped={}, notes=(note,)).rows(np.argsort(self.data.samples))

@@ -50,6 +50,7 @@ class TraitData:
     coded: tuple[str, ...] = ()  # the covariates of whole numbers that were found to be categories
     records: RecordFacts | None = None
     notes: tuple[str, ...] = ()
+    modifier: str | None = None  # the entry of `interaction` that is scanned, if its column is the samples'
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -105,10 +106,11 @@ class TraitData:
         if self.records:
             # The last bits of fitted values may differ between a cluster's machines.
             return hashlib.sha256(
-                repr((self.records.digest, self.dropped)).encode() + self.samples.tobytes()
+                repr((self.records.digest, self.dropped, self.modifier)).encode() + self.samples.tobytes()
             ).hexdigest()
         values = pd.util.hash_pandas_object(self.table).to_numpy()
-        described = repr((self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded)).encode()
+        facts = self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded, self.modifier
+        described = repr(facts).encode()
         groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
         arrays = [
             each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None

@@ -16,7 +16,7 @@ from hapscan.scan.engine.minor_alleles import centred_columns, code_minor_allele
 from hapscan.scan.engine.relatives import copies_by_sample
 from hapscan.scan.engine.scanner import Scanner, ScanResults, combined
 from hapscan.stats.mixed.low_rank import Columns, Eigenpairs, fit_low_rank, strongest_directions
-from hapscan.stats.null import LowRank, NullModel
+from hapscan.stats.null import LowRank, NullModel, free_products
 
 # The numbers of directions to try. Those in one row come from one search.
 _DIRECTIONS = ((0,), (32, 64, 128), (256,), (512,))
@@ -50,7 +50,7 @@ class Approximation:
 
 
 def pilot_columns(pilot: Pilot, model: NullModel) -> tuple[Columns, Columns, Columns]:
-    """The haplotypes' copies, and the SNPs' counts and dominance columns."""
+    """The haplotypes' copies, and the SNPs' counts and dominance columns. For an interaction, their products."""
     snps = code_minor_alleles(pilot.calls.copy())
     sizes = np.minimum(pilot.sizes, MAX_WINDOW_SNPS)
     windows = [snps.calls[start : start + size] for start, size in zip(pilot.starts, sizes, strict=True)]
@@ -58,6 +58,8 @@ def pilot_columns(pilot: Pilot, model: NullModel) -> tuple[Columns, Columns, Col
     slopes = np.vecdot(homs, counts) / np.maximum(np.vecdot(counts, counts), 1e-12)
     additive = np.concatenate([copies_by_sample(calls) for calls in windows])
     dominance = homs - slopes[:, None] * counts
+    if model.modifier:
+        additive, counts, dominance = free_products(model, additive), free_products(model, counts), dominance[:0]
     return Columns.of(additive, model), Columns.of(counts, model), Columns.of(dominance, model)
 
 

@@ -64,7 +64,8 @@ def approximation_of_sketch(
     factors = unbiasing_factors(approximate, sketched)
     is_weak = np.isfinite(sketched[:, -1]) & ~(approximate >= _BAR).any(axis=1)
     errors = np.abs(corrected(approximate, factors) - sketched)[is_weak]
-    if spread <= _TOLERATED_SHARE:
+    # A little of a strong main effect is left in an interaction's approximate score.
+    if spread <= _TOLERATED_SHARE and not model.modifier:
         return Approximation(low_rank, factors, np.inf, errors[:, -1])
     if len(errors) and np.nanquantile(errors, _SHARE_WITHIN) > _TOLERATED:
         return None

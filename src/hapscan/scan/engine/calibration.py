@@ -37,11 +37,11 @@ def calibrated_terms(z: float, score: float, terms: Terms, about: Trait) -> floa
     variance = cumulants(0.0, terms).curvature
     own = score / about.unit / math.sqrt(variance)
     if not abs(own) > _STABLE_FROM_Z:
-        return z if about.is_related or about.is_binary else own
+        return z if about.keeps_variance else own
     fair = saddlepoint_z(own, variance, terms)
     # Among relatives z has another variance, and could lie past all that independent samples can reach. So the
     # shrinkage is found at the score itself.
-    if about.is_related or about.is_binary:
+    if about.keeps_variance:
         fair *= z / own
     return _limited(fair, z, about)
 
@@ -106,6 +106,13 @@ def _pooled_z(z: float, values: Floats, shares: Floats, nulls: Nulls, trait: int
     tables, strata = nulls.laws.tables[trait], nulls.laws.strata[trait]
     terms = Terms(values, shares, laws, tables, strata[:FIRST_STRATUM])
     return saddlepoint_z(z, cumulants(0.0, terms).curvature, terms)
+
+
+@kernel
+def calibrated_in_bulk(z: float, values: Floats, shares: Floats, nulls: Nulls, trait: int) -> float:
+    """For groups of samples with these centred values and shares of the pooled law; NaN if that is not good enough."""
+    fair = _pooled_z(z, values, shares, nulls, trait)
+    return _limited(fair, z, nulls.traits[trait]) if abs(fair) < _BY_SAMPLE_FROM_Z else np.nan
 
 
 @kernel

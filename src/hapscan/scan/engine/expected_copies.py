@@ -8,7 +8,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.haplotypes.em import Haplotypes
 from hapscan.haplotypes.patterns import Patterns, add_row
 from hapscan.jit import kernel
-from hapscan.scan.engine.nulls import Group, explained
+from hapscan.scan.engine.nulls import Group, Pairing, explained
 
 
 class ExpectedCopies(NamedTuple):
@@ -59,11 +59,11 @@ def pattern_values(copies: ExpectedCopies, coefficients: Floats) -> Floats:
 
 
 @kernel
-def score_covariance(copies: ExpectedCopies, patterns: Patterns, group: Group) -> Floats:
-    """V = H'WH - (H' basis)(H' basis)', for one group of traits."""
+def score_covariance(copies: ExpectedCopies, patterns: Patterns, group: Group, pairing: Pairing) -> Floats:
+    """V = H'WH - (H' basis)(H' basis)', for one group of traits. The pairing may multiply either H by a modifier."""
     size = len(copies.totals)
     covariance = np.zeros((size, size))
-    weights = group.weights
+    weights = pairing.weights
     # Each product lands on one side of the diagonal or the other, and the two sides are added below.
     for p in range(len(patterns.keys)):
         for k in range(copies.offsets[p], copies.offsets[p + 1]):
@@ -74,6 +74,9 @@ def score_covariance(copies: ExpectedCopies, patterns: Patterns, group: Group) -
     for i in range(size):
         for j in range(i + 1):
             raw = covariance[i, j] + covariance[j, i]
-            left = raw - explained(copies.loadings, i, copies.loadings, j, group)
-            covariance[i, j] = covariance[j, i] = group.ratio * left
+            left = raw - explained(copies.loadings, i, copies.loadings, j, group, pairing)
+            covariance[i, j] = group.ratio * left
+            if pairing.left != pairing.right:
+                left = raw - explained(copies.loadings, j, copies.loadings, i, group, pairing)
+            covariance[j, i] = group.ratio * left
     return covariance

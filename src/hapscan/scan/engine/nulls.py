@@ -13,6 +13,7 @@ from hapscan.stats.pvalues.residual_law import STRATUM, TABLE_SHAPE, ResidualLaw
 
 # A group is a set of traits with the same weights and covariates, which share V and its eigenvalues.
 # Its basis is in the columns weights:first_residual of the features, and its residuals in first_residual:end.
+# An interaction is a group of its own, with a second copy of those columns and of any directions, times its modifier.
 Group = Any
 _GROUP = np.dtype(
     [
@@ -24,8 +25,31 @@ _GROUP = np.dtype(
         ("residual_df", "f8"),
         ("ratio", "f8"),  # this and the next are a LowRank's, or 1
         ("dominance", "f8"),
+        # The rest are an interaction's.
+        ("shift", "i8"),  # from each of its columns to that times the modifier; 0 for any other group
+        ("trait", "i8"),
+        ("interaction", "i8"),  # its row of `Nulls.by_sample`
+        ("sides", "i8"),  # this column and the next mark the samples below and above the modifier's median
+        ("n_above", "i8"),
+        ("spare", "i8"),  # a column of zeros, whose sums may be written over
+        ("crossed", "i8"),  # its pairing with the modifier on the left
+        ("mirrored", "i8"),  # on the right
+        ("squared", "i8"),  # and on both sides
     ]
 )
+# A pairing is a kind of product of two design columns, under a group's P. The plain one has the group's index.
+Pairing = Any
+_PAIRING = np.dtype(
+    [
+        ("index", "i8"),
+        ("group", "i8"),
+        ("weights", "i8"),  # the column of the features that weights the product
+        ("left", "i8"),  # the group's shift if the first of the two is multiplied by the modifier, and otherwise 0
+        ("right", "i8"),
+    ]
+)
+# The rows of `Nulls.by_sample`. There the modifier's weighted mean is 0.
+MODIFIER, WEIGHTS, RESIDUALS = range(3)
 Trait = Any
 _TRAIT = np.dtype(
     [
@@ -34,7 +58,9 @@ _TRAIT = np.dtype(
         ("shares", "i8"),  # the column of its samples' shares in its pooled law
         ("effect_scale", "f8"),  # an effect is this times U / V
         ("is_binary", "?"),
-        ("is_related", "?"),
+        ("keeps_variance", "?"),  # calibration changes only the shape of its score's law
+        ("is_interaction", "?"),
+        ("is_local", "?"),
         ("is_calibrated", "?"),
         ("is_weighted", "?"),
         ("unit", "f8"),  # as in ResidualLaws
@@ -44,6 +70,7 @@ _TRAIT = np.dtype(
     align=True,
 )
 _CACHE_LINE = 64
+_FURTHER_COLUMNS = 4  # of an interaction: the weights times the modifier squared, its two sides, and the spare
 
 
 class Laws(NamedTuple):
@@ -61,19 +88,27 @@ class Nulls(NamedTuple):
     traits: np.recarray  # of _TRAIT, in the order of the models
     trait_of_column: Ints  # for the columns that hold residuals
     laws: Laws
+    pairings: np.recarray  # of _PAIRING, with the mirrored ones last
+    by_sample: Floats  # (interactions, 3, samples)
+
+
+def distinct_weights(nulls: Nulls) -> Floats:
+    """(samples, pairings), without the mirrored pairings, which have the weights of the crossed."""
+    columns = nulls.pairings["weights"][: len(nulls.pairings) - len(nulls.by_sample)]
+    return np.ascontiguousarray(nulls.features[:, columns])
 
 
 @kernel
-def explained(loadings: Floats, i: int, others: Floats, j: int, group: Group) -> float:
+def explained(loadings: Floats, i: int, others: Floats, j: int, group: Group, pairing: Pairing) -> float:
     """The part of the weighted product of two design columns that the covariates and any directions account for.
 
     Row i of `loadings` is the first column times the features, and row j of `others` is the second's.
     """
-    total = 0.0
+    total, left, right = 0.0, np.uint32(pairing.left), np.uint32(pairing.right)
     for column in range(np.uint32(group.weights), np.uint32(group.first_residual)):
-        total += loadings[i, column] * others[j, column]
+        total += loadings[i, np.uint64(column + left)] * others[j, np.uint64(column + right)]
     for column in range(np.uint32(group.end), np.uint32(group.end_of_directions)):
-        total += loadings[i, column] * others[j, column]
+        total += loadings[i, np.uint64(column + left)] * others[j, np.uint64(column + right)]
     return total
 
 
@@ -82,6 +117,8 @@ def _grouped(models: Sequence[NullModel]) -> list[list[int]]:
     for trait, model in enumerate(models):
         for group in groups:
             leader = models[group[0]]
+            if leader.modifier or model.modifier:
+                continue
             if leader.residual_df == model.residual_df and np.array_equal(leader.basis, model.basis):
                 group.append(trait)
                 break
@@ -113,6 +150,28 @@ def _stacked(laws: dict[int, ResidualLaws], n_traits: int, n_samples: int) -> La
     return stack
 
 
+def _add_interactions(
+    models: Sequence[NullModel], features: Floats, groups: np.recarray, end: int
+) -> tuple[np.recarray, Floats]:
+    """Their further features start at the column `end`. Returns `Nulls.pairings` and `Nulls.by_sample`."""
+    pairings, mirrored, by_sample = [(index, weights, 0, 0) for index, weights in enumerate(groups.weights)], [], []
+    own = [(group, modifier) for group in groups if (modifier := models[group.trait].modifier)]
+    for number, (group, modifier) in enumerate(own):
+        block = features[:, group.weights : group.end_of_directions]
+        values, last, shift = modifier.values - modifier.values @ block[:, 0], end + block.shape[1], end - group.weights
+        features[:, end:last] = block * values[:, None]
+        features[:, last : last + 3] = np.column_stack([block[:, 0] * values**2, ~modifier.is_above, modifier.is_above])
+        group.shift, group.interaction, group.sides, group.spare = shift, number, last + 1, last + 3
+        group.n_above, group.crossed, group.squared = modifier.is_above.sum(), len(pairings), len(pairings) + 1
+        group.mirrored = len(groups) + 2 * len(own) + number
+        pairings += [(group["index"], end, shift, 0), (group["index"], last, shift, shift)]
+        mirrored.append((group["index"], end, 0, shift))
+        by_sample.append([values, block[:, 0], features[:, group.first_residual]])
+        end = last + _FURTHER_COLUMNS
+    rows = np.array([(index, *row) for index, row in enumerate(pairings + mirrored)], _PAIRING)
+    return rows.view(np.recarray), np.array(by_sample, float).reshape(len(own), 3, len(features))
+
+
 def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool], by_pattern: bool = False) -> Nulls:
     """`calibrated` says, for each model, whether its scores get saddlepoint tails.
 
@@ -127,6 +186,7 @@ def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool], by_pat
     low_rank = models[0].low_rank or LowRank(np.empty((n_samples, 0)), ratio=1.0, dominance=1.0)
     n_directions = low_rank.directions.shape[1]
     width = sum(models[traits[0]].basis.shape[1] + len(traits) for traits in members) + n_directions + len(shares)
+    width += sum(each.basis.shape[1] + 1 + n_directions + _FURTHER_COLUMNS for each in models if each.modifier)
     width += -width % LANES
     features = _aligned_zeros(n_samples, width)
     groups = np.zeros(len(members), _GROUP).view(np.recarray)
@@ -139,16 +199,15 @@ def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool], by_pat
         weights = end
         first_residual = weights + leader.basis.shape[1]
         end = first_residual + len(group)
-        groups[index] = (
-            index,
+        own = groups[index]
+        own["index"], own.trait, own.residual_df = index, group[0], leader.residual_df
+        own.weights, own.first_residual, own.end, own.end_of_directions = (
             weights,
             first_residual,
             end,
             end + n_directions,
-            leader.residual_df,
-            low_rank.ratio,
-            low_rank.dominance,
         )
+        own.ratio, own.dominance = low_rank.ratio, low_rank.dominance
         features[:, weights:first_residual] = leader.basis
         for column, trait in enumerate(group, first_residual):
             features[:, column] = models[trait].residuals
@@ -161,13 +220,17 @@ def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool], by_pat
         features[:, column] = own_shares
         traits.shares[trait] = column
 
-    traits.effect_scale = [model.effect_scale for model in models]
+    pairings, by_sample = _add_interactions(models, features, groups, end + n_directions + len(shares))
+
+    traits.effect_scale = [model.effect_scale / (model.modifier.unit if model.modifier else 1) for model in models]
     traits.is_binary = [is_binary(model) for model in models]
-    traits.is_related = [model.is_related for model in models]
+    traits.is_interaction = [model.modifier is not None for model in models]
+    traits.keeps_variance = [is_binary(model) or model.is_related or bool(model.modifier) for model in models]
+    traits.is_local = [model.is_local for model in models]
     traits.is_weighted = [model.is_weighted for model in models]
     traits.is_calibrated = calibrated
     for trait, own in laws.items():
         traits.unit[trait] = own.unit
         traits.dispersion[trait] = own.dispersion
         traits.crowding[trait] = own.crowding
-    return Nulls(features, groups, traits, trait_of_column, _stacked(laws, len(models), n_samples))
+    return Nulls(features, groups, traits, trait_of_column, _stacked(laws, len(models), n_samples), pairings, by_sample)

@@ -10,6 +10,7 @@ from hapscan.haplotypes.patterns import Patterns, decoded
 from hapscan.jit import kernel
 from hapscan.scan import codes
 from hapscan.scan.engine.expected_copies import ExpectedCopies, expected_copies
+from hapscan.scan.engine.main_effects import GivenMains, none_given
 
 MAX_HAPLOTYPES = 2000
 
@@ -20,6 +21,7 @@ class PhasedWindow(NamedTuple):
     haplotypes: Ints  # those with a column of their own; `copies` may have one more, for all the rest
     copies: ExpectedCopies
     status: int
+    given: GivenMains  # while an interaction is tested
 
 
 @kernel
@@ -69,4 +71,5 @@ def phased_window(calls: Calls, patterns: Patterns) -> PhasedWindow:
         status = codes.OK
     else:
         status = codes.EM_NOT_CONVERGED
-    return PhasedWindow(calls, patterns, fit.codes[:n_own], expected_copies(fit, n_columns, patterns), status)
+    copies = expected_copies(fit, n_columns, patterns)
+    return PhasedWindow(calls, patterns, fit.codes[:n_own], copies, status, none_given())

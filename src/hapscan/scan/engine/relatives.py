@@ -56,13 +56,14 @@ def _covariances(windows: list[Floats], covariance: Covariance) -> Covariances:
 
 
 def exact_covariances(
-    calls: Calls, starts: Ints, sizes: Ints, covariance: Covariance
+    calls: Calls, starts: Ints, sizes: Ints, covariance: Covariance, modifier: Floats | None = None
 ) -> Iterator[tuple[slice, Covariances]]:
-    """Of these windows, some at a time."""
+    """Of these windows, some at a time. With a modifier, V is also of their haplotypes' products with that."""
     waiting: list[Floats] = []
     n_columns = 0
     for stop, (start, size) in enumerate(zip(starts, sizes, strict=True), 1):
-        waiting.append(copies_by_sample(calls[start : start + size]))
+        copies = copies_by_sample(calls[start : start + size])
+        waiting.append(copies if modifier is None else np.vstack([copies, copies * modifier]))
         n_columns += len(waiting[-1])
         if n_columns >= _COLUMNS_PER_PASS or stop == len(starts):
             yield slice(stop - len(waiting), stop), _covariances(waiting, covariance)

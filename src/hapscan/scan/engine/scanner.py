@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,23 @@ from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.scan import codes
 from hapscan.scan.engine.dispatch import WindowResults, kernel_of, phased_tests
 from hapscan.scan.engine.minor_alleles import CodedSnps, centred_columns, code_minor_alleles
-from hapscan.scan.engine.nulls import side_by_side
-from hapscan.scan.engine.relatives import exact_covariances
+from hapscan.scan.engine.nulls import MODIFIER, side_by_side
+from hapscan.scan.engine.refits import with_main_effects, worth_fitting
+from hapscan.scan.engine.relatives import copies_by_sample, exact_covariances
 from hapscan.scan.engine.snp_products import SnpProducts, dense_products, empty_products, project
 from hapscan.scan.engine.sweep import plan_route, sweep
 from hapscan.scan.methods.additive import additive_tests, calibrated_scores
 from hapscan.scan.methods.genotypic import genotypic_tests
+from hapscan.scan.methods.snp_interaction import snp_interactions
 from hapscan.scan.methods.table import WINDOW_TESTS
 from hapscan.stats.null import NullModel
 from hapscan.stats.pvalues.combine import cauchy_combination
 from hapscan.stats.pvalues.tails import Tail
+
+# A binary trait's interaction is tested again, with its main effects fitted in full, from this -log10 p.
+REFITTED_FROM = 2.5
+# So is a SNP's if its main effect has this chi-square.
+_STRONG_MAIN = 20
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,14 @@ class ScanResults:
     snps: Floats  # (SNPs, results, traits), indexed as in hapscan.scan.codes
     approximate_windows: Bools  # those whose V was approximated
     approximate_snps: Bools
+
+
+class _Run(NamedTuple):
+    snps: CodedSnps
+    dosages: Floats | None  # centred
+    means: Floats
+    starts: Ints
+    sizes: Ints
 
 
 def combined(by_test: Floats) -> Floats:
@@ -59,7 +75,7 @@ class Scanner:
         self.tests_genotypes = tests_genotypes
         self.is_approximate = models[0].solved is not None and not solve
         self.tests = [WINDOW_TESTS[name] for name in tests]
-        self.tail = tail
+        self.tail, self._models = tail, models
 
     def scan(self, calls: Calls, starts: Ints, sizes: Ints, dosages: Floats | None = None) -> ScanResults:
         """Test each SNP, and the windows, given in order of start and then size. Overwrites `calls` and `dosages`."""
@@ -68,20 +84,54 @@ class Scanner:
             np.full((len(starts), len(self.tests) + 1, n_traits), np.nan), np.zeros((len(starts), n_traits), np.uint8)
         )
         snps = code_minor_alleles(calls)
+        means = snps.mean_count if dosages is None else np.nanmean(dosages, axis=1).astype(float)
         if dosages is not None:
-            dosages -= np.nanmean(dosages, axis=1, keepdims=True)
+            dosages -= means[:, None]
             np.nan_to_num(dosages, copy=False)
 
         products = self._pass_over_samples(snps, dosages, starts, sizes, out)
         if self.low_rank:
             for variances in (products.count_count, products.hom_count, products.hom_hom):
                 variances *= self.low_rank.snps
-        scores = calibrated_scores(products, snps, np.empty((0, 0)) if dosages is None else dosages, self.nulls)
+        single, scores = self._single_snps(products, snps, np.empty((0, 0)) if dosages is None else dosages, means)
         self._unphased_tests(products, scores, starts, sizes, out)
         self._finish(sizes, out)
-        single = self._single_snps(products, scores, snps, dosages is not None)
         marks = (np.full(len(rows), self.is_approximate) for rows in (starts, single))
-        return ScanResults(out.mlog10p, out.statuses, single, *marks)
+        results = ScanResults(out.mlog10p, out.statuses, single, *marks)
+        # An approximate V only screens, and a local model has been refitted already.
+        traits = self.nulls.traits
+        for trait in np.flatnonzero(traits.is_binary & traits.is_interaction & ~traits.is_local & (not self.low_rank)):
+            self._refit(int(trait), _Run(snps, dosages, means, starts, sizes), products, results)
+        return results
+
+    def _refit(self, trait: int, run: _Run, products: SnpProducts, results: ScanResults) -> None:
+        """Test again, with their main effects fitted in full, those of a binary trait's interactions that matter."""
+        about, single, windows = self.nulls.traits[trait], results.snps[..., trait], results.windows[..., trait]
+        is_strong = (
+            products.count_loadings[:, about.column] ** 2 > _STRONG_MAIN * products.count_count[about.group, :, 0]
+        )
+        is_small = (single[:, [codes.ADDITIVE, codes.GENOTYPIC]] >= REFITTED_FROM).any(axis=1)
+        for snp in np.flatnonzero(
+            (is_small | is_strong) & np.isfinite(single[:, codes.ADDITIVE]) & self.tests_genotypes
+        ):
+            single[snp] = self._refitted(trait, run, slice(snp, snp + 1), is_window=False).snps[0, :, 0]
+            single[snp, codes.EFFECT] *= run.snps.signs[snp] if run.dosages is None else 1
+        for row in np.flatnonzero((windows >= REFITTED_FROM).any(axis=1)):
+            again = self._refitted(trait, run, slice(run.starts[row], run.starts[row] + run.sizes[row]), is_window=True)
+            windows[row], results.statuses[row, trait] = again.windows[0, :, 0], again.statuses[0, 0]
+
+    def _refitted(self, trait: int, run: _Run, rows: slice, is_window: bool) -> ScanResults:
+        model, calls = self._models[trait], run.snps.calls[rows].copy()
+        assert model.modifier is not None
+        columns = centred_columns(code_minor_alleles(calls))[0] if run.dosages is None else run.dosages[rows]
+        if is_window and len(self._taken(np.array([len(calls)]), needs_phase=True)):
+            columns = np.vstack([columns, copies_by_sample(calls)])
+        both = model.modifier.beside_products(worth_fitting(columns))
+        local = with_main_effects(model, both, self.relatives.project(both) if self.relatives else None)
+        names = [test.name for test in self.tests] if is_window else [self.tests[0].name]
+        scanner = Scanner([local], [self.nulls.traits.is_calibrated[trait]], names, self.tail)
+        dosages = None if run.dosages is None else (run.dosages[rows] + run.means[rows, None]).astype(run.dosages.dtype)
+        return scanner.scan(calls, np.zeros(int(is_window), np.int64), np.full(int(is_window), len(calls)), dosages)
 
     def _taken(self, sizes: Ints, needs_phase: bool) -> Ints:
         """The windows that some test of this kind takes."""
@@ -100,7 +150,9 @@ class Scanner:
 
         products = empty_products(len(snps.calls) if by_pattern else 0, lags, self.nulls)
         if self.relatives:
-            for some, covariances in exact_covariances(snps.calls, starts[phased], sizes[phased], self.relatives):
+            modifier = self.nulls.by_sample[0, MODIFIER] if len(self.nulls.by_sample) else None
+            exact = exact_covariances(snps.calls, starts[phased], sizes[phased], self.relatives, modifier)
+            for some, covariances in exact:
                 route = plan_route(snps.calls.shape, starts, sizes, phased[some], None)
                 sweep(snps, route._replace(covariances=covariances), self.nulls, tests, products, out)
         else:
@@ -108,8 +160,8 @@ class Scanner:
             sweep(snps, route, self.nulls, tests, products, out)
 
         if by_pattern:
-            for group in self.nulls.groups:
-                project(products, group)
+            for pairing in self.nulls.pairings:
+                project(products, self.nulls.groups[pairing.group], pairing)
             return products
         if dosages is not None:
             return dense_products(dosages, None, lags, self.nulls, self.relatives)
@@ -138,11 +190,17 @@ class Scanner:
         out.statuses[is_unexplained] = codes.NUMERICAL_FAILURE
         out.mlog10p[:, -1] = combined(by_test)
 
-    def _single_snps(self, products: SnpProducts, scores: Floats, snps: CodedSnps, has_dosages: bool) -> Floats:
+    def _single_snps(
+        self, products: SnpProducts, snps: CodedSnps, dosages: Floats, means: Floats
+    ) -> tuple[Floats, Floats]:
+        """Their results, and the scores that the unphased tests take. `dosages` may be empty."""
+        scores = calibrated_scores(products, snps, dosages, self.nulls)
         out = np.full((len(scores), codes.SNP_RESULTS, len(self.nulls.traits)), np.nan)
         additive_tests(products, scores, self.nulls, out)
+        for group in self.nulls.groups[self.nulls.groups.shift > 0]:
+            scores[:, group.trait] = snp_interactions(products, snps, dosages, means, self.nulls, group, out)
         # Dosages count ALT as they are, and have no genotypes.
-        if not has_dosages:
+        if not len(dosages):
             out[:, codes.EFFECT] *= snps.signs[:, None]
             genotypic_tests(products, snps, self.nulls, out)
-        return out
+        return out, scores

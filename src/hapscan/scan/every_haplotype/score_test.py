@@ -3,6 +3,9 @@
 With Z each sample's copies, z = U / sqrt(V), where U = Z'r and V = Z'WZ - (Z' basis)(Z' basis)'. The tree holds all
 three sums, so z is exact for every haplotype, unless the samples are related. The saddlepoint needs the carriers
 themselves, and so does V among relatives. Both are found only for a haplotype that could be the SNP's best.
+
+For an interaction the tree also sums the same features times the modifier e. The column that is tested is Z(e - c),
+where c takes out the main effect as if the samples were unrelated.
 """
 
 import math
@@ -13,7 +16,9 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.jit import kernel
 from hapscan.scan.engine.calibration import FROM_Z, LARGEST_RISE
-from hapscan.scan.engine.nulls import Group, Nulls
+from hapscan.scan.engine.interaction_tails import CAREFUL_FROM_Z, with_own_variance
+from hapscan.scan.engine.main_effects import given_one, has_enough
+from hapscan.scan.engine.nulls import MODIFIER, Group, Nulls
 from hapscan.scan.engine.sparse_calibration import calibrated_sparse
 from hapscan.scan.every_haplotype.gaps import Gaps, tested_column
 from hapscan.scan.every_haplotype.relatives import (
@@ -22,7 +27,7 @@ from hapscan.scan.every_haplotype.relatives import (
     record_ratio,
     variance_among_relatives,
 )
-from hapscan.scan.every_haplotype.tree import N_CLASSES, Growth, Tree, class_at
+from hapscan.scan.every_haplotype.tree import N_CLASSES, ROOT, Growth, Tree, class_at
 from hapscan.stats.spectrum import NOISE
 
 # A haplotype is written out where p < 1e-4.
@@ -65,8 +70,63 @@ def testable_nodes(tree: Tree, min_copies: int) -> Ints:
 
 
 @kernel
+def _interaction(tree: Tree, node: int, group: Group) -> tuple[float, float, float, float]:
+    """As `given_one`."""
+    sums, homozygous, shift = tree.sums[node], tree.homozygous[node], np.uint64(group.shift)
+    of_main = sums[group.weights] + 2 * homozygous[group.index]
+    across = sums[group.weights + group.shift] + 2 * homozygous[group.crossed]
+    of_product = sums[group.sides - 1] + 2 * homozygous[group.squared]
+    for column in range(np.uint64(group.weights), np.uint64(group.first_residual)):
+        of_main -= sums[column] ** 2
+        across -= sums[column] * sums[column + shift]
+        of_product -= sums[column + shift] ** 2
+    main_score, score = sums[group.first_residual], sums[group.first_residual + group.shift]
+    return given_one(main_score, score, of_main, across, of_product, group.residual_df)
+
+
+@kernel
+def _interaction_variances(tree: Tree, nodes: Ints, group: Group) -> Floats:
+    """Each node's score goes into the group's spare column."""
+    variances, below, above = np.zeros(len(nodes)), group.sides, group.sides + 1
+    for k, node in enumerate(nodes):
+        if has_enough(tree.sums[node, below], tree.sums[ROOT, below]) and has_enough(
+            tree.sums[node, above], tree.sums[ROOT, above]
+        ):
+            tree.sums[node, group.spare], variances[k], _, _ = _interaction(tree, np.int64(node), group)
+    return variances
+
+
+@kernel
+def _score_column(nulls: Nulls, trait: int) -> int:
+    about = nulls.traits[trait]
+    return nulls.groups[about.group].spare if about.is_interaction else about.column
+
+
+@kernel
+def _as_products(tree: Tree, node: int, samples: Ints, copies: Floats, nulls: Nulls, group: Group) -> Floats:
+    """The values of the column that is tested, in these samples, on the scale of the node's variance."""
+    _, _, slope, dispersion = _interaction(tree, node, group)
+    values = np.empty(len(samples))
+    for k, sample in enumerate(samples):
+        values[k] = copies[k] * (nulls.by_sample[group.interaction, MODIFIER, sample] - slope) / math.sqrt(dispersion)
+    return values
+
+
+@kernel
+def _with_own_variance(
+    z: float, fair: float, samples: Ints, values: Floats, copies: Floats, by_sample: Floats
+) -> float:
+    column, main = np.zeros(by_sample.shape[1]), np.zeros(by_sample.shape[1])
+    for k, sample in enumerate(samples):
+        column[sample], main[sample] = values[k], copies[k]
+    return with_own_variance(z, fair, column, main, by_sample)
+
+
+@kernel
 def unrelated_variances(tree: Tree, nodes: Ints, group: Group) -> Floats:
-    """V of each node, as if no two samples were related; 0 where nothing is left."""
+    """V of each node, as if no two samples were related; 0 where nothing is left, or too few copies on one side."""
+    if group.shift:
+        return _interaction_variances(tree, nodes, group)
     variances = np.empty(len(nodes))
     for k, node in enumerate(nodes):
         # A homozygote adds 4 to Z'WZ, of which its two copies have added 2.
@@ -89,19 +149,25 @@ def _tested(
     careful_from: _CarefulFrom,
 ) -> Result:
     """One haplotype's test, from its variance among unrelated samples."""
-    score = growth.tree.sums[node, nulls.traits[trait].column]
+    score = growth.tree.sums[node, _score_column(nulls, trait)]
     z = score / math.sqrt(variance)
     if not kinship.applies and abs(z) < careful_from.calibration:
         return Result(node, -1, z, score, variance)
     samples, copies, carrier = tested_column(growth, gaps, node)
+    about = nulls.traits[trait]
+    group = nulls.groups[about.group]
+    values = _as_products(growth.tree, node, samples, copies, nulls, group) if group.shift else copies
     if kinship.applies:
         related = variance_among_relatives(
-            kinship, samples, copies, variance, (score / careful_from.exact_variance) ** 2
+            kinship, samples, values, variance, (score / careful_from.exact_variance) ** 2
         )
         record_ratio(kinship, class_at(growth.tree, node), related / variance)
         variance, z = related, score / math.sqrt(related)
     if abs(z) >= max(careful_from.calibration, FROM_Z):
-        z = calibrated_sparse(z, samples, copies, nulls, trait)
+        fair = calibrated_sparse(z, samples, values, nulls, trait)
+        if group.shift and not about.is_binary and abs(z) > CAREFUL_FROM_Z:
+            fair = _with_own_variance(z, fair, samples, values, copies, nulls.by_sample[group.interaction])
+        z = fair
     return Result(node, carrier, z, score, variance)
 
 
@@ -137,7 +203,7 @@ def best_haplotype(
 ) -> Result:
     """The one with the smallest p-value. Its node is -1 if none reaches WRITTEN_Z."""
     tree, floors = growth.tree, ratio_floors(kinship)
-    places, squares = _screened(tree, nodes, variances, nulls.traits[trait].column, floors)
+    places, squares = _screened(tree, nodes, variances, _score_column(nulls, trait), floors)
     best = Result(-1, -1, WRITTEN_Z, 0.0, 0.0)
     n_tried = np.zeros(N_CLASSES, np.int64)
     for k in np.argsort(-squares):

@@ -29,7 +29,7 @@ def calibrated_scores(products: SnpProducts, snps: CodedSnps, dosages: Floats, n
             about = nulls.traits[trait]
             scores[snp, trait] = products.count_loadings[snp, about.column]
             variance = products.count_count[about.group, snp, 0]
-            if not about.is_calibrated or variance <= NOISE:
+            if not about.is_calibrated or about.is_interaction or variance <= NOISE:
                 continue
             z = scores[snp, trait] / math.sqrt(variance)
             if abs(z) <= FROM_Z:
@@ -50,7 +50,7 @@ def additive_tests(products: SnpProducts, calibrated: Floats, nulls: Nulls, out:
         for trait in range(len(nulls.traits)):
             about = nulls.traits[trait]
             variance = products.count_count[about.group, snp, 0]
-            if not variance > NOISE:
+            if about.is_interaction or not variance > NOISE:
                 continue
             score = products.count_loadings[snp, about.column]
             fair = calibrated[snp, trait]

@@ -36,7 +36,7 @@ def genotypic_tests(products: SnpProducts, snps: CodedSnps, nulls: Nulls, out: F
     covariance = np.empty((2, 2))
     z = np.empty(2)
     for group in nulls.groups:
-        for snp in range(len(out)):
+        for snp in range(0 if group.shift else len(out)):
             covariance[_HOM, _HOM] = products.hom_hom[group.index, snp]
             covariance[_HOM, _COUNT] = covariance[_COUNT, _HOM] = products.hom_count[group.index, snp]
             covariance[_COUNT, _COUNT] = products.count_count[group.index, snp, 0]

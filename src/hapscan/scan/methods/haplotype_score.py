@@ -13,10 +13,10 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.jit import kernel
 from hapscan.scan import codes
-from hapscan.scan.engine.calibration import FROM_MLOG10P, FROM_Z, calibrated_by_pattern
-from hapscan.scan.engine.expected_copies import pattern_values
+from hapscan.scan.engine.calibration import FROM_MLOG10P, FROM_Z
 from hapscan.scan.engine.nulls import Group, Nulls
 from hapscan.scan.engine.phased_window import PhasedWindow
+from hapscan.scan.engine.window_scores import calibrated_combination, needs_care
 from hapscan.stats.pvalues.chisquare import LN10, log_chisquare_tail
 from hapscan.stats.pvalues.tails import Tail
 from hapscan.stats.spectrum import whitener
@@ -133,11 +133,10 @@ def _test(window: PhasedWindow, covariance: Floats, nulls: Nulls, group: Group, 
             z[k] = score
             statistic += score * score
         out[trait] = -log_chisquare_tail(statistic, float(df)) / LN10
-        if out[trait] > FROM_MLOG10P and nulls.traits[trait].is_calibrated:
+        if out[trait] > FROM_MLOG10P and needs_care(nulls, trait):
             for k in range(df):
                 if abs(z[k]) > FROM_Z:
-                    values = pattern_values(window.copies, contrasts[k])
-                    z[k] = calibrated_by_pattern(z[k], 1.0, values, window.patterns, window.calls, nulls, trait)
+                    z[k] = calibrated_combination(z[k], 1.0, contrasts[k], window, nulls, trait)
             statistic = _uncrowded_statistic(z, nulls.traits[trait].crowding)
             out[trait] = -log_chisquare_tail(statistic, float(df)) / LN10
     return codes.OK

@@ -14,10 +14,10 @@ import numpy as np
 from hapscan.arrays import Floats
 from hapscan.jit import kernel
 from hapscan.scan import codes
-from hapscan.scan.engine.calibration import FROM_MLOG10P, FROM_Z, calibrated_by_pattern
-from hapscan.scan.engine.expected_copies import pattern_values
+from hapscan.scan.engine.calibration import FROM_MLOG10P, FROM_Z
 from hapscan.scan.engine.nulls import Group, Nulls
 from hapscan.scan.engine.phased_window import PhasedWindow
+from hapscan.scan.engine.window_scores import calibrated_combination, needs_care
 from hapscan.stats.pvalues.chisquare import LN10
 from hapscan.stats.pvalues.tails import Tail, log_tail
 from hapscan.stats.spectrum import NOISE, positive_eigenvalues
@@ -50,9 +50,8 @@ def _calibrate(scores: Floats, window: PhasedWindow, covariance: Floats, nulls: 
         if variance > NOISE and scores[h] ** 2 > max(FROM_Z**2 * variance, least_square):
             unit = np.zeros(len(window.copies.totals))
             unit[h] = 1.0
-            values = pattern_values(window.copies, unit)
             z = scores[h] / math.sqrt(variance)
-            scores[h] *= calibrated_by_pattern(z, variance, values, window.patterns, window.calls, nulls, trait) / z
+            scores[h] *= calibrated_combination(z, variance, unit, window, nulls, trait) / z
 
 
 @kernel
@@ -79,7 +78,7 @@ def variance_component_test(
             scores[h] = window.copies.loadings[h, column]
         statistic = variance_component_statistic(scores, root)
         out[trait] = -log_tail(eigenvalues, statistic, tail, group.residual_df) / LN10
-        if out[trait] > FROM_MLOG10P and nulls.traits[trait].is_calibrated:
+        if out[trait] > FROM_MLOG10P and needs_care(nulls, trait):
             _calibrate(scores, window, covariance, nulls, trait)
             statistic = variance_component_statistic(scores, root)
             out[trait] = -log_tail(eigenvalues, statistic, tail, group.residual_df) / LN10

@@ -114,7 +114,7 @@ def _asks_for_more(scores: Floats, information: Floats) -> bool:
     return bool(np.any(identified & (scores[1:] - slopes * scores[0] > bars)))
 
 
-def _bounded_step(ratios: Floats, floors: Floats, scores: Floats, information: Floats) -> Floats:
+def bounded_step(ratios: Floats, floors: Floats, scores: Floats, information: Floats) -> Floats:
     """To the maximum of the quadratic approximation, with no ratio below its floor."""
     # Terms that are nearly alike leave the information singular, or by rounding worse.
     sizes, rotation = np.linalg.eigh(information + 1e-6 * np.diag(np.diag(information)))
@@ -140,7 +140,7 @@ def with_kindreds(model: Likelihood, fit: Polygenic) -> Polygenic:
         ratios = 1 / units
         predictor, scores, information, _ = model.slopes(ratios, predictor, kindreds)
     for _ in range(60):
-        step = _bounded_step(ratios, floors, scores, information)
+        step = bounded_step(ratios, floors, scores, information)
         if scores @ step < 1e-4 or ratios @ units > MAX_RATIO:
             break
         for _ in range(20):

@@ -90,7 +90,8 @@ def _binomial_laws(model: NullModel) -> ResidualLaws:
     probabilities = np.clip(model.fitted, 1e-12, 1 - 1e-12)
     strata = np.zeros(1, STRATUM).view(np.recarray)
     laws = np.full(len(probabilities), BERNOULLI)
-    return ResidualLaws(binomial_table(probabilities)[None], strata, laws, probabilities, None, model.effect_scale)
+    table = np.zeros(TABLE_SHAPE) if model.is_local else binomial_table(probabilities)
+    return ResidualLaws(table[None], strata, laws, probabilities, None, model.effect_scale)
 
 
 @cache

@@ -8,8 +8,9 @@ import pandas as pd
 
 from hapscan.arrays import Floats, Ints
 from hapscan.config.study import Config
-from hapscan.config.traits import TraitConfig
+from hapscan.config.traits import TraitConfig, column_of
 from hapscan.errors import FitError, InputError
+from hapscan.io.phenotypes.exposures import Exposure, exposure_of_samples
 from hapscan.io.phenotypes.matched import Phenotypes
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.phenotypes.traits import read_records, read_trait
@@ -26,7 +27,7 @@ from hapscan.study.plan import TraitPlan, digest
 
 
 def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str | None) -> TraitData:
-    """With a `term` of its `interaction`, the values are the samples' slopes on that."""
+    """With a `term` of its `interaction` that is a column of the record, the values are the samples' slopes on it."""
 
     def varying(data: TraitData) -> TraitData:
         if not TRAIT_FAMILIES[data.family].is_linear or settings.variance == "constant":
@@ -41,6 +42,13 @@ def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str
         return read_records(phenotypes, name, settings, lambda data: Records(varying(data), settings).reduced(term))
     except FitError as error:
         raise InputError(f"traits.{name}: {error}") from None
+
+
+def _exposure(data: TraitData, term: str, source: str) -> Exposure:
+    try:
+        return exposure_of_samples(term, data.table, column_of(term) in data.coded)
+    except InputError as error:
+        raise InputError(f"traits.{source}.interaction: {error}") from None
 
 
 def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
@@ -59,6 +67,12 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
         predictions = read_predictions(prediction_file(Path(config.regenie), name), samples)
         is_predicted = np.logical_and.reduce([np.isfinite(row) for row in predictions.values()])
         data = data.subset(is_predicted, "no REGENIE prediction")
+    if term and not (data.records and data.records.contrast):
+        note = (
+            f"It is an interaction of '{source}'. Each test is given its own main effect, and an effect is "
+            f"the change in a copy's effect: {_exposure(data, term, source).contrast}."
+        )
+        data = replace(data, modifier=term, notes=(note, *data.notes))
     return data
 
 
@@ -100,19 +114,23 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         design, _, warnings = null_design(data.covariates, data.groups)
     except FitError as error:
         raise InputError(f"traits.{name}: {error}") from None
+    contrast = data.records.contrast if data.records else None
+    n_columns = design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition)
     return TraitPlan(
         name=name,
         folder=folder,
         family=data.family,
         n_samples=len(data.samples),
         n_cases=data.n_cases,
-        n_columns=design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition),
+        # An interaction's scan holds each column twice, and each principal component has a product of its own.
+        n_columns=2 * (n_columns + config.pcs + 2) if data.modifier else n_columns,
         labels=None if data.n_cases is None else (data.labels[0], data.labels[1]),
         dropped=data.dropped,
         warnings=[*data.warnings, *summary.warnings, *warnings],
         notes=[*summary.notes, *data.absorbed_notes()],
         model=model,
-        contrast=data.records.contrast if data.records else None,
+        contrast=_exposure(data, data.modifier, name).contrast if data.modifier else contrast,
+        modifier=data.modifier,
         n_records=data.records.count if data.records else 0,
         n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
         data=data.digest(),

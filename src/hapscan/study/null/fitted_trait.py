@@ -1,5 +1,6 @@
 """A trait as the null model step stored it, and its null model on each chromosome."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from hapscan.io.chromosomes import differs_by_sex
 from hapscan.io.samples import Samples
 from hapscan.stats.conditional import NullFit, design_with
 from hapscan.stats.families.table import TRAIT_FAMILIES
-from hapscan.stats.null import NullModel
+from hapscan.stats.null import Modifier, NullModel
 from hapscan.stats.projection import Projection
 from hapscan.study import paths
 from hapscan.study.genotypes.sex_chromosomes import inferred_sex, role_of
@@ -33,6 +34,10 @@ class FittedTrait:
     @cached_property
     def samples(self) -> Samples:
         return Samples(**read_json(self.folder / stored.SAMPLES))
+
+    @cached_property
+    def modifier(self) -> Modifier | None:
+        return Modifier.of(np.load(self.folder / stored.MODIFIER)) if self._trait.modifier else None
 
     @cached_property
     def ranks(self) -> Ints:
@@ -73,7 +78,7 @@ class FittedTrait:
     def null_fit(self, chromosome: str | None) -> NullFit:
         """As yet without the further covariates."""
         design = self._solvers_design(chromosome)
-        null = self.solver.fit(self.outcome, design, chromosome)
+        null = replace(self.solver.fit(self.outcome, design, chromosome), modifier=self.modifier)
         return NullFit(
             null, self.outcome, design, partial(self.solver.refit, self.outcome, chromosome=chromosome, narrower=null)
         )

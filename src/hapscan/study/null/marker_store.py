@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Calls
+from hapscan.arrays import Calls, Floats
 from hapscan.haplotypes.calls import ALT_COUNTS
 from hapscan.io.records import Record
 from hapscan.io.samples import Samples
@@ -82,9 +82,10 @@ class MarkerStore:
         self._markers = _packed(self._folder, len(self.facts.names))
         self._pairs = KindredPairs.of(np.load(self._folder / _KINDREDS))
 
-    def kinship(self, left_out: int | None) -> MarkerKinship:
+    def kinship(self, left_out: int | None, loadings: Floats | None = None) -> MarkerKinship:
         with np.load(self._folder / _SKETCH.format(group=left_out)) as arrays:
-            return MarkerKinship.of(self._markers, left_out, self._pairs, Sketch(**arrays), self._places)
+            plain = MarkerKinship.of(self._markers, left_out, self._pairs, Sketch(**arrays), self._places)
+        return plain if loadings is None else plain.loaded(loadings)
 
     def runs_of_calls(self, group: int, count: int) -> list[Calls]:
         """Up to so many (markers, samples) calls of a few neighbours, spread evenly over a group."""

@@ -12,6 +12,7 @@ from hapscan.io.side_files.kinship import KEPT_MODELS_MB
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
+from hapscan.stats.mixed.interacting import load_in_place
 from hapscan.stats.mixed.iterative import sizes
 from hapscan.stats.mixed.iterative.fit import IterativeLikelihood
 from hapscan.stats.mixed.iterative.kinship import MarkerKinship
@@ -92,6 +93,7 @@ class _MixedSolver(Solver):
         self._plan, self._folder, self._groups, self._samples = plan, folder, facts.groups, samples
         with np.load(folder / stored.POLYGENIC) as arrays:
             self.polygenic = Polygenic(heritability=facts.heritability, **arrays)
+        self._loadings = np.load(path) if (path := folder / stored.LOADINGS).exists() else None
 
     def left_out(self, chromosome: str | None) -> int | None:
         return None if chromosome is None else self._groups.get(chromosome_key(chromosome))
@@ -107,7 +109,7 @@ class DenseSolver(_MixedSolver):
             own, genome = markers[markers["group"] == left_out], open_genome(self._plan, self._samples)
             add_products(matrix, standardised_blocks(genome, own, len(matrix)), -1 / len(markers))
             matrix *= len(markers) / (len(markers) - len(own))
-        return matrix
+        return matrix if self._loadings is None else load_in_place(matrix, self._loadings)
 
     def fit(self, outcome: Outcome, design: Floats, chromosome: str | None) -> NullModel:
         kinship = self._kinship(self.left_out(chromosome))
@@ -133,8 +135,8 @@ class IterativeSolver(_MixedSolver):
         return float(ratios.mean()) if len(ratios) else 1.0
 
     def fit(self, outcome: Outcome, design: Floats, chromosome: str | None) -> NullModel:
-        group = self.left_out(chromosome)
-        model, fit = iterative_likelihood(outcome, design, self._store.kinship(group)), self._fit_without(group)
+        kinship = self._store.kinship(group := self.left_out(chromosome), self._loadings)
+        model, fit = iterative_likelihood(outcome, design, kinship), self._fit_without(group)
         return chromosome_null(model, self.polygenic.ratios, fit, self._variance_ratio(fit))
 
     def refit(self, outcome: Outcome, design: Floats, chromosome: str | None, narrower: NullModel) -> NullModel:
@@ -142,4 +144,4 @@ class IterativeSolver(_MixedSolver):
         return conditional_null(model, self._fit_without(self.left_out(chromosome)).predictor, narrower)
 
     def n_kept(self, n_samples: int) -> int:
-        return max(sizes.KEPT_BYTES // sizes.model_bytes(n_samples), 1)
+        return max(sizes.KEPT_BYTES // (sizes.model_bytes(n_samples) * (1 if self._loadings is None else 2)), 1)

@@ -17,6 +17,8 @@ SAMPLES, TABLE, OUTCOME, DESIGN = "samples.json", "table.npy", "outcome.npz", "d
 # Only where the samples are related.
 PREDICTIONS, KINSHIP, MARKERS, POLYGENIC = "regenie.npy", "kinship.npy", "markers.npy", "polygenic.npz"
 EXPOSURES = "exposures.npy"  # (interactions, samples): the mean of each one's column in the sample's records
+# Of an interaction with a column of the sample: that column, and any loadings of `stats/mixed/interacting.py`.
+MODIFIER, LOADINGS = "modifier.npy", "loadings.npy"
 CHROMOSOME_FIT = "without_{group}.npz"
 
 
@@ -45,7 +47,7 @@ class NullFacts(Record):
     notes: list[str]
     regression: str | None  # where the family's own wording does not hold
     variance_by: list[str] = Field(default_factory=list)  # what the residual variance is modelled by
-    levels: dict[str, list[Level]] = Field(default_factory=dict)  # by entry of its `interaction`
+    levels: dict[str, list[Level]] = Field(default_factory=dict)  # by entry of its `interaction`, or of its modifier
     mixed: MixedFacts | None = None
     predicted: list[str] | None = None  # the keys of the chromosomes for which REGENIE has a prediction
     seconds: float

@@ -13,6 +13,7 @@ from hapscan.progress import tracked
 from hapscan.scan.engine.minor_alleles import code_minor_alleles
 from hapscan.scan.engine.relatives import copies_by_sample
 from hapscan.stats.families.outcome import Outcome
+from hapscan.stats.mixed.interacting import loaded
 from hapscan.stats.mixed.iterative.kinship import MarkerKinship
 from hapscan.stats.mixed.iterative.null_models import fit_chromosome
 from hapscan.stats.mixed.polygenic import Polygenic
@@ -34,6 +35,11 @@ def _n_kindreds(fit: Polygenic) -> int:
 
 class TraitKinship(ABC):
     matrix: Floats | MarkerKinship
+    loadings: Floats | None = None
+
+    def load(self, loadings: Floats) -> None:
+        """Make the matrix that of polygenes which interact with a modifier."""
+        self.matrix, self.loadings = loaded(self.matrix, loadings), loadings
 
     @abstractmethod
     def store(self, fit: Polygenic, outcome: Outcome, design: Floats, folder: Path) -> stored.MixedFacts:
@@ -46,9 +52,10 @@ class DenseKinship(TraitKinship):
     def __init__(self, matrix: Floats, markers: Markers | None, shared: SharedArrays, leaves_out: bool) -> None:
         """`markers` are those that the matrix was built from, unless it is the user's."""
         self.matrix, self._markers, self._shared, self._leaves_out = matrix, markers, shared, leaves_out
+        self._as_shared = matrix
 
     def store(self, fit: Polygenic, outcome: Outcome, design: Floats, folder: Path) -> stored.MixedFacts:
-        self._shared.store(stored.KINSHIP, self.matrix, folder / stored.KINSHIP)
+        self._shared.store(stored.KINSHIP, self._as_shared, folder / stored.KINSHIP)
         if markers := self._markers:
             np.save(folder / stored.MARKERS, markers.chosen)
         return stored.MixedFacts(
@@ -80,7 +87,7 @@ class IterativeKinship(TraitKinship):
         facts, errors = self._store.facts, [np.zeros(0)]
         groups = [None, *sorted(set(facts.groups.values()))]
         for group in tracked(groups, "mixed models solved", start=0.3):
-            kinship = self.matrix if group is None else self._store.kinship(group)
+            kinship = self.matrix if group is None else self._store.kinship(group, self.loadings)
             columns = np.empty((0, len(design))) if group is None else self._checked_columns(group)
             own = fit_chromosome(iterative_likelihood(outcome, design, kinship), fit, columns)
             stored.save_arrays(folder / stored.CHROMOSOME_FIT.format(group=group), **vars(own))

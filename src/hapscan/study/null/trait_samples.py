@@ -19,6 +19,7 @@ from hapscan.study.checking import inputs
 from hapscan.study.checking.traits import trait_data
 from hapscan.study.genotypes.markers import Markers, filled_counts
 from hapscan.study.genotypes.variant_qc import open_genome
+from hapscan.study.null.modifiers import exposure_after_qc
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.plan import Plan, TraitPlan
 
@@ -71,6 +72,10 @@ def as_analysed(plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples,
     if names := config.traits[trait.name].condition:
         for name, snp in markers.named(names).items():
             added[name] = filled_counts(markers.genome, snp, config.scan.dosages)[0]
+    if exposure := exposure_after_qc(data):
+        # Ancestry, and a SNP that is conditioned on, may interact too.
+        centred = exposure.values - exposure.values.mean()
+        added |= {f"{name}_x_{data.modifier}": values * centred for name, values in added.items()}
     table = data.table.copy()
     for name, values in added.items():
         while name in table:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Floats
+from hapscan.config.traits import column_of
 from hapscan.errors import examples
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.stats.families.outcome import Description
@@ -86,8 +87,19 @@ def with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floa
     ]
 
 
-def variances_of(data: TraitData, model: LinearModel, known: Floats, ratio: float, pcs: Floats) -> Variances:
-    """`known` are the samples' weights, and `ratio` is the coefficient of the model's kinship under them, if any."""
+def _by_modifier(values: Floats) -> Floats:
+    """With these, the variance is right on average for a score that weights each sample by the modifier."""
+    centred = values - values.mean()
+    return np.column_stack([centred, centred**2][: len(np.unique(values)) - 1])
+
+
+def variances_of(
+    data: TraitData, model: LinearModel, known: Floats, ratio: float, pcs: Floats, modifier: Floats | None = None
+) -> Variances:
+    """`known` are the samples' weights, and `ratio` is the coefficient of the model's kinship under them, if any.
+
+    A difference by an interaction's `modifier` inflates its tests even where no test shows it, so it is modelled.
+    """
     own_part = None if data.weights is None else with_own_part(model, known, ratio)
     of_records, notes = own_part or (known, [])
     sources: dict[str, Floats] = {}
@@ -97,6 +109,9 @@ def variances_of(data: TraitData, model: LinearModel, known: Floats, ratio: floa
     elif possible := _possible_sources(data, model, pcs):
         sources, note = _as_tested(model, of_records, ratio, possible)
         notes.append(note)
+    if modifier is not None and (name := f"'{column_of(data.modifier or '')}'") not in sources:
+        sources[name] = _by_modifier(modifier)
+        notes.append(f"For the interaction, the residual variance was modelled by {name}.")
     found = Variances(of_records / known if own_part else None, list(sources), Description(notes))
     if not sources:
         return found

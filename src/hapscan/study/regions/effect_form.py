@@ -66,10 +66,10 @@ def _joint_test(model: Model, copies: Floats, calls: Calls, snp: str | None) -> 
     is_seen = (whole != 1) | has_heterozygote(calls)
     if np.bincount(whole[is_seen], minlength=3).min() < _FEWEST_OF_EACH:
         return None
-    variance = model.null.covariance.variance(columns := _one_and_two(copies))
+    scores, variance = model.scores(_one_and_two(copies))
     if not np.linalg.eigvalsh(variance)[0] > NOISE + 1e-6 * variance.trace():
         return None
-    return _Genotypes(copies, snp, columns @ model.null.residuals, variance)
+    return _Genotypes(copies, snp, scores, variance)
 
 
 def _mlog10p_not_additive(model: Model, best: _Genotypes) -> float:

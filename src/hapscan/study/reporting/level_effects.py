@@ -1,7 +1,8 @@
 """Each region's effect at each level of an interaction's column.
 
-A sample's mean and its slope were scanned under models of their own. The effect at a level is that on the mean, plus
-that on the slope times the level's distance from where the means were measured.
+For a column of the record, a sample's mean and its slope were scanned under models of their own. The effect at a level
+is that on the mean, plus that on the slope times the level's distance from where the means were measured. For a column
+of the sample, the interaction's own model fits the main effect and the product together.
 """
 
 from collections.abc import Iterator
@@ -9,9 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from hapscan.errors import FitError
 from hapscan.io.results.level_effects import LevelEffect, write_level_effects
 from hapscan.io.results.region import Region
 from hapscan.private import FEWEST_SHOWN
+from hapscan.scan.interactions import InteractionModel
 from hapscan.scan.model import centred
 from hapscan.study import paths
 from hapscan.study.null import stored
@@ -25,7 +28,7 @@ def _ids(fitted: FittedTrait) -> pd.Index:
     return pd.Index(fitted.samples.spellings()[0])
 
 
-class Interaction:
+class OfRecords:
     def __init__(self, plan: Plan, of_means: TraitPlan, of_slopes: TraitPlan, term: str) -> None:
         fitted = [FittedTrait(plan, trait) for trait in (of_means, of_slopes)]
         self._term, self._levels = term, fitted[0].facts.levels[term]
@@ -54,6 +57,30 @@ class Interaction:
             )
 
 
+class OfSamples:
+    def __init__(self, plan: Plan, interaction: TraitPlan, term: str) -> None:
+        fitted = FittedTrait(plan, interaction)
+        self._term, self._levels, self._ids = term, fitted.facts.levels[term], _ids(fitted)
+        self._model, values = trait_model(fitted), [level.value for level in self._levels]
+        self._nearest = np.abs(np.load(fitted.folder / stored.MODIFIER)[:, None] - values).argmin(axis=1)
+
+    def effects(self, column: pd.Series, chromosome: str) -> Iterator[LevelEffect]:
+        """As those of `OfRecords`. A level is left out where the effect would be that of a few samples."""
+        model, copies = self._model.on(chromosome), column.reindex(self._ids).to_numpy()
+        assert isinstance(model, InteractionModel)
+        try:
+            beta, covariance = model.exact.with_mains(copies[None])
+        except FitError:
+            return
+        for place, level in enumerate(self._levels):
+            own, weights = copies[self._nearest == place], np.array([1, level.value - model.modifier.centre])
+            if min(np.count_nonzero(own > 0.5), np.count_nonzero(own < np.nanmax(copies) - 0.5)) >= FEWEST_SHOWN:
+                effect, error = weights @ beta, np.sqrt(weights @ covariance @ weights)
+                yield LevelEffect(
+                    level=level.label, n=level.n, beta=effect, standard_error=error, interaction=self._term
+                )
+
+
 def _lead_column(plan: Plan, trait: TraitPlan, region: Region) -> np.ndarray:
     arrays = read_region_arrays(plan, trait, region)
     column = 1.0 * (arrays.copies == 2) if region.lead_haplotype.is_recessive else arrays.copies
@@ -67,7 +94,8 @@ def level_effects(plan: Plan, finished: list[TraitPlan]) -> dict[str, dict[str, 
         if name not in traits or source not in traits:
             continue
         pair = traits[source], traits[name]
-        interaction, ids = Interaction(plan, *pair, term), {own.name: _ids(FittedTrait(plan, own)) for own in pair}
+        interaction = OfSamples(plan, traits[name], term) if traits[name].modifier else OfRecords(plan, *pair, term)
+        ids = {own.name: _ids(FittedTrait(plan, own)) for own in pair}
         regions = [(trait, region) for trait in pair for region in read_regions(plan, trait).regions]
         for trait, region in sorted(regions, key=lambda each: each[1].chromosome):
             column = pd.Series(_lead_column(plan, trait, region), ids[trait.name])

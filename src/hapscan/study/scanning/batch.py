@@ -8,9 +8,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
+from hapscan.arrays import Floats
 from hapscan.io.atomic import atomic_folder
 from hapscan.io.records import Record
 from hapscan.scan.engine.approximate import Approximation
+from hapscan.scan.interactions import Interactions
+from hapscan.scan.regions import LEAST_WRITTEN, normal_z
 from hapscan.stats.effects import FullFit
 from hapscan.stats.null import NullModel
 from hapscan.study.genotypes.chunk_plan import Piece
@@ -20,13 +25,16 @@ from hapscan.study.plan import Plan
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.window_scan import approximation_for
 
+# What improves on a scan's strong results. None where it gives them exactly.
+Refit = FullFit | Interactions | None
+
 
 @dataclass(frozen=True)
 class BatchModels:
     """On the chromosomes that share them. Among relatives they are dear, so all the scans of a job take the same."""
 
     nulls: list[NullModel]
-    fits: list[FullFit | None]  # None for a linear trait, whose effects the scan gives exactly
+    fits: list[Refit]
     key: Hashable  # the first trait's, for those chromosomes
     approximation: Approximation | None  # of V among relatives, where a batch is one trait
 
@@ -41,12 +49,27 @@ class Scan(Protocol):
 StartScan = Callable[[Chunk, list[str], Path], Scan]
 
 
+def refitted_rows(rows: np.ndarray, columns: Floats, fit: FullFit | Interactions) -> np.ndarray:
+    """Of the haplotypes' table. An interaction's are tested again, and those that are then too weak are left out."""
+    if isinstance(fit, FullFit):
+        rows["beta"], rows["standard_error"] = fit.each(columns).T
+        return rows
+    tests = fit.test(columns)
+    rows["beta"], rows["standard_error"], rows["mlog10p"] = tests[:3]
+    rows["z"] = np.sign(tests.score) * [normal_z(value) for value in np.nan_to_num(tests.mlog10p)]
+    return rows[tests.mlog10p >= LEAST_WRITTEN]
+
+
+def _refit(trait: FittedTrait, chromosome: str, null: NullModel) -> Refit:
+    if trait.family.is_linear and not (null.modifier and null.relatives):
+        return None
+    fit = FullFit(null, trait.outcome, trait.design_on(chromosome), null.covariance)
+    return Interactions(null, fit, trait.plan.config.scan.saddlepoint, null.covariance) if null.modifier else fit
+
+
 def _models_on(chromosome: str, fitted: list[FittedTrait]) -> BatchModels:
     nulls = [trait.null_model(chromosome) for trait in fitted]
-    fits = [
-        None if trait.family.is_linear else FullFit(null, trait.outcome, trait.design_on(chromosome), null.covariance)
-        for trait, null in zip(fitted, nulls, strict=True)
-    ]
+    fits = [_refit(trait, chromosome, null) for trait, null in zip(fitted, nulls, strict=True)]
     return BatchModels(nulls, fits, fitted[0].model_key(chromosome), approximation_for(fitted[0], chromosome, nulls[0]))
 
 

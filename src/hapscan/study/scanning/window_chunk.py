@@ -10,13 +10,13 @@ from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.io.chromosomes import chromosome_key, read_bed
 from hapscan.scan import codes
 from hapscan.scan.engine.scanner import Scanner
-from hapscan.stats.effects import IN_FULL_FROM_MLOG10P, FullFit
+from hapscan.stats.effects import IN_FULL_FROM_MLOG10P
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.ld_blocks import blocks_on
 from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.variant_qc import REASONS, blocks
-from hapscan.study.scanning.batch import BatchModels
+from hapscan.study.scanning.batch import BatchModels, Refit
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.chunk_windows import WindowedPiece, lay_out_piece
 from hapscan.study.scanning.summaries import WindowsScanned
@@ -24,10 +24,10 @@ from hapscan.study.scanning.window_output import WindowOutput
 from hapscan.study.scanning.window_scan import AnyScanner, approximate_scanner, scan_snps, scanner_for
 
 
-def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[FullFit | None], chunk: Chunk) -> None:
+def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[Refit], chunk: Chunk) -> None:
     """Replace the strong effects in the (SNPs, results, traits) `tests`."""
     for own, fit in zip(np.moveaxis(tests, 2, 0), fits, strict=True):
-        if fit is None:
+        if fit is None or fit.is_linear:
             continue
         strong = np.flatnonzero(own[:, codes.ADDITIVE] >= IN_FULL_FROM_MLOG10P)
         for rows in (strong[block] for block in blocks(len(strong), len(chunk.samples))):
@@ -36,7 +36,7 @@ def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[FullFit | None], ch
 
 
 def _scan_piece(
-    piece: WindowedPiece, scanner: AnyScanner, fits: list[FullFit | None], chunk: Chunk, output: WindowOutput
+    piece: WindowedPiece, scanner: AnyScanner, fits: list[Refit], chunk: Chunk, output: WindowOutput
 ) -> None:
     scan, genome, starts, sizes = chunk.plan.config.scan, chunk.qc.genome, piece.windows.starts, piece.windows.sizes
     # Dense columns take 32 bytes a call, and patterns one.
@@ -70,7 +70,7 @@ class WindowChunk:
         self.calibrations: list[str] = []
         self.n_missing_calls = 0
 
-    def _add(self, planned: Piece, scanner: AnyScanner, fits: list[FullFit | None]) -> None:
+    def _add(self, planned: Piece, scanner: AnyScanner, fits: list[Refit]) -> None:
         chunk, chromosome = self.chunk, planned.chromosome
         beds = {"window_bed": self.bed[chromosome_key(chromosome)], "window_blocks": blocks_on(chunk.plan, chromosome)}
         piece = lay_out_piece(planned, chunk.parts, chunk.qc, self.config.scan, beds)

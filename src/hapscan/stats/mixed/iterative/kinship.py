@@ -1,6 +1,6 @@
 """A kinship matrix that is known by its products with vectors, and by its sketch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class MarkerKinship:
     places: Ints  # of the samples among the markers' own, which are in order of ID
     pairs: KindredPairs
     sketch: Sketch
+    loadings: Floats | None = None  # A, where the matrix is the markers' times A'A, entry by entry
 
     @classmethod
     def of(
@@ -35,6 +36,14 @@ class MarkerKinship:
         own_pairs, kept = pairs.among(places)
         own_sketch = Sketch(sketch.factor.take(places, axis=1), sketch.within[kept], sketch.remainder[kept])
         return cls(markers, markers.outside(left_out), places, own_pairs, own_sketch)
+
+    def loaded(self, loadings: Floats) -> "MarkerKinship":
+        """With these (terms, samples) loadings, where it had none."""
+        factor = np.vstack([self.sketch.factor * row.astype(np.float32) for row in loadings])
+        factor = factor[np.argsort(-np.vecdot(factor, factor), kind="stable")]
+        of_pairs = np.vecdot(loadings.T[self.pairs.rows], loadings.T[self.pairs.columns])
+        sketch = Sketch(factor, self.sketch.within * of_pairs, self.sketch.remainder * of_pairs)
+        return replace(self, sketch=sketch, loadings=loadings)
 
     @cached_property
     def _count(self) -> int:
@@ -55,6 +64,12 @@ class MarkerKinship:
         return 2.0 * drawn[:, self.places] - 1
 
     def times(self, vectors: Floats) -> Floats:
+        if self.loadings is None:
+            return self._markers_times(vectors)
+        images = self._markers_times(np.vstack([row * vectors for row in self.loadings]))
+        return np.einsum("ts,tvs->vs", self.loadings, images.reshape(len(self.loadings), *vectors.shape))
+
+    def _markers_times(self, vectors: Floats) -> Floats:
         placed = np.zeros((self.markers.n_samples, len(vectors)), np.float32)
         placed[self.places] = vectors.T
         return np.divide(self.markers.times(placed, self.quads)[self.places].T, self._count, dtype=float, order="C")

@@ -1,0 +1,99 @@
+"""Whole runs with an interaction with a column of the sample."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import special
+from studies import make_study, read, run_steps
+
+import hapscan
+from hapscan.config.study import Config
+from hapscan.errors import HapscanError
+from hapscan.runner.planning import make_plan
+from hapscan.study.null import stored
+from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.study.reporting.report_facts import write_report
+
+N, RNG = 500, np.random.default_rng(4)
+PLAIN = make_study(n_samples=N, chromosomes=(("1", 120), ("2", 120)), missing=0)
+IS_MALE, CAUSE, MAIN = RNG.random(N) < 0.45, PLAIN.calls[150], PLAIN.calls[20]
+# The first acts in opposite ways in the sexes, and the second strongly and alike.
+PREDICTOR = (CAUSE - CAUSE.mean()) * np.where(IS_MALE, 1, -1) + 1.2 * (MAIN - MAIN.mean()) + 0.5 * IS_MALE
+COLUMNS = {"sex": np.where(IS_MALE, "M", "F"), "level": (PREDICTOR + RNG.standard_normal(N)).round(4)}
+STUDY = replace(PLAIN, table=PLAIN.table.assign(**COLUMNS, ill=1 * (special.expit(1.5 * PREDICTOR) > RNG.random(N))))
+TRAIT = {"covariates": ["age"], "interaction": "sex", "variance": "constant"}
+SETTINGS = {"kinship": "none", "figures": "none", "regions": {"min_count": 0}, "scan": {"window_sizes": [3]}}
+
+
+def regression(counts):
+    """The effect in females and what males add, and the score test of that."""
+    design, y = np.column_stack([np.ones(N), STUDY.table.age, IS_MALE, counts, counts * IS_MALE]), STUDY.table["level"]
+    (effects, after), before = np.linalg.lstsq(design, y)[:2], np.linalg.lstsq(design[:, :-1], y)[1]
+    return effects[-2:], -np.log10(2 * special.ndtr(-np.sqrt((N - 4) * (1 - after / before).item())))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    config = STUDY.config(tmp_path_factory.mktemp("sexes"), traits={"level": TRAIT, "ill": TRAIT}, **SETTINGS)
+    write_report(plan := run_steps(config | {"followup": ["glm"]}, until="figures"), {})
+    return plan
+
+
+def test_a_snps_row_is_that_of_a_literal_regression(finished):
+    snps = read(finished, "snps.tsv.gz", "level_x_sex")
+    for snp in (3, 20, 200):
+        effects, mlog10p = regression(STUDY.calls[snp])
+        assert [snps.beta[snp], snps.neg_log_10_p_value[snp]] == approx([effects[1], mlog10p], rel=1e-4, abs=1e-5)
+
+
+@pytest.mark.parametrize("trait", ["level", "ill"])
+def test_the_interaction_and_the_main_effect_each_have_their_own_region(finished, trait):
+    results = hapscan.load(finished.outdir)
+    assert results[trait].regions.query("significant").chrom.tolist() == ["1"]
+    assert results[f"{trait}_x_sex"].regions.query("significant").chrom.tolist() == ["2"]
+    signal = results[f"{trait}_x_sex"].signals.iloc[0]
+    assert signal.cause_start <= STUDY.variants.pos[150] <= signal.cause_end
+    assert signal.beta_joint == approx(signal.beta)
+
+
+@pytest.mark.parametrize("trait", ["level", "level_x_sex"])
+def test_each_region_has_its_leads_effect_in_each_sex(finished, trait):
+    own = hapscan.load(finished.outdir)[trait]
+    region = own.regions.query("rank == 1").region.iloc[0]
+    effects, copies = own.effects(region), read(finished, f"regions/{region}/carriers.tsv", trait).lead_copies
+    assert effects[["level", "n"]].to_numpy().tolist() == [["F", (~IS_MALE).sum()], ["M", IS_MALE.sum()]]
+    assert effects.beta.tolist() == approx(regression(copies)[0].cumsum(), abs=1e-3)
+
+
+def test_any_column_can_be_tested_from_python(finished):
+    found = hapscan.load(finished.outdir)["level_x_sex"].test(pd.Series(CAUSE, STUDY.table.IID, name="cause"))
+    assert found.beta.item() == approx(regression(CAUSE)[0][1])
+
+
+def test_the_two_solvers_agree_where_polygenes_interact(tmp_path):
+    polygenes = np.random.default_rng(0).standard_normal(240) @ (STUDY.calls - 1) / 12
+    study = replace(STUDY, table=STUDY.table.assign(level=STUDY.table["level"] + polygenes * np.where(IS_MALE, 1, -1)))
+    found, settings = [], SETTINGS | {"kinship": "auto", "traits": {"level": {"interaction": "sex"}}}
+    for solver in ("dense", "iterative"):
+        plan = run_steps(study.config(tmp_path / solver, **settings, kinship_solver=solver), until="followup")
+        assert np.load(FittedTrait(plan, plan.trait("level_x_sex")).folder / stored.LOADINGS)[1].var() > 0.3
+        found.append(read(plan, "snps.tsv.gz", "level_x_sex").neg_log_10_p_value.to_numpy())
+    assert found[1] == approx(found[0], rel=0.1, abs=0.1)
+
+
+def test_with_repeated_records_the_samples_means_are_scanned(tmp_path):
+    noise = np.random.default_rng(0).standard_normal(N)
+    visits = pd.concat(STUDY.table.assign(level=STUDY.table["level"] + sign * noise) for sign in (1, -1))
+    visits.to_csv(tmp_path / "visits.tsv", sep="\t", index=False)
+    settings = SETTINGS | {"traits": {"level": TRAIT | {"repeated": True}}, "scan": {"haplotypes": False}}
+    plan = run_steps(STUDY.config(tmp_path, **settings, phenotypes=tmp_path / "visits.tsv"))
+    assert read(plan, "snps.tsv.gz", "level_x_sex").beta[150] == approx(regression(CAUSE)[0][1], rel=1e-3)
+
+
+def test_check_refuses_a_side_with_too_few_samples(tmp_path):
+    study = replace(STUDY, table=STUDY.table.assign(sex=np.where(np.arange(N) < 9, "M", "F")))
+    with pytest.raises(HapscanError, match=r"traits.level.interaction: only 9 samples differ"):
+        make_plan(Config.checked(study.config(tmp_path, traits={"level": TRAIT}), "config"))
