@@ -128,6 +128,9 @@ def run(plan: Plan, folder: str, model: str, key: str) -> None:
             arrays = read_region_arrays(plan, trait, region)
             if trait.family not in followup.families:
                 fit = _not_fitted(followup, "not applicable", followup.refusal(trait.family))
+            elif trait.modifier:
+                reason = "It models main effects. The region's `effects.tsv` has its lead's effect at each level."
+                fit = _not_fitted(followup, "not applicable", reason)
             elif region.doubts:
                 fit = _not_fitted(followup, "not applicable", "The region is doubted, so it was not followed up.")
             elif arrays.calls is None:

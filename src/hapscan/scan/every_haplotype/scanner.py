@@ -10,7 +10,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Bytes, Ints
 from hapscan.jit import kernel
-from hapscan.scan.engine.nulls import Nulls, side_by_side
+from hapscan.scan.engine.nulls import Nulls, distinct_weights, side_by_side
 from hapscan.scan.every_haplotype.anchors import Anchors, anchored_snps, follow_anchors, new_anchors, uniform_for
 from hapscan.scan.every_haplotype.gaps import Gaps, advance, as_tested, for_kernels, known_chromosomes, no_gaps
 from hapscan.scan.every_haplotype.homozygotes import grow_homozygotes, start_homozygotes
@@ -218,7 +218,7 @@ class HaplotypeScanner:
             limits, float(sampled_share), limits.max_snps // 2, False, np.ones(len(self.nulls.features), bool)
         )
         self._models, self._anchored_share = models, float(anchored_share)
-        self.weights = np.ascontiguousarray(self.nulls.features[:, self.nulls.groups["weights"]])
+        self.weights = distinct_weights(self.nulls)
         self.restart()
 
     def recessive(self, min_homozygotes: int) -> "HaplotypeScanner":

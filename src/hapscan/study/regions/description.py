@@ -99,7 +99,7 @@ def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts
     # Of a linear model's trait. Otherwise, the share of the residuals' variance, which is chi-square over n.
     explained = normal_z(mlog10p) ** 2 / len(lead.column)
     if model.family.is_linear:
-        explained = beta**2 * float(lead.column.var() / model.outcome.response.var())
+        explained = beta**2 * float(lead.column.var() / model.trait_variance)
     numbers = {"beta": beta, "standard_error": error, "mlog10p": mlog10p, "variance_explained": min(explained, 1.0)}
     # The effect in a few samples would give their trait away.
     is_shown = np.count_nonzero(lead.column > 0.5) >= FEWEST_SHOWN

@@ -64,7 +64,8 @@ def _located(genotypes: Genotypes, model: Model, lead: Haplotype, form: Form, wi
     if not settings.haplotypes:
         return None
     has_say = genotypes.diploids(chromosome) if form == "recessive" else True
-    target = Target(model.null.basis[:, 0] * has_say, model.null.residuals, lead.copies, CODINGS[form])
+    weights, residuals = model.by_sample
+    target = Target(weights * has_say, residuals, lead.copies, CODINGS[form])
 
     def chi_squares(copies: Calls) -> Floats:
         return np.square([normal_z(value) for value in np.nan_to_num(model.screen(coded(copies, target)))])
@@ -186,7 +187,7 @@ def _explainer(rivals: _Rivals, stronger: list[Examined]) -> Candidate:
         return stronger[0].place
     columns = rivals.columns_of(rivals.search.haplotypes_of(rivals.lead()[0]))
     centred = columns - columns.mean(axis=1, keepdims=True)
-    effect = np.linalg.lstsq(centred.T, rivals.model.null.residuals)[0] @ centred
+    effect = np.linalg.lstsq(centred.T, rivals.model.by_sample[1])[0] @ centred
     shares = [r_squared(effect, np.vstack([signal.columns for signal in each.signals])) for each in stronger]
     return stronger[int(np.argmax(shares))].place
 

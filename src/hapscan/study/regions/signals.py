@@ -90,7 +90,7 @@ class JointFit:
             joint = dict(zip(own, zip(effects.beta, effects.standard_error, strict=True), strict=True))
             self._chi_square += float(effects.beta @ np.linalg.solve(effects.covariance, effects.beta))
             self._genetic += effects.beta @ np.array([signal.haplotype.column for signal in own])
-            self._trait_variance = float(model.outcome.response.var()) if model.family.is_linear else 0.0
+            self._trait_variance = model.trait_variance if model.family.is_linear else 0.0
         for examined, region in regions:
             for number, signal in enumerate(examined.signals, 1):
                 haplotype, cause, (beta, error) = signal.haplotype, signal.cause, joint.get(signal, (None, None))

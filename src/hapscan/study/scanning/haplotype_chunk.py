@@ -11,13 +11,12 @@ from hapscan.scan.every_haplotype.scanner import HaplotypeResults, HaplotypeScan
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
-from hapscan.stats.effects import FullFit
 from hapscan.study.genotypes.chunk_plan import Piece, read_chunk_plan
 from hapscan.study.genotypes.phased import PhasedRun
 from hapscan.study.genotypes.scanned import coded_copies
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
 from hapscan.study.plan import Plan, anchored_share
-from hapscan.study.scanning.batch import BatchModels
+from hapscan.study.scanning.batch import BatchModels, Refit, refitted_rows
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.summaries import HaplotypesScanned
 
@@ -90,7 +89,7 @@ class HaplotypeChunk:
         self.output = _Output(folder, nulls, self.limits.max_snps)
         self.is_inbred = settings.recessive and chunk.zygosity.heterozygosity() < INBRED_RATIO
 
-    def _add(self, piece: Piece, scanners: list[HaplotypeScanner], fits: list[FullFit | None]) -> None:
+    def _add(self, piece: Piece, scanners: list[HaplotypeScanner], fits: list[Refit]) -> None:
         if (phased := self.chunk.phased(piece, n_after=scanners[0].settings.reach)) is None:
             return
         (snps, own, run), output = phased, self.output
@@ -109,7 +108,7 @@ class HaplotypeChunk:
                         columns = [
                             _column(row, run, first, form, is_diploid) for row, first in zip(rows, firsts, strict=True)
                         ]
-                        rows["beta"], rows["standard_error"] = fit.each(np.array(columns)).T
+                        rows = refitted_rows(rows, np.array(columns), fit)
                     output.add(trait, rows, results, run.n_chromosomes, form)
             output.n_snps += len(block.alleles)
             self.chunk.meter.add(len(block.alleles))

@@ -7,6 +7,7 @@ import numpy as np
 from hapscan.io.results.haplotype_table import haplotype_row
 from hapscan.io.results.region import Form
 from hapscan.scan.engine.approximate_sketch import rough_low_rank
+from hapscan.scan.interactions import InteractionModel
 from hapscan.scan.model import Model, Tests, TraitModel
 from hapscan.stats.null import LowRank, NullModel
 from hapscan.stats.pvalues.tails import tail_method
@@ -64,7 +65,9 @@ def trait_model(fitted: FittedTrait) -> TraitModel:
     def model_on(chromosome: str | None) -> Model:
         base = fitted.null_fit(chromosome)
         low_rank = cache(partial(_low_rank, fitted, chromosome, base.null))
-        return Model(base, tests, low_rank, fitted.further_covariates(chromosome))
+        return (InteractionModel if fitted.modifier else Model)(
+            base, tests, low_rank, fitted.further_covariates(chromosome)
+        )
 
     return TraitModel(
         model_on,
