@@ -18,12 +18,13 @@ def trait(*regions, threshold=7.0, haplotype_threshold=9.0):
 def region(start, end, window=8.0, haplotype=None, **changes):
     usual = {"chromosome": 0, "significant": True, "doubts": [], "explained_by": None, "cause": None}
     tests = {"window": SimpleNamespace(mlog10p={"combined": window}), "mlog10p_haplotype": haplotype}
+    usual["led_by_haplotype"] = False
     return SimpleNamespace(start=start, end=end, **tests, **usual | changes)
 
 
 def test_a_hit_is_judged_by_the_test_that_passes_its_own_threshold_furthest():
     left_out = [region(1, 2, doubts=["miscalled"]), region(1, 2, explained_by="1_5_6"), region(1, 2, significant=False)]
-    hits = hits_of([trait(region(1, 2, 8.5, 10.0), *left_out), trait(region(1, 2, 7.5, 11.5))])
+    hits = hits_of([trait(region(1, 2, 8.5, 10.0), *left_out), trait(region(1, 2, 7.5, 11.5, led_by_haplotype=True))])
     assert [(hit.trait, hit.mlog10p, hit.holds_among(100)) for hit in hits] == [(1, 11.5, True), (0, 8.5, False)]
 
 

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from hapscan.report.data.axis import genome_axis
-from hapscan.report.data.distribution import Distribution, bin_numbers
+from hapscan.report.data.distribution import qq_curve
 from hapscan.report.data.thinning import (
     COLUMNS,
     cells_of,
@@ -22,20 +22,17 @@ from hapscan.report.data.thinning import (
 from hapscan.report.text import words
 
 
-def distribution(values):
-    return Distribution.of(values, bin_numbers(values))
-
-
 @pytest.mark.parametrize(("n", "factor"), [(1, 1), (10, 1), (1001, 0.7), (20_000, 1), (5000, 21), (999, 200)])
 def test_inflation_equals_scipys_on_the_full_data(n, factor):
     p = stats.chi2.sf(np.minimum(factor * np.random.default_rng(n).chisquare(1, n), 1300), 1)
-    pooled = Distribution.pooled([distribution(part) for part in np.array_split(-np.log10(p), 3)])
-    assert pooled.inflation() == approx(np.median(stats.chi2.isf(p, 1)) / stats.chi2.median(1), rel=2e-3)
+    assert qq_curve(np.append(-np.log10(p), np.nan))["inflation"] == approx(
+        np.median(stats.chi2.isf(p, 1)) / stats.chi2.median(1), rel=1e-5
+    )
 
 
 def test_qq_points_are_order_statistics_within_their_beta_band():
     values = np.append(np.random.default_rng(0).exponential(1 / np.log(10), 2000), [400, 12])
-    curve, n = distribution(values).curve(), len(values)
+    curve, n = qq_curve(values), len(values)
     ranks = np.abs(-np.log10(np.arange(1, n + 1) / (n + 1))[:, None] - curve["expected"]).argmin(axis=0)[:100] + 1
     assert ranks[:40].tolist() == list(range(1, 41))
     assert curve["observed"][:100] == approx(np.sort(values)[::-1][ranks - 1], abs=1e-3)
@@ -55,7 +52,7 @@ heights = st.floats(0, 12) | st.floats(0, 5000) | st.sampled_from([0.0, 5.0, 10.
 )
 def test_thinning_keeps_the_best_and_the_peaks_and_leaves_a_mark_for_the_rest(points, threshold, count):
     columns, values = np.array([c for c, _ in points], int), np.array([v for _, v in points], float)
-    thinned = thin(columns, values, distribution(values), threshold, count)
+    thinned = thin(columns, values, threshold, count)
     kept = thinned.kept.tolist()
     rest = sorted(set(range(len(points))) - set(kept))
     assert len(set(kept)) == len(kept) <= count + 5
@@ -65,9 +62,7 @@ def test_thinning_keeps_the_best_and_the_peaks_and_leaves_a_mark_for_the_rest(po
         if (top := values[columns == column].max()) >= threshold:
             assert (column, top) in [points[k] for k in thinned.kept[thinned.peak]]
 
-    cell_rows, cell_columns = np.nonzero(
-        cells_of([rows_below(occupied(columns, values, bin_numbers(values)), thinned.cut)])
-    )
+    cell_rows, cell_columns = np.nonzero(cells_of([rows_below(occupied(columns, values), thinned.cut)]))
     near = np.abs(row_values(cell_rows)[:, None] - values) <= np.maximum(0.032, 0.0065 * values)
     near &= cell_columns[:, None] == columns
     assert near[:, rest].any(axis=0).all(), "a point vanished"
@@ -103,6 +98,6 @@ def test_a_coarse_grid_holds_every_grids_cells_and_their_partners_only(tracks):
     grids, expected = [], set()
     for points in filter(None, tracks):
         columns, values = map(np.array, zip(*points, strict=True))
-        grids.append(occupied(columns, values, bin_numbers(values)))
+        grids.append(occupied(columns, values))
         expected |= {(int(16 * value) // 2 * 2 + k, column) for column, value in points for k in (0, 1)}
     assert set(map(tuple, np.argwhere(cells_of([coarse_union(grids)])))) == expected

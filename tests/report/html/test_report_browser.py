@@ -1,7 +1,6 @@
 """The pages, in headless Chromium."""
 
-import os
-import shutil
+import re
 from contextlib import contextmanager
 from urllib.parse import quote
 
@@ -16,21 +15,6 @@ from hapscan.report.html.single import write_model_page
 from hapscan.steps import html_report
 from hapscan.study import paths
 from hapscan.study.regions.stored import read_regions
-
-
-@pytest.fixture(scope="module")
-def browser():
-    missing = pytest.fail if os.environ.get("HAPSCAN_REQUIRE_BROWSER") else pytest.skip
-    names = [os.environ["HAPSCAN_CHROMIUM"]] if os.environ.get("HAPSCAN_CHROMIUM") else ["chromium", "chromium-browser"]
-    if not (executable := next(filter(None, map(shutil.which, names)), None)):
-        missing("no Chromium: put `chromium` on PATH, or its path in HAPSCAN_CHROMIUM")
-    try:
-        from playwright.sync_api import sync_playwright
-    except ImportError:
-        missing("playwright is not installed")
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=executable, args=flags)
 
 
 @contextmanager
@@ -51,10 +35,16 @@ def opened(browser, path):
     page.close()
 
 
+def open_everything(page):
+    page.evaluate("for (const each of document.querySelectorAll('details')) each.open = true; fitPage()")
+
+
 def point_at_peak(page):
+    """Of the windows."""
     page.locator("#manhattan").scroll_into_view_if_needed()
     x, y = page.evaluate(
-        """() => [...document.querySelectorAll("#manhattan .point")].map((point) => point.getBoundingClientRect())
+        """() => [...document.querySelectorAll("#manhattan .scatterlayer .trace:nth-child(-n + 2) .point")]
+            .map((point) => point.getBoundingClientRect())
             .map((box) => [box.x + box.width / 2, box.y + box.height / 2]).sort((a, b) => a[1] - b[1])[0]"""
     )
     page.mouse.move(x, y)
@@ -67,12 +57,13 @@ def test_a_reader_explores_the_demo_offline(browser, demo):
         trait = page.locator("#trait option").nth(1).text_content()
         page.select_option("#trait", index=1)
         page.wait_for_selector('body[data-trait="1"]')
-        assert page.inner_text("#genome h2") == f"Genome: {trait}"
+        assert page.inner_text("#summary h2:visible").startswith(f"{trait}: 1 significant region")
+        page.check("#all-regions")
 
         regions = pd.read_csv(results / trait / "regions.tsv", sep="\t")
         ranks, heading = (
             page.locator("#region-table tbody tr:visible td:nth-child(2)"),
-            "#region-table th >> text=Its p",
+            "#region-table th >> text=Best SNP's p",
         )
         by_snp = regions.sort_values("mlog10p_best_snp", ascending=False)["rank"].astype(str).tolist()
         for expected in (by_snp, by_snp[::-1]):
@@ -83,6 +74,7 @@ def test_a_reader_explores_the_demo_offline(browser, demo):
         ranks.click()
         assert "region 2" in page.inner_text("#region-title")
 
+        page.click("text=Other tests")
         page.select_option("#test", "haplo_score")
         page.select_option("#size", label="4 SNPs")
         windows = pd.read_csv(results / trait / "windows.tsv.gz", sep="\t").query("n_snps == 4")
@@ -105,9 +97,9 @@ def test_users_text_stays_text_and_inside_the_output_folder(browser, tmp_path):
     assert [path for path in tmp_path.rglob("*") if path.is_file() and outdir not in path.parents] == [genes]
     assert len(list(outdir.rglob("region.p*"))) == 2
     with opened(browser, plan.path(paths.REPORT)) as page:
+        open_everything(page)
         for selector in (
             "#trait",
-            "#signals",
             "#overview",
             "#region-table",
             "#region-card",
@@ -127,7 +119,7 @@ def test_users_text_stays_text_and_inside_the_output_folder(browser, tmp_path):
     ("shape", "phrase"),
     [
         (Shape(n_snps=300, n_regions=0, untested=True), "No window could be tested"),
-        (Shape(n_snps=20_000, chromosomes=tuple(f"s{k}" for k in range(2000)), peak=4), "No region is significant"),
+        (Shape(n_snps=20_000, chromosomes=tuple(f"s{k}" for k in range(2000)), peak=4), "0 significant regions"),
     ],
 )
 def test_runs_without_a_signal_are_drawn(browser, tmp_path, shape, phrase):
@@ -151,6 +143,7 @@ def test_carriers_are_drawn_for_every_kind_of_trait(browser, tmp_path, family):
     shape = Shape(n_snps=100, traits=(HOSTILE,), prefix=HOSTILE, family=family)
     plan = finished_run(tmp_path, shape, draw=False, followup=[])
     with opened(browser, plan.path(paths.REPORT)) as page:
+        open_everything(page)
         assert HOSTILE[:20] in page.text_content("#by-haplotype") and HOSTILE in page.text_content("#carriers-note")
         assert "0 copies" in page.text_content("#by-copies")
         assert "(lead)" in page.text_content("#network")
@@ -211,7 +204,7 @@ def test_other_traits_rows_join_the_table_when_wanted_in_its_order_and_as_text(b
 
         page.reload()
         page.wait_for_selector("body[data-ready]")
-        page.dblclick("#region-table th >> text=Rank")
+        page.dblclick("#region-table th >> text=Region")
         page.check("#all-traits")
         assert ranks.all_inner_texts() == ["2"] * 3 + ["1"] * 3
         assert page.is_hidden("#regions-note")
@@ -226,7 +219,7 @@ def test_all_traits_rows_are_cut_after_sorting_and_the_page_says_so(browser, tmp
         page.check("#all-traits")
         assert ranks.all_inner_texts() == ["1", "2", "1"]
         assert "the first 3 of 4" in page.inner_text("#regions-note")
-        page.dblclick("#region-table th >> text=Rank")
+        page.dblclick("#region-table th >> text=Region")
         assert ranks.all_inner_texts() == ["2", "2", "1"]
 
 
@@ -237,40 +230,11 @@ def test_a_trait_with_the_share_of_one_in_a_thousand_fits_it_and_is_still_drawn(
     plan = finished_run(tmp_path, shape, draw=False, followup=[])
     with opened(browser, plan.path(paths.REPORT)) as page:
         assert len(page.text_content("#trait-0")) <= share
-        offered = [page.locator(f"#{name} option").all_inner_texts() for name in ("test", "size", "snp-test")]
-        assert offered == [["combined"], ["all"], ["single SNPs, additive"]]
-        assert "only in the trait's tables" in page.inner_text("#manhattan-note")
+        offered = [page.locator(f"#{name} option").all_text_contents() for name in ("test", "size", "snp-test")]
+        assert offered == [["combined", "none"], ["all"], ["additive", "none"]]
+        assert "only in the trait's tables" in page.text_content("#manhattan-note")
         assert "1.0e-30" in point_at_peak(page)
         assert page.locator("#region-table tbody tr").count() == 10
-
-
-@pytest.fixture(scope="module")
-def two_traits(tmp_path_factory):
-    """With long names, and every follow-up."""
-    shape = Shape(n_snps=600, chromosomes=("1", "2", "12"), traits=("a", "b&c d"), n_regions=6, prefix="UNC_marker_")
-    return finished_run(tmp_path_factory.mktemp("two_traits"), shape, draw=False)
-
-
-def test_the_address_and_the_history_hold_the_trait_and_the_region(browser, two_traits):
-    def shows(trait, rank):
-        page.wait_for_selector(f"#region-title:has-text('{trait}, region {rank}:')")
-
-    with opened(browser, two_traits.path(paths.REPORT)) as page:
-        page.select_option("#trait", index=1)
-        page.wait_for_url("**trait=b*")
-        page.locator("#signals a").nth(2).click()
-        shows("b&c d", 3)
-        page.click("nav >> text=Genome")
-        page.wait_for_url("**#genome?*")
-        page.reload()
-        shows("b&c d", 3)
-        page.wait_for_selector("body[data-ready]")
-        assert (
-            page.evaluate("fileName(byId('locus'))") == f"{two_traits.traits[1].folder}_{page.url.split('=')[-1]}_locus"
-        )
-        for trait, rank in (("b&c d", 3), ("b&c d", 1), ("a", 1)):
-            page.go_back()
-            shows(trait, rank)
 
 
 def test_the_filter_takes_chromosomes_and_places_and_a_zoom_has_ticks_and_outlasts_a_change_of_test(
@@ -287,7 +251,7 @@ def test_the_filter_takes_chromosomes_and_places_and_a_zoom_has_ticks_and_outlas
 
         page.locator("#manhattan").scroll_into_view_if_needed()
         left = page.locator("#manhattan g.xtick").nth(1).bounding_box()["x"]
-        top = page.locator("#manhattan").bounding_box()["y"] + 300
+        top = page.locator("#manhattan").bounding_box()["y"] + 100
         page.mouse.move(left - 50, top)
         page.mouse.down()
         page.mouse.move(left + 50, top, steps=3)
@@ -295,43 +259,41 @@ def test_the_filter_takes_chromosomes_and_places_and_a_zoom_has_ticks_and_outlas
         page.wait_for_selector("#manhattan :text('Position on chromosome 2 (Mb)')")
         ticks = page.locator("#manhattan g.xtick").all_text_contents()
         assert len(ticks) > 3 and all(0.1 < float(tick) < 0.6 for tick in ticks)
+        heights = page.evaluate("byId('manhattan').data.flatMap(({ y }) => y)")
+        page.click("text=Other tests")
         page.select_option("#test", "haplo_score")
-        page.wait_for_selector("#manhattan :text('windows: haplo_score')")
+        assert page.evaluate("byId('manhattan').data.flatMap(({ y }) => y)") != heights
         assert page.locator("#manhattan g.xtick").all_text_contents() == ticks
-        page.mouse.dblclick(left, top)
+        page.mouse.dblclick(left, page.locator("#manhattan").bounding_box()["y"] + 100)
         page.wait_for_selector("#manhattan :text-is('Chromosome')")
-
-
-CLIPPED = """() => [
-    ...[document.documentElement, ...document.querySelectorAll(".scroll, .js-plotly-plot, td")]
-        .filter((box) => box.checkVisibility() && box.scrollWidth > box.clientWidth + 2),
-    ...[...document.querySelectorAll(".js-plotly-plot")]
-        .filter((plot) => plot.checkVisibility() && plot.clientWidth < 300),
-    ...[...document.querySelectorAll(".js-plotly-plot text")].filter((text) => {
-        const [own, plot] = [text, text.closest(".js-plotly-plot")].map((each) => each.getBoundingClientRect());
-        return own.width && (own.left < plot.left - 2 || own.right > plot.right + 2);
-    }),
-].map((box) => `${box.closest("[id]")?.id}: ${box.textContent.slice(0, 40)}`)"""
-
-
-def test_nothing_is_clipped_or_crushed_at_any_width_or_in_print(browser, two_traits):
-    with opened(browser, two_traits.path(paths.REPORT)) as page:
-        assert page.locator("#signals tbody tr").nth(2).bounding_box()["y"] < 800
-        for width in (420, 960, 1440):
-            page.set_viewport_size({"width": width, "height": 800})
-            page.wait_for_function("byId('peaks').layout.width === byId('peaks').clientWidth")
-            page.wait_for_timeout(300)
-            assert "\n".join(page.evaluate(CLIPPED)) == "", width
-        page.evaluate("dispatchEvent(new Event('beforeprint'))")
-        page.emulate_media(media="print")
-        assert page.evaluate(CLIPPED) == []
 
 
 def test_a_doubted_region_says_nothing_of_follow_ups(browser, demo):
     with opened(browser, demo / "results" / paths.REPORT) as page:
         page.select_option("#trait", label="disease")
         page.wait_for_url("**trait=disease*")
-        page.locator("#signals tr", has_text="Doubted").locator("a").click()
+        page.locator("#region-table tr", has_text="Doubted").locator("a").click()
         page.wait_for_selector("#region-verdict:has-text('cluster plot')")
         page.wait_for_url("**#region?*")
         assert "follow-up" not in page.inner_text("#region").lower() and page.is_visible("#evidence")
+
+
+def test_a_lead_has_one_name_and_one_count_and_each_follow_up_leads_with_a_sentence(browser, demo):
+    folder = demo / "results" / "ldl"
+    first = pd.read_csv(folder / "regions.tsv", sep="\t").set_index("rank").loc[1]
+    samples = pd.read_csv(folder / "regions" / first.region / "carriers.tsv", sep="\t")
+    (name,) = set(samples.query("lead_copies == 2").haplotype_1)
+    count = f"{(samples.lead_copies > 0.5).sum():,}"
+    with opened(browser, demo / "results" / paths.REPORT) as page:
+        conclusions = [each.partition(" Open for")[0] for each in page.locator("#fits summary").all_inner_texts()]
+        assert len(conclusions) == 4 and not page.locator("#fits .plot:visible").count()
+        assert all(re.fullmatch(rf"[^:]+: (?:[^.]|\.\d)*\b{name}\b[^.]*\.", each) for each in conclusions), conclusions
+        card = dict(zip(*(page.locator(f"#region-card {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+        assert (card["Lead haplotype"], card["Carriers"]) == (name, count)
+        row = page.locator("#region-table tr.chosen td").all_text_contents()
+        assert {card["Frequency"], card["Effect per copy"], card["p"]} < set(row)
+        open_everything(page)
+        assert f"{name}(lead, n = {count})" in page.text_content("#by-haplotype")
+        assert all(f"{name} (lead)" in page.text_content(each) for each in ("#network", ".haplotypes"))
+        assert f"lead haplotype, {name}," in page.inner_text("#region-text")
+        assert not re.search(r"\bH\d\b|\d{2} copies", page.text_content("#region"))

@@ -44,7 +44,7 @@ def test_the_demos_report_agrees_with_its_tables(demo):
         windows = pd.read_csv(results / name / "windows.tsv.gz", sep="\t")
         for test in data["tests"]:
             chi2 = stats.chi2.isf(10 ** -windows[f"mlog10p_{test}"].dropna(), 1)
-            assert data["curves"][test]["-1"]["inflation"] == approx(np.median(chi2) / stats.chi2.median(1), abs=1e-3)
+            assert data["curves"][test]["inflation"] == approx(np.median(chi2) / stats.chi2.median(1), abs=1e-3)
         track = next(track for track in data["tracks"] if (track["test"], track["kind"]) == ("haplo_score", 1))
         points, table = track["points"], windows[windows["n_snps"] == 4].set_index("first_snp")
         shown = table.loc[points["first"]]
@@ -87,7 +87,7 @@ def test_failures_then_warnings_stand_before_the_results(tmp_path, monkeypatch):
         "10 of 100 windows could not be tested",
         "4 intervals of scan.window_bed",
         "30 more significant regions are listed in regions.tsv",
-        "31 regions are significant",
+        "31 significant regions",
     ]
     assert re.search(".*".join(map(re.escape, in_order)), text)
 
@@ -95,14 +95,14 @@ def test_failures_then_warnings_stand_before_the_results(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "phrases"),
     [
-        ({"kinship": "auto"}, ["heritability at 0.43", "same covariates, kinship,", "corrected for age and kinship"]),
+        ({"kinship": "auto"}, ["heritability at 0.43", "corrected for age and kinship"]),
         ({"kinship": "auto"}, ["allowed for 77 groups", "Zaitlen N"]),
-        ({"regenie": "pred.list"}, ["same covariates, REGENIE's predictions", "Mbatchou J"]),
+        ({"regenie": "pred.list"}, ["corrected for age and kinship", "Mbatchou J"]),
     ],
 )
-def test_the_report_says_how_follow_ups_allowed_for_structure(tmp_path, settings, phrases):
+def test_the_report_says_how_structure_was_allowed_for(tmp_path, settings, phrases):
     text = text_of(quick_run(tmp_path, Shape(n_snps=600, prefix=HOSTILE), followup=["glm"], **settings))
-    assert [phrase for phrase in [*phrases, "optimistic", "Given that SNP"] if phrase not in text] == []
+    assert [phrase for phrase in [*phrases, "optimistic", "all that the scan's model did"] if phrase not in text] == []
 
 
 def test_a_model_that_did_not_run_says_why(tmp_path):
@@ -112,9 +112,9 @@ def test_a_model_that_did_not_run_says_why(tmp_path):
         fit = {"model": model, "status": status, "reason": f"Because {model}."}
         amend(stamp, fits=dict.fromkeys(read_json(stamp)["result"]["fits"], fit))
     write_report(plan, {})
-    glm, fuse, ecm, _ = payloads(plan.path(paths.REPORT))[0]["regions"][0]["panels"]
+    glm, ecm = payloads(plan.path(paths.REPORT))[0]["regions"][0]["panels"]
     assert "Haplotype GLM: the fit failed in region 1" in text_of(plan)
-    assert "Because glm." in glm["warnings"][0] and "Because ecm." in ecm["text"] and "`followup`" in fuse["text"]
+    assert (glm["conclusion"], ecm["conclusion"]) == ("The fit failed. Because glm.", "Not run. Because ecm.")
 
 
 @pytest.mark.parametrize(("last_line", "message"), [("broken", "line 301"), ("", "has no line for chromosome")])
@@ -130,7 +130,7 @@ def test_many_traits_share_the_size_limit_and_keep_their_peaks(tmp_path, monkeyp
     for data in payloads(plan.path(paths.REPORT)):
         assert len(data["regions"]) == 10
         assert max(track["points"]["value"][0] for track in data["tracks"]) == 400
-    assert "p = 1.0e-400" in text_of(plan)
+    assert "1.0e-400" in text_of(plan)
 
 
 def test_panels_are_bounded_and_say_what_they_leave_out():
@@ -142,6 +142,35 @@ def test_panels_are_bounded_and_say_what_they_leave_out():
         largest[["effect", "lower", "upper"]].values, rel=1e-3
     )
     assert f"Only 5 of {len(fit['clusters'])} clusters" in forest["note"]
+
+
+@pytest.mark.parametrize("model", ["glm", "fuse", "ecm"])
+def test_a_follow_ups_conclusion_names_the_planted_haplotype(model):
+    alleles = np.random.default_rng(1).permutation(32)[2] >> np.arange(5) & 1
+    conclusion = panels.model_panel(model, real_fits("rs")[model], 25)["conclusion"]
+    assert "h" + "".join("AG"[allele] for allele in alleles) in conclusion.partition("against")[0]
+
+
+@pytest.mark.parametrize(("mlog10p", "ending"), [(1.2, "do not clearly differ (p = 0.063)."), (None, "be compared.")])
+def test_a_follow_up_that_finds_nothing_singles_nothing_out(mlog10p, ending):
+    assert panels.model_panel("ecm", real_fits("rs")["ecm"] | {"mlog10p": mlog10p}, 25)["conclusion"].endswith(ending)
+
+
+def test_the_methods_tell_what_this_run_did_and_nothing_else(tmp_path):
+    def methods(plan):
+        return text_of(plan).partition("Written from this run's settings")[2].partition("Run times")[0]
+
+    of_mixed = ["the heritability, was fitted once by REML", "its own SNPs left out", "stood out from the polygenic"]
+    plain = methods(quick_run(tmp_path / "plain", Shape(n_snps=200, family="binomial"), scan={"haplotypes": False}))
+    assert "recessive and dominant codings" in plain and "log-F(1, 1)" in plain and "Bonferroni at 5%" in plain
+    assert not re.search("|".join([*of_mixed, "FILTER", "doubted", "Durbin", "other traits"]), plain)
+
+    # With no region, nothing is tested given the polygenes, but the chromosomes are left out all the same.
+    plan = quick_run(tmp_path / "mixed", Shape(n_snps=200, n_regions=0), kinship="auto")
+    mixed = {"heritability": 0.4, "n_markers": 200, "n_kindreds": 0, "groups": {"1": 0}}
+    amend(plan.path(paths.NULL, null="null0"), mixed=mixed)
+    write_report(plan, {})
+    assert all(phrase in methods(plan) for phrase in of_mixed) and "log-F" not in methods(plan)
 
 
 def test_a_binary_traits_forest_is_of_odds_ratios():
@@ -171,15 +200,14 @@ def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_t
     plan = quick_run(tmp_path, Shape(n_snps=3000, inflation=2), kinship="auto", followup=[])
     amend(
         plan.path(paths.NULL, null="null0"),
-        mixed={"heritability": heritability, "n_markers": 2000, "n_kindreds": 0, "groups": {}},
+        mixed={"heritability": heritability, "n_markers": 2000, "n_kindreds": 0, "groups": {"1": 0}},
     )
-    amend(plan.path(paths.STAMP, trait="height", stage="regions"), n_standing_out=1)
     assert ("P-values are inflated" in " ".join(write_report(plan, {}))) != is_polygenic
     assert ("many small true effects" in text_of(plan)) == is_polygenic
 
 
 def test_a_run_of_many_traits_ends_by_naming_only_those_with_a_finding(tmp_path):
     plan = quick_run(tmp_path, Shape(n_snps=200, traits=tuple(f"t{k}" for k in range(21)), n_regions=0, peak=1))
-    amend(plan.path(paths.STAMP, trait="t4", stage="regions"), n_significant=2, n_signals=2)
+    amend(plan.path(paths.STAMP, trait="t4", stage="regions"), n_significant=2, n_examined=2, n_signals=2)
     lines = [line for line in write_report(plan, {}) if not line.startswith(("Warning", "Note"))]
     assert lines == ["t4: 2 significant regions, with 2 independent signals", "20 traits have no significant region"]

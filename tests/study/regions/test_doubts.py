@@ -90,7 +90,7 @@ def test_the_report_and_the_last_lines_count_it_apart(flawed):
     assert lines[-1].startswith(f"level: {n_believed} significant region")
     assert f"wrong calls at rs1_{SPOILT}" in lines[0]
     (false,) = (each for each in payloads(plan.outdir / "report.html")[0]["regions"] if each["row"]["doubt"])
-    assert f"cluster plot of rs1_{SPOILT}" in false["haplotype"] and "add to" not in false["given"]
+    assert f"cluster plot of rs1_{SPOILT}" in false["doubts"] and "add to" not in false["given"]
     assert (plan.outdir / "level" / "regions" / false["row"]["region"] / "evidence.png").stat().st_size
 
 

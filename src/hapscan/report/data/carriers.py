@@ -68,7 +68,7 @@ def _colour_limit(effects: list[tuple[float, float] | None], lead: int) -> float
 
 
 def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: FullFit | None) -> Json:
-    """Haplotypes are labelled H1, H2, ... from the commonest. Nothing here is of any one sample."""
+    """Haplotypes run from the commonest down. Nothing here is of any one sample."""
     phasing, pairs = carriers.phasing, carriers.pairs
     order = np.argsort(-phasing.frequencies.round(9), kind="stable")
     codes, frequencies = phasing.haplotypes[order].tolist(), phasing.frequencies[order]
@@ -76,6 +76,7 @@ def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: Full
         # An allele may show in the dosages and in no call.
         order, codes, frequencies = np.append(order, len(codes)), [*codes, carriers.lead], np.append(frequencies, 0)
     lead = codes.index(carriers.lead)
+    frequencies[lead] = carriers.copies.mean() / 2
     present = np.flatnonzero(2 * len(carriers.copies) * frequencies >= _FEWEST_COPIES).tolist()
 
     # A haplotype that few samples carry is a part of their genotypes.
@@ -84,17 +85,16 @@ def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: Full
     shared = set(carried[n_carriers >= FEWEST_SHOWN].tolist())
     showable = [rank for rank in present if codes[rank] in shared]
 
-    groups = []
+    # The lead's carriers are those that were tested, so that the page gives one count of them.
+    has_lead, groups = (np.rint(carriers.copies) > 0) & carriers.is_known, []
     for rank in _with_lead([rank for rank in showable if frequencies[rank] >= _COMMON_FROM], lead, _MOST_GROUPS):
         in_pair = (pairs.first == codes[rank]) | (pairs.second == codes[rank])
-        # The lead's carriers are those that were tested, so that the page gives one count of them.
-        members = (np.rint(carriers.copies) > 0 if rank == lead else in_pair) & carriers.is_known
-        groups.append(group(summary, f"H{rank + 1}", members) | {"name": carriers.name(codes[rank])})
+        members = has_lead if rank == lead else in_pair & carriers.is_known
+        groups.append(group(summary, carriers.name(codes[rank]), members))
 
     shown = _with_lead(showable, lead, MOST_NODES)
     effects = [_effect(model, expected_copies(phasing, order[rank])) for rank in shown]
     nodes = {
-        "labels": [f"H{rank + 1}" for rank in shown],
         "names": [carriers.name(codes[rank]) for rank in shown],
         "frequencies": [float(f"{frequencies[rank]:.3g}") for rank in shown],
         "effects": [effect and float(f"{effect[0]:.3g}") for effect in effects],
@@ -105,7 +105,8 @@ def carrier_plots(carriers: Carriers, summary: Summary, family: str, model: Full
     }
     return summary.about | {
         "snps": [snp.name for snp in carriers.snps],
-        "lead": f"H{lead + 1}",
+        "lead": carriers.name(carriers.lead),
+        "n_carriers": int(np.count_nonzero(has_lead)),
         "by_copies": by_copies(summary, np.where(carriers.is_known, carriers.copies, np.nan)),
         "by_haplotype": groups,
         "network": nodes | network([codes[rank] for rank in shown]),

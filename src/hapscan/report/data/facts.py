@@ -54,6 +54,7 @@ class TraitFacts:
     regression: str
     heritability: float | None
     n_markers: int | None  # behind `kinship: auto`
+    leaves_out: bool  # the tested chromosome, from the kinship matrix
     n_kindreds: int  # 0 unless the null model has terms for them
     n_snps: int
     excluded: dict[str, int]  # SNPs, by reason
@@ -87,6 +88,11 @@ class TraitFacts:
     @property
     def n_windows(self) -> int:
         return sum(self.statuses.values())
+
+    @property
+    def ranks(self) -> dict[str, int]:
+        """By the regions' names."""
+        return {each.region.name: each.region.rank for each in self.regions}
 
     @property
     def folded_regions(self) -> list[RegionFacts]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hapscan.arrays import Floats, Ints
 from hapscan.report.data.axis import Axis, genome_axis
-from hapscan.report.data.distribution import Curve, Distribution, bin_numbers
+from hapscan.report.data.distribution import Curve, qq_curve
 from hapscan.report.data.thinning import COLUMNS, occupied, thin
 
 SNP_TESTS = ("additive", "genotypic")
@@ -78,7 +78,7 @@ class GenomePlots(TypedDict):
     kinds: list[str]
     tests: list[str]
     tracks: list[Track]
-    curves: dict[str, dict[str, Curve]]  # by test, then by kind
+    curves: dict[str, Curve]  # by test
     haplotypes: HaplotypePlots | None
 
 
@@ -116,24 +116,20 @@ def _points(scan: ScanTables, test: str, rows: Ints) -> dict[str, list]:
     }
 
 
-def _track(
-    scan: ScanTables, test: str, kind: int, rows: Ints, columns: Ints, values: Floats
-) -> tuple[Track, Distribution]:
+def _track(scan: ScanTables, test: str, kind: int, rows: Ints, columns: Ints, values: Floats) -> Track:
     if (untested := np.isnan(values)).any():
         rows, columns, values = rows[~untested], columns[~untested], values[~untested]
     threshold = scan.haplotypes.threshold if scan.haplotypes and test == HAPLOTYPE_TEST else scan.threshold
     values = np.minimum(values, _LARGEST)
-    bins = bin_numbers(values)
-    distribution, n_significant = Distribution.of(values, bins), int(np.count_nonzero(values >= threshold))
+    n_significant = int(np.count_nonzero(values >= threshold))
     count = _KEPT_WHOLE if len(values) <= _KEPT_WHOLE else _KEPT_BEST
-    thinned = thin(columns, values, distribution, threshold, max(count, min(n_significant, _KEPT_SIGNIFICANT)))
+    thinned = thin(columns, values, threshold, max(count, min(n_significant, _KEPT_SIGNIFICANT)))
     points = _points(scan, test, rows[thinned.kept])
     points |= {"value": values[thinned.kept].round(3).tolist(), "peak": thinned.peak.astype(int).tolist()}
-    grid = occupied(columns, values, bins)
-    track = Track(
+    grid = occupied(columns, values)
+    return Track(
         test=test, kind=kind, n=len(values), n_significant=n_significant, cut=thinned.cut, grid=grid, points=points
     )
-    return track, distribution
 
 
 def _mean_chi_square(sampled: np.ndarray) -> float | None:
@@ -146,14 +142,13 @@ def _mean_chi_square(sampled: np.ndarray) -> float | None:
 def _haplotype_track(scan: ScanTables, best: np.ndarray, axis: Axis) -> Track:
     borders = np.searchsorted(best["chromosome"], np.arange(len(scan.chromosomes) + 1))
     columns = _columns(axis, (best["start"] + best["end"]) // 2, borders)
-    return _track(scan, HAPLOTYPE_TEST, ALL_SIZES, np.arange(len(best)), columns, best["mlog10p"])[0]
+    return _track(scan, HAPLOTYPE_TEST, ALL_SIZES, np.arange(len(best)), columns, best["mlog10p"])
 
 
 def _haplotype_plots(tables: HaplotypeTables) -> HaplotypePlots:
     is_recessive = tables.sampled["is_recessive"]
     additive = tables.sampled[~is_recessive]
-    values = np.minimum(additive["mlog10p"].astype(float), _LARGEST)
-    curve = Distribution.of(values, bin_numbers(values)).curve()
+    curve = qq_curve(np.minimum(additive["mlog10p"], _LARGEST))
     curve["inflation"] = _mean_chi_square(additive)
     is_rare = additive["frequency"] < RARE_BELOW
     return HaplotypePlots(
@@ -174,15 +169,12 @@ def genome_plots(scan: ScanTables) -> GenomePlots:
     window_groups = [(kind, rows, columns[rows]) for kind, rows in of_windows.items()]
     snp_groups = [(ALL_SIZES, np.arange(len(scan.snps)), _columns(axis, scan.snps["position"], scan.snp_borders))]
     tracks: list[Track] = []
-    curves: dict[str, dict[str, Curve]] = {}
+    curves: dict[str, Curve] = {}
     for test in (*scan.tests, *SNP_TESTS):
         table, groups = (scan.snps, snp_groups) if test in SNP_TESTS else (scan.windows, window_groups)
-        values, parts = table[test].astype(float), {}
-        for kind, rows, own_columns in groups:
-            track, parts[kind] = _track(scan, test, kind, rows, own_columns, values[rows])
-            tracks.append(track)
-        parts[ALL_SIZES] = Distribution.pooled(list(parts.values()))
-        curves[test] = {str(kind): part.curve() for kind, part in parts.items()}
+        values = np.minimum(table[test].astype(float), _LARGEST)
+        tracks += [_track(scan, test, kind, rows, own_columns, values[rows]) for kind, rows, own_columns in groups]
+        curves[test] = qq_curve(values)
     if scan.haplotypes:
         tracks.append(_haplotype_track(scan, scan.haplotypes.best, axis))
     return GenomePlots(

@@ -38,6 +38,17 @@ class Locus(TypedDict):
     carriers: dict[str, Any] | None  # see carriers.py
 
 
+def lead_span(region: Region) -> tuple[int, int]:
+    snps = region.lead_haplotype.snps
+    return snps[0].position, snps[-1].position
+
+
+def lead_mlog10p(region: Region) -> float | None:
+    """The one p-value by which the report knows a region: that of its window or its haplotype, whichever leads."""
+    window = None if region.led_by_haplotype else region.window
+    return window.mlog10p["combined"] if window else region.mlog10p_haplotype
+
+
 def _listed(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in np.minimum(values.astype(float), 1e9).round(3).tolist()]
 
@@ -55,7 +66,7 @@ def _best_haplotypes(scan: ScanTables, chromosome: int, start: int, end: int) ->
     rows = scan.haplotypes.best
     rows = rows[(rows["chromosome"] == chromosome) & (rows["start"] <= end) & (rows["end"] >= start)]
     return [
-        {field: row[field].item() for field in ("start", "end", "n_snps", "copies", "homozygotes", "is_recessive")}
+        {field: row[field].item() for field in ("start", "end", "n_snps", "is_recessive")}
         | {"value": round(min(float(row["mlog10p"]), 1e9), 3)}
         for row in rows[np.argsort(-rows["mlog10p"], kind="stable")[:_SPANS]]
     ]
@@ -104,8 +115,7 @@ def with_cause(place: Locus, cause: Cause) -> Locus:
 def with_genes(place: Locus, genes: Sequence[Gene], region: Region) -> Locus:
     """Stack them in lanes. Those nearest the interval for the cause, or else the region, get a place first."""
     start, end = (region.cause.start, region.cause.end) if region.cause else (region.start, region.end)
-    snps = region.lead_haplotype.snps
-    peak = region.cause.peak if region.cause else (snps[0].position + snps[-1].position) // 2
+    peak = region.cause.peak if region.cause else sum(lead_span(region)) // 2
     nearest = min(genes, key=lambda gene: gene.distance_to(peak, peak), default=None)
     genes = [gene for gene in genes if not gene.distance_to(place["start"], place["end"])]
     character = max(place["end"] - place["start"], 1) / _PLOT_CHARACTERS

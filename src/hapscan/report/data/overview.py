@@ -8,6 +8,7 @@ import numpy as np
 
 from hapscan.io.results.region import Region
 from hapscan.report.data.facts import RegionFacts, TraitFacts
+from hapscan.report.data.locus import lead_mlog10p
 
 # From so many traits on, the report opens on the overview.
 MANY_TRAITS = 7
@@ -19,12 +20,15 @@ class Hit:
 
     trait: int  # its place in the report
     facts: RegionFacts
-    mlog10p: float  # of its lead
-    margin: float  # by which that passes its threshold
+    margin: float  # by which its best test passes that test's threshold
 
     @property
     def region(self) -> Region:
         return self.facts.region
+
+    @property
+    def mlog10p(self) -> float:
+        return lead_mlog10p(self.region) or 0.0
 
     @property
     def start(self) -> int:
@@ -58,13 +62,12 @@ class SharedLocus:
 
 
 def _hit(number: int, trait: TraitFacts, facts: RegionFacts) -> Hit:
-    region, tests = facts.region, []
+    region, margins = facts.region, []
     if region.window and (combined := region.window.mlog10p["combined"]) is not None:
-        tests.append((combined - trait.threshold, combined))
+        margins.append(combined - trait.threshold)
     if region.mlog10p_haplotype is not None and trait.haplotypes and trait.haplotypes.threshold is not None:
-        tests.append((region.mlog10p_haplotype - trait.haplotypes.threshold, region.mlog10p_haplotype))
-    margin, mlog10p = max(tests, default=(0.0, 0.0))
-    return Hit(number, facts, mlog10p, margin)
+        margins.append(region.mlog10p_haplotype - trait.haplotypes.threshold)
+    return Hit(number, facts, max(margins, default=0.0))
 
 
 def hits_of(traits: list[TraitFacts]) -> list[Hit]:

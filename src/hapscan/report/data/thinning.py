@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapscan.arrays import Bools, Floats, Ints
-from hapscan.report.data.distribution import BINS_PER_UNIT, EXACT_FROM, N_BINS, Distribution
 
 COLUMNS = 960
-# Rows are even up to EXACT_FROM, and even in the logarithm above it. assets/genome.js reads the same grid.
-ROWS_PER_UNIT, ROWS_PER_LOG = 16, 80
-_EVEN_ROWS = ROWS_PER_UNIT * EXACT_FROM
+# Rows are even up to _EVEN_TO, and even in the logarithm above it. assets/genome.js reads the same grid.
+ROWS_PER_UNIT, ROWS_PER_LOG, _EVEN_TO = 16, 80, 10
+_EVEN_ROWS = ROWS_PER_UNIT * _EVEN_TO
 
 
 @dataclass(frozen=True)
@@ -21,48 +20,36 @@ class Thinned:
     cut: float | None  # the highest value that was not kept
 
 
-def thin(columns: Ints, values: Floats, distribution: Distribution, threshold: float, count: int) -> Thinned:
+def thin(columns: Ints, values: Floats, threshold: float, count: int) -> Thinned:
     """Keep the `count` highest points, and every column's peak if it reaches the threshold."""
-    level = -np.inf
-    if len(values) > count:
-        level = distribution.ranked(np.array([count + 1]))[0] - 1 / BINS_PER_UNIT
-    candidates = np.flatnonzero(values >= min(level, threshold))
-    column, value = columns[candidates], values[candidates]
-    highest = np.full(COLUMNS, threshold)
-    np.maximum.at(highest, column, value)
-    tops = np.flatnonzero(value == highest[column])
-    peak = np.zeros(len(candidates), bool)
-    peak[tops[np.unique(column[tops], return_index=True)[1]]] = True
-    keep = peak.copy()
-    keep[np.argpartition(-value, count)[:count] if len(value) > count else slice(None)] = True
-    order = np.flatnonzero(keep)[np.argsort(-value[keep], kind="stable")]
-    if len(order) == len(values):
-        return Thinned(candidates[order], peak[order], None)
-    rest = value[~keep] if not keep.all() else np.delete(values, candidates)
-    return Thinned(candidates[order], peak[order], float(rest.max()))
+    significant = np.flatnonzero(values >= threshold)
+    significant = significant[np.argsort(-values[significant], kind="stable")]
+    peaks = significant[np.unique(columns[significant], return_index=True)[1]]
+    best = np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
+    kept = np.union1d(best, peaks)
+    kept = kept[np.argsort(-values[kept], kind="stable")]
+    rest = np.delete(values, kept)
+    return Thinned(kept, np.isin(kept, peaks), float(rest.max()) if len(rest) else None)
 
 
 def grid_rows(values: Floats) -> Ints:
-    even = np.clip(values, 0, EXACT_FROM) * ROWS_PER_UNIT
-    return (even + np.log(np.maximum(values, EXACT_FROM) / EXACT_FROM) * ROWS_PER_LOG).astype(np.intp)
+    even = np.clip(values, 0, _EVEN_TO) * ROWS_PER_UNIT
+    return (even + np.log(np.maximum(values, _EVEN_TO) / _EVEN_TO) * ROWS_PER_LOG).astype(np.intp)
 
 
 def row_values(rows: Ints) -> Floats:
     """The value in the middle of each row."""
     middle = rows + 0.5
-    return np.where(
-        rows < _EVEN_ROWS, middle / ROWS_PER_UNIT, EXACT_FROM * np.exp((middle - _EVEN_ROWS) / ROWS_PER_LOG)
-    )
+    return np.where(rows < _EVEN_ROWS, middle / ROWS_PER_UNIT, _EVEN_TO * np.exp((middle - _EVEN_ROWS) / ROWS_PER_LOG))
 
 
 def _as_text(cells: Bools) -> list[str]:
     return [base64.b64encode(row.tobytes().rstrip(b"\0")).decode() for row in np.packbits(cells, axis=1)]
 
 
-def occupied(columns: Ints, values: Floats, bins: Ints) -> list[str]:
+def occupied(columns: Ints, values: Floats) -> list[str]:
     """The cells that hold a point: for each row from the bottom, its bits in base 64."""
-    rows, large = bins // (BINS_PER_UNIT // ROWS_PER_UNIT), np.flatnonzero(bins == N_BINS)
-    rows[large] = grid_rows(values[large])
+    rows = grid_rows(values)
     cells = np.zeros((rows.max(initial=-1) + 1, COLUMNS), bool)
     cells.ravel()[rows * COLUMNS + columns] = True
     return _as_text(cells)

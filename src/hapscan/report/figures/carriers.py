@@ -20,19 +20,18 @@ _MOST_NAMED_LEVELS = 10
 # Diameters in points. Areas follow frequencies, but for the rarest.
 _WIDEST_NODE, _NARROWEST_NODE = 42, 7
 _FULL_SIZE_FROM = 0.1  # where every haplotype is rare, all nodes are small
-_KEY_ROWS = 20
+_NAMED_NODES = 15  # the commonest, besides the lead
 # With 50 or more, matplotlib draws a PDF's colour bar as an image, which is slow. Odd, so that 0 is white.
 _SHADES = 49
 
 
 def _label(group: Json, lead: str, separator: str) -> str:
-    name = f" {short(group['name'], 21)}" if "name" in group else ""
     role = "lead, " if group["label"] == lead else ""
-    return f"{group['label']}{name}{separator}({role}n = {group['n']:,})"
+    return f"{short(group['label'], 24)}{separator}({role}n = {group['n']:,})"
 
 
 def _carries_lead(group: Json, lead: str) -> bool:
-    return group["label"] == lead if "name" in group else not group["label"].startswith("0")
+    return group["label"] == lead or group["label"].startswith(("1", "2"))
 
 
 def _boxes(axes: Axes, rows: list[int], values: np.ndarray, colours: list[str], _plots: Json) -> None:
@@ -105,23 +104,14 @@ def write_trait_by_haplotype(stem: Path, title: str, plots: Json) -> None:
         figure.text(0.02, 0.08 / height, note, fontsize=7, color="#444444")
 
 
-def _key(network: Json) -> str:
-    """The commonest haplotypes and the lead."""
-    others = [k for k in range(len(network["labels"])) if k != network["lead"]]
-    return "\n".join(
-        f"{network['labels'][k]:<5}{network['frequencies'][k]:>6.1%} {short(network['names'][k], 21)}"
-        for k in sorted([*others[: _KEY_ROWS - 1], network["lead"]])
-    )
-
-
 def write_network(stem: Path, title: str, network: Json) -> None:
     places, lead = np.column_stack([network["x"], network["y"]]), network["lead"]
     frequencies, effects = np.array(network["frequencies"]), np.array(network["effects"], float)
     widest = _WIDEST_NODE - len(places) / 3
     diameters = np.maximum(widest * np.sqrt(frequencies / max(frequencies.max(), _FULL_SIZE_FROM)), _NARROWEST_NODE)
-    with figure_file(stem, 9.5, 5.2) as figure:
+    with figure_file(stem, 8, 5.2) as figure:
         figure.text(0.02, 0.95, title, fontsize=10, fontweight="bold")
-        axes = figure.add_axes((0.01, 0.07, 0.72, 0.85), xlim=(-1.15, 1.15), ylim=(-1.22, 1.18))
+        axes = figure.add_axes((0.01, 0.07, 0.86, 0.85), xlim=(-1.15, 1.15), ylim=(-1.22, 1.18))
         axes.set_axis_off()
         lines = [places[[parent, child]] for parent, child, _ in network["edges"]]
         axes.add_collection(LineCollection(lines, colors="#999999", linewidths=0.9, zorder=1))
@@ -142,14 +132,14 @@ def write_network(stem: Path, title: str, network: Json) -> None:
             linewidths=[2.2 if k == lead else 0.5 for k in range(len(places))],
             zorder=2,
         )
-        for k, label in enumerate(network["labels"]):
+        for k in sorted({*range(len(places))[:_NAMED_NODES], lead}):
+            label = short(network["names"][k], 21)
             text, weight = (f"{label} (lead)", "bold") if k == lead else (label, "normal")
             style: dict[str, Any] = {"ha": "center", "va": "top", "size": 7, "weight": weight}
             style["bbox"] = {"facecolor": "white", "linewidth": 0, "alpha": 0.8, "pad": 0.5} if k == lead else None
             axes.annotate(text, tuple(places[k]), (0, -diameters[k] / 2 - 2), textcoords="offset points", **style)
-        figure.text(0.75, 0.9, _key(network), va="top", family="monospace", fontsize=7.5, linespacing=1.4)
-        bar = figure.add_axes((0.76, 0.17, 0.2, 0.025))
-        figure.colorbar(nodes, bar, orientation="horizontal", label=network["effect"], ticks=MaxNLocator(4))
+        bar = figure.add_axes((0.89, 0.3, 0.015, 0.4))
+        figure.colorbar(nodes, bar, label=network["effect"], ticks=MaxNLocator(4))
         note = "Areas follow frequencies; grey has no estimate. An edge is one SNP's difference unless numbered."
         if network["total"] > len(places):
             note += f" Only {len(places)} of {network['total']:,} haplotypes are shown."

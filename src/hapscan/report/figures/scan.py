@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from hapscan.io.results.region import Region
 from hapscan.report.data.distribution import Curve
-from hapscan.report.data.genome import ALL_SIZES, HAPLOTYPE_TEST, SNP_TESTS, GenomePlots
-from hapscan.report.data.locus import Locus
+from hapscan.report.data.genome import HAPLOTYPE_TEST, SNP_TESTS, GenomePlots
+from hapscan.report.data.locus import Locus, lead_span
 from hapscan.report.data.thinning import COLUMNS, cells_of, row_values, rows_below
 from hapscan.report.figures.axes import (
     BAND_COLOURS,
@@ -68,11 +68,11 @@ def _manhattan_panels(plots: GenomePlots) -> dict[str, tuple[str, float]]:
 
 def _peak(plots: GenomePlots, test: str, region: Region) -> tuple[float, float] | None:
     """Its place in that test's panel, if it is significant there."""
-    offset, snps, window = plots["axis"]["offsets"][region.chromosome], region.lead_haplotype.snps, region.window
+    offset, window = plots["axis"]["offsets"][region.chromosome], region.window
     if test == "combined" and window and region.found_by != "haplotypes":
         return offset + (window.start + window.end) / 2, window.mlog10p["combined"] or 0
     if test == HAPLOTYPE_TEST and region.found_by != "windows":
-        return offset + (snps[0].position + snps[-1].position) / 2, region.mlog10p_haplotype or 0
+        return offset + sum(lead_span(region)) / 2, region.mlog10p_haplotype or 0
     return None
 
 
@@ -135,7 +135,7 @@ def _qq_label(test: str, curve: Curve) -> str:
 
 
 def write_qq(stem: Path, trait: str, plots: GenomePlots) -> None:
-    curves = {test: by_kind[str(ALL_SIZES)] for test, by_kind in plots["curves"].items()}
+    curves = dict(plots["curves"])
     panels = {"haplotype windows": plots["tests"]}
     if plots["haplotypes"]:
         curves[HAPLOTYPE_TEST] = plots["haplotypes"]["curve"]
@@ -156,7 +156,7 @@ def write_qq(stem: Path, trait: str, plots: GenomePlots) -> None:
             p_axis(axes, highest)
             axes.set(xlabel=f"Expected {Y_TITLE}", ylabel=f"Observed {axes.get_ylabel()}", xlim=(0, None))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-            axes.legend(loc="upper left", markerscale=1.6)
+            axes.legend(loc="upper left" if axes.get_yscale() == "linear" else "center right", markerscale=1.6)
 
 
 def _haplotype_spans(axes: Axes, place: Locus, threshold: float) -> None:
@@ -212,7 +212,7 @@ class RegionView(NamedTuple):
     """All that a region's plot takes from its record and from the genome's plots."""
 
     chrom: str
-    lead_window: tuple[int, int] | None
+    lead: tuple[int, int]  # its haplotype's first and last positions
     kinds: list[str]
     tests: list[str]
     threshold: float
@@ -220,9 +220,10 @@ class RegionView(NamedTuple):
 
 
 def region_view(region: Region, plots: GenomePlots) -> RegionView:
-    window = (region.window.start, region.window.end) if region.window else None
     of_haplotypes = plots["haplotypes"]["threshold"] if plots["haplotypes"] else None
-    return RegionView(region.chrom, window, plots["kinds"], plots["tests"], plots["threshold"], of_haplotypes)
+    return RegionView(
+        region.chrom, lead_span(region), plots["kinds"], plots["tests"], plots["threshold"], of_haplotypes
+    )
 
 
 def region_figure(title: str, view: RegionView, place: Locus) -> Figure:
@@ -233,8 +234,7 @@ def region_figure(title: str, view: RegionView, place: Locus) -> Figure:
     with styled_figure(9, height) as figure:
         axes = figure.add_axes((0.075, (0.5 + below) / height, 0.715, 2.85 / height), xlim=limits)
         axes.set_title(f"{title} (windows: {view.kinds[place['lead_kind']]})")
-        if view.lead_window:
-            axes.axvspan(view.lead_window[0] / 1e6, view.lead_window[1] / 1e6, color="#F8F1B5", label="lead window")
+        axes.axvspan(view.lead[0] / 1e6, view.lead[1] / 1e6, color="#F8F1B5", label="lead haplotype")
         _locus_lines(axes, place, view.tests, view.threshold)
         if view.haplotype_threshold is not None:
             _haplotype_spans(axes, place, view.haplotype_threshold)

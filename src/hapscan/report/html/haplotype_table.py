@@ -1,4 +1,4 @@
-"""A window's haplotypes, allele by allele, with what the follow-up models say of each."""
+"""A window's haplotypes, allele by allele, with the fused group of each."""
 
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.report.panels import Json, has_run
@@ -10,15 +10,6 @@ def _spelled(name: str, snps: list[Json]) -> list[str] | None:
     alleles = name[1:].split("_") if has_indel else list(name[1:])
     fits = len(alleles) == len(snps) and all(a in snp["alleles"] for a, snp in zip(alleles, snps, strict=True))
     return alleles if fits else None
-
-
-def _role(name: str, glm: Json | None) -> str:
-    if glm is None or name not in glm["frequencies"]:
-        return ""
-    term = glm["frequencies"][name]["term"]
-    if term == name:
-        return "baseline" if name in glm["baseline"] else "own term"
-    return ("pooled" if term == "pooled" else f"counted with {term}") + " (baseline)" * (term in glm["baseline"])
 
 
 def haplotype_table(fits: dict[str, Json], most: int) -> Json | None:
@@ -38,11 +29,8 @@ def haplotype_table(fits: dict[str, Json], most: int) -> Json | None:
                 "name": name,
                 "alternate": "".join(str(int(a != snp["alleles"][0])) for a, snp in zip(alleles, snps, strict=True)),
                 "frequency": round(row["estimate"], 5),
-                "role": _role(name, done.get("glm")),
                 "group": group.get(term),
                 "pooled": term == "pooled",
             }
         )
-    if not rows:
-        return None
-    return {"snps": snps, "rows": rows, "total": source["n_haplotypes"], "glm": "glm" in done, "fuse": bool(fuse)}
+    return {"snps": snps, "rows": rows, "total": source["n_haplotypes"], "fuse": bool(fuse)} if rows else None

@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from hapscan.report.data.facts import Study
+from hapscan.report.data.locus import lead_mlog10p
 from hapscan.report.html.overview import overview_of
 from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
@@ -28,13 +29,8 @@ _REASONS = {
 
 
 def _versions() -> dict[str, str]:
-    found = {"Python": platform.python_version()}
-    for library in _LIBRARIES:
-        try:
-            found[library] = metadata.version(library)
-        except metadata.PackageNotFoundError:
-            found[library] = "unknown"
-    return found
+    installed = {name: each.version for name in _LIBRARIES for each in metadata.distributions(name=name)}
+    return {"Python": platform.python_version()} | installed
 
 
 def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
@@ -44,7 +40,6 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         "traits": [{"name": trait.name, "folder": trait.folder} for trait in study.traits],
         "labels": TEST_LABELS,
         "meanings": TEST_MEANINGS,
-        "has_genes": bool(study.config.genes),
         "colours": COLOURS,
         "gap": study.config.regions.merge_kb * 1000,
     }
@@ -54,16 +49,14 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         title="Haplotype association report",
         study=study,
         overview=overview,
-        has_polygenes=any(trait.n_standing_out is not None for trait in study.traits),
         cautions=summary.cautions(study),
-        paragraphs=[summary.trait_paragraphs(trait, study.config) for trait in study.traits],
-        factors=summary.single_factors,
+        summary=summary,
+        lead_mlog10p=lead_mlog10p,
         replication=replication,
         causes=causes,
         signals=signals,
         glance=glance,
         missing=missing_homozygotes,
-        structure=methods.followup_structure(study.config),
         methods=methods.methods(study),
         reason=lambda key: _REASONS.get(key, key.replace("_", " ")),
         statuses=STATUSES,

@@ -9,15 +9,14 @@ from functools import cache
 import numpy as np
 
 from hapscan.report.data.facts import RegionDetail, TraitDetail
-from hapscan.report.data.genome import ALL_SIZES, HAPLOTYPE_TEST, GenomePlots, Track
-from hapscan.report.data.locus import Series
+from hapscan.report.data.genome import HAPLOTYPE_TEST, GenomePlots, Track
+from hapscan.report.data.locus import Series, lead_mlog10p, lead_span
 from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.report.panels import Json, model_panel
 from hapscan.report.panels.levels import level_panels
 from hapscan.report.panels.small_groups import without_rare_haplotypes
 from hapscan.report.text import belief, causes, glance, region_text
-from hapscan.report.text.words import MODEL_TITLES
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,7 @@ def _genome(genome: GenomePlots, detail: Detail) -> Json:
         # The sizes are only shown together, so the first carries the grid of all.
         grid = coarse_union([track["grid"] for track in own])
         tracks += [track | {"grid": [] if k else grid} for k, track in enumerate(own)]
-    together = str(ALL_SIZES)
-    curves = {test: {together: own[together]} for test, own in genome["curves"].items() if test in _MAIN_TESTS}
+    curves = {test: curve for test, curve in genome["curves"].items() if test in _MAIN_TESTS}
     return {**genome, "tracks": tracks, "curves": curves}
 
 
@@ -90,9 +88,9 @@ def _series(series: Series, most: int) -> Json:
     return {"n": series["n"], "columns": kept | {"position": np.diff(kept["position"], prepend=0).tolist()}}
 
 
-def fit_panels(fits: dict[str, Json], models: list[str], most: int) -> Json:
+def fit_panels(fits: dict[str, Json], most: int) -> Json:
     fits = {model: without_rare_haplotypes(fit) for model, fit in fits.items()}
-    panels = [model_panel(model, fits.get(model), most) for model in models]
+    panels = [model_panel(model, fit, most) for model, fit in fits.items()]
     return {"haplotypes": haplotype_table(fits, most), "panels": panels}
 
 
@@ -100,31 +98,30 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     locus, ld = each.locus, each.region.ld
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
-    models = [] if each.region.doubts else list(MODEL_TITLES)
-    fits = fit_panels(each.fits, models, detail.rows)
+    fits = fit_panels({} if each.region.doubts else each.fits, detail.rows)
+    numbers = [f"Signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
     return fits | {
         "panels": level_panels(each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),
-        "candidates": [causes.candidates(ranking) for ranking in each.candidates],
+        "candidates": list(map(causes.candidates, each.candidates, numbers)),
     }
 
 
 def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
-    region = each.region
+    region, card = each.region, glance.card(each, family)
     lead = [
+        *region_text.lead_haplotype(region, card["Lead haplotype"]),
+        region_text.effect_form(region, family),
         *belief.of_region(region),
         *region_text.independence(region, ranks),
-        region_text.lead_haplotype(region, family),
-        region_text.effect_form(region, family),
     ]
-    if (carriers := each.locus["carriers"]) and region.led_by_haplotype:
-        name = carriers["network"]["names"][carriers["network"]["lead"]]
-        lead.append(f"Below it is named {name}, by its alleles at the few SNPs that tell it from the others.")
     genes = None if each.locus["genes"] is None else each.locus["genes_inside"][: each.locus["n_in_interval"]]
     return {
-        "lead": glance.lead_facts(region, each.locus["genes_inside"]),
+        "lead": {"span": lead_span(region), "mlog10p": lead_mlog10p(region)},
+        "card": card,
+        "verdict": glance.verdict(region, ranks),
         "doubts": " ".join(doubt.text for doubt in region.doubts),
         "given": region_text.given_snps(region),
         "haplotype": " ".join(lead),
@@ -138,8 +135,7 @@ def trait_payload(trait: TraitDetail, detail: Detail) -> Json:
     regions = [{"row": each.region.cells} | _sentences(each, trait.family, ranks) for each in trait.regions]
     for entry, each in zip(regions[: detail.regions], trait.regions, strict=False):
         entry |= _plots(each, detail)
-    about = {"columns": trait.columns, "effect": glance.effect_name(trait.family), "regions": regions}
-    return _genome(trait.genome, detail) | about
+    return _genome(trait.genome, detail) | {"columns": trait.columns, "regions": regions}
 
 
 class Payloads:

@@ -17,5 +17,5 @@ def write_model_page(model: str, result: dict[str, Any], path: Path) -> None:
         "single.html",
         title=f"{MODEL_TITLES[model]}: {result['trait']}",
         snps=[snp["name"] for snp in result["snps"]],
-        payload=packed_json(fit_panels({model: result}, [model], _ROWS)),
+        payload=packed_json(fit_panels({model: result}, _ROWS)),
     )

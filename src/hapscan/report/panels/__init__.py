@@ -8,16 +8,17 @@ from hapscan.report.panels.blocks import Json, has_run
 __all__ = ["Json", "has_run", "model_panel"]
 
 
-def model_panel(model: str, fit: Json | None, most: int) -> Json:
-    """`most` bounds the rows of each table and plot. `fit` is None where the model was not asked for."""
+def model_panel(model: str, fit: Json, most: int) -> Json:
+    """`most` bounds the rows of each table and plot. The conclusion is all that shows before a click."""
     panel = {"model": model, "title": FOLLOW_UPS[model].title, "text": "", "warnings": [], "blocks": []}
-    if fit is None:
-        return panel | {"text": f"Not run: `{model}` is not in `followup`."}
-    if fit.get("status") == "failed":
-        return panel | {"warnings": [f"The fit failed. {fit['reason']}"]}
     if not has_run(fit):
-        return panel | {"text": f"Not run. {fit['reason']}"}
-    sentences, blocks = import_module(f"hapscan.report.panels.{model}").panel(fit, most)
-    if "focus" in fit:
-        sentences.append(f"Haplotype {fit['focus']} leads this region, and was kept apart from the others.")
-    return panel | {"text": " ".join(sentences), "warnings": fit["warnings"], "blocks": blocks}
+        return panel | {
+            "conclusion": f"{'The fit failed' if fit['status'] == 'failed' else 'Not run'}. {fit['reason']}"
+        }
+    (conclusion, *sentences), blocks = import_module(f"hapscan.report.panels.{model}").panel(fit, most)
+    return panel | {
+        "conclusion": conclusion,
+        "text": " ".join(sentences),
+        "warnings": fit["warnings"],
+        "blocks": blocks,
+    }

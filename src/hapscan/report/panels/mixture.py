@@ -7,11 +7,13 @@ from hapscan.private import FEWEST_SHOWN
 from hapscan.report.data.trait_groups import means_of_neighbours
 from hapscan.report.panels.blocks import (
     Json,
+    conclusion,
     evenly,
     forest_block,
     largest,
     rounded,
     shown_only,
+    size_remark,
     table_block,
 )
 from hapscan.report.text.words import counted, number, p_value
@@ -52,20 +54,20 @@ def _class_tables(fit: Json) -> list[Json]:
 
 def panel(fit: Json, most: int) -> tuple[list[str], list[Json]]:
     several = fit["classes"] > 1
+    remark = ", class {class}, uncertainty {uncertainty:.2f}" * several
+    groups = largest([row for row in fit["group_effects"] if row["size"] >= FEWEST_SHOWN], most)
+    rows = [row | {"remark": size_remark(row, fit) + remark.format_map(row)} for row in groups]
+    things = f"The genotypes, which form {fit['classes']} classes," if several else "The genotypes"
     sentences = [
-        f"Fitted to {counted(fit['n'], 'sample')} in {counted(fit['groups'], 'genotype group')}, which form "
-        f"{counted(fit['classes'], 'class', 'classes')}.",
-        f"Any group effect: p = {p_value(fit['omnibus_mlog10p'])}.",
+        conclusion(things, fit["omnibus_mlog10p"], rows),
+        f"Fitted to {counted(fit['n'], 'sample')} in {counted(fit['groups'], 'genotype group')}.",
     ]
     sentences += allowance_sentences(fit["allows_for"])
     if fit["shapiro_mlog10p"] is not None:
         sentences.append(f"Departure from one normal class (Shapiro–Wilk): p = {p_value(fit['shapiro_mlog10p'])}.")
-        sentences.append(f"Either, after Bonferroni's correction: p = {p_value(fit['mlog10p'])}.")
+        sentences.append(f"That or any group effect, after Bonferroni's correction: p = {p_value(fit['mlog10p'])}.")
     if fit["box_cox_power"] is not None:
         sentences.append(f"The trait was Box–Cox transformed with power {number(fit['box_cox_power'])}.")
-    remark = ", n = {size:,}" + ", class {class}, uncertainty {uncertainty:.2f}" * several
-    groups = largest([row for row in fit["group_effects"] if row["size"] >= FEWEST_SHOWN], most)
-    rows = [row | {"remark": remark.format_map(row)} for row in groups]
     note = "A group is the samples that have the same genotypes at all SNPs."
     note += " The intervals take the classes' means as known, so they can be very narrow." * several
     note += shown_only(fit["groups"], len(rows), f"groups, the largest of those with {FEWEST_SHOWN} samples or more,")

@@ -1,14 +1,15 @@
 """What the panels of the haplotype GLM and the fused model share."""
 
+import re
+
 from hapscan.models.results import method_sentences
-from hapscan.report.panels.blocks import (
-    Json,
-)
-from hapscan.report.text.words import counted, p_value
+from hapscan.report.panels.blocks import Json
+from hapscan.report.text.words import counted, effect_name, p_value
 from hapscan.stats.families.table import TRAIT_FAMILIES
 
 
 def tested(name: str, row: Json) -> Json:
+    name = re.sub(r"^I\((h\w+) == 2\)$", r"two copies of \1", name)
     return row | {"name": name, "remark": "" if row.get("baseline") else f", p = {p_value(row['mlog10p'])}"}
 
 
@@ -16,14 +17,9 @@ def is_ratio_scale(fit: Json) -> bool:
     return TRAIT_FAMILIES[fit["family"]].ratio is not None
 
 
-def effect_name(fit: Json) -> str:
-    family = TRAIT_FAMILIES[fit["family"]]
-    return family.ratio or family.effect
-
-
 def effect_axis(fit: Json) -> str:
     note = TRAIT_FAMILIES[fit["family"]].effect_note
-    scale = effect_name(fit).capitalize() + (f" ({note})" if note else "")
+    scale = effect_name(fit["family"]).capitalize() + (f" ({note})" if note else "")
     return f"{scale}, with {100 * fit['confidence']:g}% interval"
 
 

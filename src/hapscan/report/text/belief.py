@@ -27,38 +27,15 @@ def doubts_caution(trait: TraitFacts) -> Iterator[str]:
         )
 
 
-def counts_apart(trait: TraitFacts) -> str:
-    """To follow the numbers of regions and signals, in the last lines of a run."""
-    clauses = []
+def counts_apart(trait: TraitFacts) -> Iterator[str]:
+    """To follow the numbers of regions and signals."""
     if trait.n_significant and trait.n_standing_out is not None:
-        clauses.append(f"{counted(trait.n_standing_out, 'stands', 'stand')} out from the polygenic background")
+        yield f"{counted(trait.n_standing_out, 'stands', 'stand')} out from the polygenic background"
     if trait.doubted:
-        clauses.append(f"{counted(len(trait.doubted), 'more region is', 'more regions are')} doubted")
-    return "".join(f"; {clause}" for clause in clauses)
-
-
-def doubted(trait: TraitFacts) -> Iterator[str]:
-    if trait.doubted:
-        yield f"Counted apart: {counted(len(trait.doubted), 'region that is', 'regions that are')} doubted."
-
-
-def background(trait: TraitFacts) -> Iterator[str]:
-    if trait.n_standing_out is None:
-        return
-    n_rest = trait.n_signals - trait.n_standing_out
-    ranks = [str(each.region.rank) for each in trait.regions if each.region.stands_out]
-    where = f" (region{'s' * (len(ranks) > 1)} {listed(ranks, _MOST_NAMED)})" * bool(ranks)
-    count = (
-        counted(trait.n_standing_out, "signal stands", "signals stand") if trait.n_standing_out else "No signal stands"
-    )
-    yield f"{count} out from the polygenic background{where}."
-    if n_rest:
-        yield f"{counted(n_rest, 'signal')} cannot be told from the sum of many small effects along a chromosome."
+        yield f"{counted(len(trait.doubted), 'more region is', 'more regions are')} doubted"
 
 
 def of_region(region: Region) -> Iterator[str]:
-    for doubt in region.doubts:
-        yield doubt.text
     if region.set_aside:
         yield (
             f"The calls at {listed(region.set_aside)} disagree with the surrounding haplotypes, so tests that span "

@@ -6,6 +6,7 @@ from typing import Any
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.region import Cause
 from hapscan.private import FEWEST_SHOWN
+from hapscan.report.panels.blocks import table_block
 from hapscan.report.text.words import counted, listed, place
 
 # From validation/results/cause_intervals.md.
@@ -49,7 +50,21 @@ def _sentences(ranking: Ranking) -> Iterator[str]:
         yield ranking.problem
 
 
-def candidates(ranking: Ranking) -> dict[str, Any]:
-    """For the page: its sentences, and its best rows."""
-    shown = [] if _is_of_few(ranking) else ranking.best[:_MOST_SHOWN]
-    return {"text": " ".join(_sentences(ranking)), "rows": [each.model_dump() for each in shown]}
+def candidates(ranking: Ranking, title: str) -> dict[str, Any]:
+    """A panel: its sentences, and its best rows."""
+    header = ["Variant", "Position", "Allele", "r²", "Carriers with it", "Others with it", "In the interval", "Gene"]
+    rows = [
+        [
+            row.rsid,
+            f"{row.position:,}",
+            f"{row.allele[:12]} ({row.ref[:12]} > {row.alt[:12]})",
+            f"{row.r2:.3f}",
+            f"{row.carriers_with_it:,}",
+            f"{row.others_with_it:,}",
+            {True: "yes", False: "no", None: "NA"}[row.in_interval],
+            row.gene or "",
+        ]
+        for row in ([] if _is_of_few(ranking) else ranking.best[:_MOST_SHOWN])
+    ]
+    blocks = [table_block("", header, rows)] if rows else []
+    return {"title": f"Which variant? {title}", "text": " ".join(_sentences(ranking)), "blocks": blocks}

@@ -1,32 +1,32 @@
-"""The few words of the first screen."""
+"""The few words of the first screen, and of a region's card."""
 
 from hapscan.config.study import Config
 from hapscan.io.results.region import Region
-from hapscan.report.data.facts import TraitFacts
+from hapscan.report.data.facts import RegionDetail, TraitFacts
+from hapscan.report.data.locus import lead_mlog10p
 from hapscan.report.text.region_text import ADDS_FROM_MLOG10P
-from hapscan.report.text.words import Z95, counted, interval, listed
-from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.report.text.words import counted, effect_name, estimate, listed, p_value, place
 
 
 def corrected_for(trait: TraitFacts, config: Config) -> str:
-    own = config.traits[trait.name]
-    things = [listed(trait.covariates, 6)] if len(trait.covariates) > 6 else list(trait.covariates)
-    things += [counted(len(own.condition), "chosen variant")] if own.condition else []
+    things = [counted(len(trait.covariates), "covariate")] if len(trait.covariates) > 6 else list(trait.covariates)
     things += ["kinship"] if trait.heritability is not None or config.regenie else []
-    things += ["unequal variances"] if trait.variance_by or own.weights else []
-    cases = "" if trait.n_cases is None else f" ({counted(trait.n_cases, 'case')})"
+    things += ["unequal variances"] if trait.variance_by or config.traits[trait.name].weights else []
+    coded = f", coded {trait.labels[1]}" if trait.labels else ""
+    cases = "" if trait.n_cases is None else f" ({counted(trait.n_cases, 'case')}{coded})"
     correction = f"corrected for {listed(things)}" if things else "with no correction"
-    return f"{counted(trait.n_samples, 'sample')}{cases} and {counted(trait.n_snps, 'SNP')}, {correction}."
+    scale = " Effects are in normal scores." * bool(config.traits[trait.name].transform)
+    return f"{counted(trait.n_samples, 'sample')}{cases} and {counted(trait.n_snps, 'SNP')}, {correction}.{scale}"
 
 
-def effect_name(family: str) -> str:
-    facts = TRAIT_FAMILIES[family]
-    return (f"log {facts.ratio}" if facts.ratio else facts.effect).capitalize()
-
-
-def _verdict(region: Region) -> str:
+def verdict(region: Region, ranks: dict[str, int]) -> str:
+    """`ranks` are by the regions' names."""
     if region.doubts:
         return f"Doubted: {region.doubt}".replace("_", " ")
+    if not region.significant:
+        return "Not significant"
+    if region.explained_by:
+        return f"Explained by region {ranks[region.explained_by]}"
     parts = []
     if region.mlog10p_given_snps is not None:
         parts.append("adds to single SNPs" if region.mlog10p_given_snps >= ADDS_FROM_MLOG10P else "SNPs may explain it")
@@ -38,17 +38,25 @@ def _verdict(region: Region) -> str:
     return text[0].upper() + text[1:]
 
 
-def lead_facts(region: Region, genes: list[str]) -> dict[str, str | float | None]:
-    """For a row of the table of signals. The p-value is that of the window or the haplotype, whichever leads."""
-    lead, effect = region.lead_haplotype, "NA"
-    if lead.beta is not None and lead.standard_error is not None:
-        effect = interval(*(lead.beta + side * Z95 * lead.standard_error for side in (0, -1, 1)))
-    window = None if region.led_by_haplotype else region.window
-    return {
-        "position": (lead.snps[0].position + lead.snps[-1].position) // 2,
-        "genes": listed(genes, 2),
-        "frequency": lead.frequency,
-        "effect": effect + ", two copies" * lead.is_recessive,
-        "mlog10p": window.mlog10p["combined"] if window else region.mlog10p_haplotype,
-        "verdict": _verdict(region),
+def effect(region: Region, family: str) -> str:
+    lead = region.lead_haplotype
+    scale = "" if effect_name(family) == "effect" else f"{effect_name(family)} "
+    return scale + estimate(lead.beta, lead.standard_error, family) + " for two copies" * lead.is_recessive
+
+
+def card(detail: RegionDetail, family: str) -> dict[str, str]:
+    region, carriers = detail.region, detail.locus["carriers"]
+    assert carriers is not None
+    given = {"p given the SNPs": region.mlog10p_given_snps, "p given polygenes": region.mlog10p_given_polygenes}
+    facts = {
+        "Lead haplotype": carriers["lead"],
+        "Carriers": f"{carriers['n_carriers']:,}",
+        "Frequency": f"{region.lead_haplotype.frequency:.1%}",
+        "Effect" if region.lead_haplotype.is_recessive else "Effect per copy": effect(region, family),
+        "p" if region.led_by_haplotype else "Its window's p": p_value(lead_mlog10p(region)),
+        "Best single SNP": f"{region.best_snp}, p = {p_value(region.mlog10p_best_snp)}",
+        **{name: p_value(value) for name, value in given.items() if value is not None},
+        "Interval for the cause": place(region.chrom, region.cause.start, region.cause.end) if region.cause else "",
+        "Genes": listed(detail.locus["genes_inside"], 4),
     }
+    return {name: value for name, value in facts.items() if value}

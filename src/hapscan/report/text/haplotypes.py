@@ -4,14 +4,7 @@ from collections.abc import Iterator
 
 from hapscan.report.data.facts import HaplotypeFacts
 from hapscan.report.data.genome import RARE_BELOW
-from hapscan.report.text.words import counted, p_value
-
-
-def tested(facts: HaplotypeFacts) -> str:
-    additive = counted(facts.n_tested - facts.n_recessive, "single haplotype was", "single haplotypes were")
-    recessive = f", and {facts.n_recessive:,} as recessive" if facts.n_recessive else ""
-    worth = f", as they are worth about {facts.n_independent:,} independent tests" if facts.n_independent else ""
-    return f"{additive} tested{recessive}, against p = {p_value(facts.threshold)}{worth}."
+from hapscan.report.text.words import counted
 
 
 def phase_used(calls: dict[str, int]) -> str:

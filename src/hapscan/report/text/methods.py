@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from hapscan.config.study import IF_NEEDED, Config
+from hapscan.config.study import IF_NEEDED
+from hapscan.io.results.region import STANDS_OUT_MLOG10P
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.report.data.facts import Study
 from hapscan.report.text import missing_homozygotes
 from hapscan.report.text.haplotypes import phase_used
 from hapscan.report.text.references import references
-from hapscan.report.text.summary import threshold_rule
-from hapscan.report.text.words import counted, listed
+from hapscan.report.text.words import counted, listed, p_value
 from hapscan.scan.methods.table import WINDOW_TESTS
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.version import __version__
@@ -22,16 +22,12 @@ _TAILS = {
 }
 
 
-def followup_structure(config: Config) -> str:
-    """How the follow-up models allowed for relatedness and ancestry."""
-    predictions = "REGENIE's predictions" if config.regenie else "kinship"
-    return f"The follow-up models allowed for the same covariates, {predictions}, weights and variances as the scan."
-
-
 def _quality(study: Study) -> Iterator[str]:
     qc = study.config.qc
     yield f"Haplotype association was tested with hapscan {__version__}."
-    yield "Each alternate allele of a variant was taken against all its other alleles."
+    yield "Where a variant had several alternate alleles, each was taken against the rest."
+    if any(count for kind, count in study.calls.items() if "haploid" in kind):
+        yield "Haploid calls were counted as homozygous."
     if qc.max_sample_missing < 1:
         yield f"Samples with over {100 * qc.max_sample_missing:g}% of calls missing were removed."
     faults = [f"a minor allele frequency below {qc.min_maf:g}"] * (qc.min_maf > 0)
@@ -55,9 +51,8 @@ def _null_models(study: Study) -> Iterator[str]:
         text += ", after a rank-based inverse normal transformation" * bool(own.transform)
         text += f", with the offset {own.offset}" * bool(own.offset)
         text += f", weighted by {own.weights}" * bool(own.weights)
-        text += f", with a log-linear model of the residual variance on {listed(trait.variance_by)}" * bool(
-            trait.variance_by
-        )
+        if trait.variance_by:
+            text += f", with a log-linear model of the variance on {listed(trait.variance_by)} (Sofer et al. 2021)"
         alike.setdefault(text, []).append(f"{trait.name} (n = {trait.n_samples:,})")
     for text, names in alike.items():
         yield f"The null model for {listed(names, 1000)} was a {text}."
@@ -76,22 +71,30 @@ def _null_models(study: Study) -> Iterator[str]:
             f"For {listed(slopes, 1000)}, each sample's slope on the exposure was estimated within its own records, "
             "and scanned as a trait, with a weight for its precision and a null model of its own."
         )
-    if config.pcs:
-        yield f"The covariates include {counted(config.pcs, 'principal component')} of the genotypes."
+    if any(name.startswith("genotype_PC") for trait in study.traits for name in trait.covariates):
+        yield "The covariates named genotype_PC are principal components of LD-pruned SNPs."
+    mixed = [trait for trait in study.traits if trait.heritability is not None]
+    if config.is_surveyed:
+        yield "Duplicate samples were looked for, and left out unless a mixed model could take them as relatives."
     if config.is_surveyed and config.kinship == IF_NEEDED:
         yield (
-            "Duplicate samples were looked for. A trait got a mixed model if two halves of the genome agreed on the "
-            "samples' kinship, and that kinship was either strong or went with a raised mean chi-square of the SNPs."
+            "A trait got a mixed model if two halves of the genome agreed on the samples' kinship, and that kinship "
+            "was either strong or went with a raised mean chi-square of the SNPs"
+            f"{'' if mixed else '; none did'}."
         )
-    if mixed := [trait for trait in study.traits if trait.heritability is not None]:
-        leaves_out = any(trait.n_standing_out is not None for trait in mixed)
-        source = "a supplied kinship matrix" if config.kinship_file else "a kinship matrix built from the study's SNPs"
-        source += ", leaving out the tested chromosome" * leaves_out
-        fitted = listed(sorted({TRAIT_FAMILIES[trait.family].kinship_fit for trait in mixed}), 3)
+    if mixed:
+        source = (
+            "a supplied kinship matrix" if config.kinship_file else "a kinship matrix of the SNPs (Yang et al. 2011)"
+        )
+        fitted = " or ".join(sorted({TRAIT_FAMILIES[trait.family].kinship_fit for trait in mixed}))
         which = listed([trait.name for trait in mixed], 1000)
-        yield f"For {which}, a random polygenic effect was added, with {source}. It was fitted by {fitted}."
-        if leaves_out:
-            yield "Each region's lead was tested once more with its own chromosome in the matrix."
+        yield f"For {which}, a random polygenic effect was added, with {source}."
+        yield f"Its share of the variance that the covariates leave, the heritability, was fitted once by {fitted}."
+        if any(trait.leaves_out for trait in mixed):
+            yield (
+                "Each chromosome was then tested with its own SNPs left out of the matrix. A signal stood out from the "
+                f"polygenic background if its lead kept p < {p_value(STANDS_OUT_MLOG10P)} with them put back."
+            )
         if grouped := [trait.name for trait in study.traits if trait.n_kindreds]:
             yield (
                 f"For {listed(grouped, 12)}, a score test called for a second such effect within groups of close "
@@ -138,8 +141,8 @@ def _scan(study: Study) -> Iterator[str]:
     yield f"Single SNPs were tested by score tests{dosages}, with missing calls replaced by the SNP's mean."
     if scan.saddlepoint:
         yield (
-            "Where a trait was binary, or its residuals were skewed or heavy-tailed, these tests were calibrated by a "
-            "saddlepoint approximation (after Zhao et al. 2020; Bi et al. 2020)."
+            "For binary and survival traits, and any whose residuals were not normal, these tests were calibrated by "
+            "a saddlepoint approximation (after Zhao et al. 2020; Bi et al. 2020)."
         )
 
 
@@ -157,27 +160,22 @@ def _single_haplotypes(study: Study) -> Iterator[str]:
                 "fewer, without the samples that have one copy of the chromosome."
             )
         yield phase_used(facts.phase_calls)
-        yield (
-            "A significant region was doubted if its lead's carriers shared no more flanking sequence with each other "
-            "than with chromosomes that differed at one SNP, and the signal was gone without that SNP; or if it "
-            "was gone once no residual was more extreme than its normal score."
-        )
 
 
 def _regions(study: Study) -> Iterator[str]:
     config, rule = study.config, study.config.regions.threshold
-    basis = f"{threshold_rule(config, config.scan.haplotypes)} over each trait's windows"
-    if isinstance(rule, float):
-        basis = f"p = {rule:g}"
-    elif rule == "fdr":
-        basis += "; Benjamini and Hochberg 1995"
+    is_shared = any(trait.haplotypes and trait.haplotypes.n_tested for trait in study.traits)
+    alpha = f"{100 * config.regions.alpha / (2 if is_shared else 1):g}%"
+    basis = f"p = {rule:g}" if isinstance(rule, float) else f"Bonferroni at {alpha} over each trait's windows"
+    if rule == "fdr":
+        basis = f"a false discovery rate of {alpha} over each trait's windows; Benjamini and Hochberg 1995"
     yield (
         f"Windows whose combined p-value reached the threshold ({basis}) were merged into a region if within "
         f"{config.regions.merge_kb:g} kb of each other."
     )
-    if config.scan.haplotypes:
+    if is_shared:
         own = (
-            f"Bonferroni at {50 * config.regions.alpha:g}% over the number of independent tests that they are worth, "
+            f"Bonferroni at {alpha} over the number of independent tests that they are worth, "
             "simulated under each trait's model for a random sample of them, after Owen et al. 2019"
         )
         if isinstance(rule, float):
@@ -188,11 +186,30 @@ def _regions(study: Study) -> Iterator[str]:
         )
     if len(config.traits) > 1:
         yield "No correction was made for the number of traits."
+    if config.scan.haplotypes:
+        yield (
+            "A region was doubted if its lead's carriers shared no more flanking sequence with each other than with "
+            "chromosomes that differed at one SNP, and the signal was gone without that SNP."
+        )
+    if {trait.family for trait in study.traits} & {"gaussian", "poisson", "gamma"}:
+        yield "A region was doubted if it was gone once no residual was more extreme than its normal score."
+
+
+def _signals(study: Study) -> Iterator[str]:
+    config, families = study.config, {trait.family for trait in study.traits}
     yield (
-        "Going down the regions by strength, each was tested again given the stronger signals on its chromosome, and "
-        "was taken as independent if it stayed significant. Each listed region's lead was also tested given the "
-        "SNPs that forward selection picked from those in LD around it (entry at p < 1e-4)."
+        "Going down the regions by strength, each was tested given the stronger signals on its chromosome, and held a "
+        "further signal if it stayed significant. Its lead added to single SNPs if it kept p < 1e-4 given its best SNP "
+        "and up to ten that forward selection picked from those in LD around it. A lead was taken as additive unless "
+        "a test of two copies, given the number of copies, had p < 0.001; it then took the best fitting of the "
+        "additive, recessive and dominant codings. Effects are from the scan's model, alone and beside the trait's "
+        "other signals."
     )
+    if families - {"gaussian"}:
+        yield "Outside linear models, they were fitted with a log-F(1, 1) prior (Greenland and Mansournia 2015)."
+    yield "Each signal's markers were added one by one, until they gave its copies with r² of 0.98 or no SNP helped."
+    if study.other_traits:
+        yield "Each signal was also tested in the other traits, under their own models."
     if config.scan.haplotypes:
         yield (
             "Each signal's cause was placed by the largest chi-square, at each SNP, of the haplotypes like its lead "
@@ -201,13 +218,12 @@ def _regions(study: Study) -> Iterator[str]:
         )
     if config.sequence:
         yield "Sequenced variants near each signal were ranked by r² with the copies of its lead haplotype."
-    families = {trait.family for trait in study.traits}
     if models := [
         FOLLOW_UPS[name].description for name in config.followup if families & set(FOLLOW_UPS[name].families)
     ]:
         yield f"Each region's lead window, or the SNPs that mark its lead haplotype, was described by {listed(models)}."
-        yield followup_structure(config)
-        yield "As the same data chose the regions, these models' p-values and effects are optimistic."
+        yield "These allowed for all that the scan's model did."
+    yield "As the same data chose the regions, their effects and further p-values are optimistic."
     if any(trait.replication for trait in study.traits):
         yield (
             "Haplotypes from other cohorts were matched by position and alleles, and given a 1-df score test. Effects "
@@ -217,7 +233,8 @@ def _regions(study: Study) -> Iterator[str]:
 
 def methods(study: Study) -> tuple[list[str], list[str]]:
     """Paragraphs, and the references that they cite."""
-    parts = ([*_quality(study), *_null_models(study)], [*_scan(study), *_single_haplotypes(study)], _regions(study))
+    scan = [*_scan(study), *_single_haplotypes(study)]
+    parts = ([*_quality(study), *_null_models(study)], scan, _regions(study), _signals(study))
     paragraphs = [" ".join(sentences) for sentences in (parts if study.traits else [_quality(study)])]
     if study.missing_homozygotes:
         paragraphs.append(missing_homozygotes.method(study.config))

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-from hapscan.io.results.haplotype_table import spelled
 from hapscan.io.results.region import Region, stands_out
+from hapscan.report.data.locus import lead_span
 from hapscan.report.text import causes
-from hapscan.report.text.words import Z95, counted, effect, interval, listed, p_value, place
-from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.report.text.words import counted, effect_name, estimate, listed, p_value, place
 
 # The lead was chosen as the best of thousands, so a milder p-value given the SNPs arises by chance.
 ADDS_FROM_MLOG10P = 4
-_MOST_SPELLED = 10
 _ADVERBS = {"additive": "additively", "recessive": "recessively", "dominant": "dominantly"}
 _UNTESTED = {
     "too few": "too few samples have none, one or two copies to test that",
@@ -18,27 +16,18 @@ _UNTESTED = {
 }
 
 
-def lead_haplotype(region: Region, family: str) -> str:
-    """Its extent, frequency and effect. Its alleles may be hundreds, and then stay in the tables."""
+def lead_haplotype(region: Region, name: str) -> Iterator[str]:
     lead = region.lead_haplotype
-    snps = lead.snps
-    letters = spelled([snp.alleles[allele] for snp, allele in zip(snps, lead.alleles, strict=True)])
-    name = f", {letters}," if len(letters) <= _MOST_SPELLED else ""
-    extent = place(snps[0].chrom, snps[0].position, snps[-1].position)
-    sentence = (
-        f"The lead haplotype{name} spans {counted(len(snps), 'SNP')} ({extent}) and has "
-        f"{counted(lead.copies, 'copy', 'copies')} (frequency {lead.frequency:.1%})."
-    )
-    if lead.homozygotes is not None:
-        sentence += f" It was found by a recessive test, of its {counted(lead.homozygotes, 'homozygote')}."
-    if lead.beta is None or lead.standard_error is None:
-        return sentence
-    size = effect(lead.beta, lead.standard_error, family, lead.is_recessive)
-    return (
-        f"{sentence} Under the scan's own model its {size}, with p = "
-        f"{p_value(lead.mlog10p)}, and it explains {lead.variance_explained:.1%} of the variance; all are "
-        "optimistic after selection."
-    )
+    extent = place(region.chrom, *lead_span(region))
+    yield f"The lead haplotype, {name}, spans {counted(len(lead.snps), 'SNP')} ({extent})."
+    if not region.led_by_haplotype:
+        yield "It is the strongest haplotype of the window that leads the region."
+    elif len(region.snps) < len(lead.snps):
+        yield f"It is named by its alleles at the {counted(len(region.snps), 'SNP')} that best tell it from the others."
+    if lead.is_recessive:
+        yield "It was found by a recessive test, so its effect is for two copies against fewer."
+    if lead.variance_explained is not None:
+        yield f"It explains {lead.variance_explained:.1%} of the variance, which is optimistic after selection."
 
 
 def effect_form(region: Region, family: str) -> str:
@@ -49,11 +38,8 @@ def effect_form(region: Region, family: str) -> str:
     if facts.is_rejected and facts.form == "additive":
         verdict = "is not quite additive, though nearer that than recessive or dominant"
     subject = f"The {facts.snp}, which goes with it," if facts.snp else "It"
-    one, two = (
-        interval(*(each.beta + side * Z95 * each.standard_error for side in (0, -1, 1))) for each in facts.effects
-    )
-    ratio = TRAIT_FAMILIES[family].ratio
-    scale = f"log {ratio}" if ratio else TRAIT_FAMILIES[family].effect
+    one, two = (estimate(each.beta, each.standard_error, family) for each in facts.effects)
+    scale = effect_name(family)
     return (
         f"{subject} {verdict} (p = {p_value(facts.mlog10p)} against an additive effect): the {scale} is {one} for one "
         f"copy and {two} for two."
@@ -62,17 +48,13 @@ def effect_form(region: Region, family: str) -> str:
 
 def given_snps(region: Region) -> str:
     """Do the haplotypes add anything to single SNPs?"""
-    best = f"The best single SNP there, {region.best_snp}, has p = {p_value(region.mlog10p_best_snp)}"
-    if region.doubts:
-        return f"{best}."
     lead = "lead haplotype" if region.led_by_haplotype else "lead window"
     if (given := region.mlog10p_given_snps) is None:
-        return f"{best}; the {lead} could not be tested given the SNPs."
+        return "" if region.doubts else f"The {lead} could not be tested given the SNPs."
     verdict = "there is little sign that the haplotypes add to single SNPs"
     if given >= ADDS_FROM_MLOG10P:
         verdict = "the haplotypes add to single SNPs" if region.significant else "single SNPs do not account for it"
-    snps = "that SNP" if len(region.given_snps) == 1 else f"the best SNPs around ({listed(region.given_snps, 4)})"
-    return f"{best}. Given {snps}, the {lead} has p = {p_value(given)}, so {verdict}."
+    return f"Given {listed(region.given_snps, 4)}, the {lead} has p = {p_value(given)}, so {verdict}."
 
 
 def independence(region: Region, ranks: dict[str, int]) -> Iterator[str]:

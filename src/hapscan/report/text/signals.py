@@ -3,29 +3,19 @@
 import math
 
 from hapscan.io.results.signals import OtherTrait, SignalFacts
-from hapscan.report.text.words import Z95, interval, number, p_value
-from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.report.text.words import estimate, number, p_value
 
 MOST_SHOWN, _MOST_OTHERS, _LEVEL = 50, 5, 0.05
-
-
-def scale(family: str) -> str:
-    ratio = TRAIT_FAMILIES[family].ratio
-    return f"log {ratio}" if ratio else TRAIT_FAMILIES[family].effect
 
 
 def strongest(rows: list[SignalFacts]) -> list[SignalFacts]:
     return sorted(rows, key=lambda row: -(row.mlog10p or 0))[:MOST_SHOWN]
 
 
-def estimate(beta: float | None, error: float | None, copies: int = 1) -> str:
-    if beta is None or error is None:
-        return "NA"
-    return interval(*(copies * (beta + side * Z95 * error) for side in (0, -1, 1)))
-
-
-def between_homozygotes(row: SignalFacts) -> str:
-    return estimate(row.beta_joint, row.standard_error_joint, 1 if row.effect == "recessive" else 2)
+def between_homozygotes(row: SignalFacts, family: str) -> str:
+    copies = 1 if row.effect == "recessive" else 2
+    beta, error = (value and copies * value for value in (row.beta_joint, row.standard_error_joint))
+    return estimate(beta, error, family)
 
 
 def markers(row: SignalFacts) -> str:
@@ -39,5 +29,5 @@ def on_others(rows: list[OtherTrait]) -> str:
     """Of one signal: those that are significant, allowing for their number."""
     passing = [row for row in rows if (row.mlog10p or 0) > math.log10(len(rows) / _LEVEL)]
     passing.sort(key=lambda row: -(row.mlog10p or 0))
-    told = [f"{row.other_trait} {number(row.beta)} (p {p_value(row.mlog10p)})" for row in passing[:_MOST_OTHERS]]
+    told = [f"{row.other_trait} (β = {number(row.beta)}, p = {p_value(row.mlog10p)})" for row in passing[:_MOST_OTHERS]]
     return "; ".join(told + [f"{len(passing) - _MOST_OTHERS} more"] * (len(passing) > _MOST_OTHERS)) or "none"

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from hapscan.config.study import NEVER, Config
 from hapscan.report.data.facts import RegionFacts, Study, TraitFacts
-from hapscan.report.text import belief, causes, haplotypes, missing_homozygotes, region_text, replication
+from hapscan.report.text import belief, haplotypes, missing_homozygotes, replication
 from hapscan.report.text.mixed_model import mixed_model_sentences
-from hapscan.report.text.words import MODEL_TITLES, counted, label, listed, p_value, place
+from hapscan.report.text.words import MODEL_TITLES, counted, label, listed
 from hapscan.scan.codes import STATUSES
-from hapscan.stats.families.table import TRAIT_FAMILIES
 
 _TOLERATED = 0.1
 _MOST_TRAITS_TOLD = 20  # one by one, at the end of a run
@@ -24,7 +23,7 @@ class Caution:
     traits: list[str]  # empty if it concerns the whole run
 
 
-def single_factors(trait: TraitFacts) -> dict[str, float]:
+def _single_factors(trait: TraitFacts) -> dict[str, float]:
     """Without `combined`, whose median is off that of a uniform p-value even under the null."""
     return {test: value for test, value in trait.inflation.items() if test != "combined" and value is not None}
 
@@ -35,7 +34,7 @@ def _margin(trait: TraitFacts) -> float:
 
 def _is_polygenic(trait: TraitFacts) -> bool:
     """Whether its mixed model leaves the tested chromosome's many small effects in the tests."""
-    return trait.n_standing_out is not None and (trait.heritability or 0) >= _POLYGENIC_FROM
+    return trait.leaves_out and (trait.heritability or 0) >= _POLYGENIC_FROM
 
 
 def _causes_of_inflation(config: Config) -> str:
@@ -46,7 +45,7 @@ def _causes_of_inflation(config: Config) -> str:
 
 
 def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
-    factors, margin = single_factors(trait), _margin(trait)
+    factors, margin = _single_factors(trait), _margin(trait)
     if factors and (value := factors[test := max(factors, key=factors.__getitem__)]) > 1 + margin:
         if _is_polygenic(trait):
             return
@@ -138,6 +137,12 @@ def cautions(study: Study) -> list[Caution]:
     return general + [Caution(text, names) for text, names in found.items()]
 
 
+def regions_found(trait: TraitFacts) -> str:
+    signals = f", with {counted(trait.n_signals, 'independent signal')}" if trait.n_significant else ""
+    among = f" in the best {trait.n_examined:,}" if trait.n_examined < trait.n_significant else ""
+    return f"{counted(trait.n_significant, 'significant region')}{signals}{among}"
+
+
 def closing_lines(study: Study) -> list[str]:
     """For the end of a run's log, which on a cluster is what people read first."""
     lines = []
@@ -151,10 +156,7 @@ def closing_lines(study: Study) -> list[str]:
     if len(told) > _MOST_TRAITS_TOLD:
         told = [trait for trait in told if trait.n_significant or trait.doubted or trait.replication]
     for trait in told:
-        signals = f", with {counted(trait.n_signals, 'independent signal')}" if trait.n_significant else ""
-        lines.append(
-            f"{trait.name}: {counted(trait.n_significant, 'significant region')}{signals}{belief.counts_apart(trait)}"
-        )
+        lines.append("; ".join([f"{trait.name}: {regions_found(trait)}", *belief.counts_apart(trait)]))
         if trait.replication:
             lines.append(f"{trait.name}: {replication.finding(trait.replication)}")
     if n_untold := len(study.traits) - len(told):
@@ -164,109 +166,29 @@ def closing_lines(study: Study) -> list[str]:
     return lines
 
 
-def threshold_rule(config: Config, is_shared: bool) -> str:
-    """Of the windows, which may share `alpha` with the single haplotypes."""
-    alpha = f"{100 * config.regions.alpha / (2 if is_shared else 1):g}%"
-    rules: dict[str | float, str] = {
-        "bonferroni": f"Bonferroni at {alpha}",
-        "fdr": f"a false discovery rate of {alpha}",
-    }
-    return rules.get(config.regions.threshold, "as configured")
-
-
-def _design(trait: TraitFacts, config: Config) -> Iterator[str]:
-    samples = counted(trait.n_samples, "sample")
-    if trait.n_cases is not None:
-        controls, cases = (f", coded {each}" for each in trait.labels) if trait.labels else ("", "")
-        samples += f" ({counted(trait.n_cases, 'case')}{cases}; "
-        samples += f"{counted(trait.n_samples - trait.n_cases, 'control')}{controls})"
-    adjusted = f"adjusted for {listed(trait.covariates, 12)}" if trait.covariates else "with no covariates"
-    yield f"This {TRAIT_FAMILIES[trait.family].kind} trait was analysed in {samples}, {adjusted}."
-    yield from trait.notes
-    if (own := config.traits[trait.name]).transform:
-        yield "Its values were rank-transformed to normal scores, which are the scale of all effects."
-    if own.weights:
-        yield f"Each {'record' if own.repeated else 'sample'} was weighted by its '{own.weights}'."
-    if own.condition:
-        yield f"All tests are conditional on {listed(own.condition, 8)}."
-    if trait.heritability is not None:
-        yield from mixed_model_sentences(trait, trait.heritability)
-    elif config.regenie:
-        yield "REGENIE's predictions allowed for kinship."
-    is_shared = trait.haplotypes is not None and trait.haplotypes.n_tested > 0
-    yield (
-        f"{counted(trait.n_snps, 'SNP')} passed QC and {counted(trait.n_tested, 'window was', 'windows were')} tested, "
-        f"against a threshold of p = {p_value(trait.threshold)} ({threshold_rule(config, is_shared)})."
-    )
-    if trait.haplotypes and is_shared:
-        yield haplotypes.tested(trait.haplotypes)
-        yield haplotypes.phase_used(trait.haplotypes.phase_calls)
-    if factors := list(single_factors(trait).values()):
-        chance = _TOLERATED < max(abs(value - 1) for value in factors) <= _margin(trait)
-        span = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (min(factors), max(factors))))
-        yield f"The single tests' inflation factors are {span}{', within chance for so few SNPs' * chance}."
-        if _is_polygenic(trait) and max(factors) > 1 + _margin(trait):
-            yield (
-                "This is usual for a heritable trait where LD is long: the tested chromosome is left out of the "
-                "kinship matrix, so its many small true effects raise λ. A weak peak may be the sum of such effects, "
-                "and not one locus. A genotyping batch that the covariates lack can raise λ too."
-            )
-
-
-def _best(facts: RegionFacts) -> str:
-    region = facts.region
-    genes = f" (with {listed(facts.genes, 3)})" if facts.genes else ""
-    where = f"{place(region.chrom, region.start, region.end)}{genes}"
-    if region.found_by == "haplotypes" or region.window is None:
-        return f"{where}, found by a single haplotype and by no window"
-    return f"{where}, whose best window has p = {p_value(region.window.mlog10p['combined'])}"
-
-
-def _count(trait: TraitFacts) -> str:
-    regions = f"{counted(trait.n_significant, 'region is', 'regions are')} significant"
-    if trait.n_examined < trait.n_significant:
-        return f"{regions}, and the best {trait.n_examined:,} hold {counted(trait.n_signals, 'independent signal')}."
-    if trait.n_significant == trait.n_signals == 1:
-        return f"{regions}."
-    holds = "it holds" if trait.n_significant == 1 else "they hold"
-    return f"{regions}, and {holds} {counted(trait.n_signals, 'independent signal')}."
-
-
-def _findings(trait: TraitFacts) -> Iterator[str]:
-    if not trait.n_tested and not trait.n_significant and not trait.doubted:
+def beside_the_regions(trait: TraitFacts) -> Iterator[str]:
+    """What else the first screen says was found."""
+    yield from (f"{clause}." for clause in belief.counts_apart(trait))
+    if not trait.n_tested:
         yield "No window could be tested."
-        return
-    if not trait.n_significant:
-        yield "No region is significant beyond doubt." if trait.doubted else "No region is significant."
-        yield from belief.doubted(trait)
-        if trait.regions and not trait.doubted:
-            yield f"The best is {_best(trait.regions[0])}, which does not reach the threshold."
-        if trait.n_significant_snps and not trait.doubted:
-            snps = counted(trait.n_significant_snps, "single SNP reaches", "single SNPs reach")
-            yield f"However, {snps} the threshold."
-        return
-    yield _count(trait)
-    yield from belief.doubted(trait)
-    yield from belief.background(trait)
-    believed = [each for each in trait.folded_regions if not each.region.doubts]
-    for each in believed[:1]:
-        which = "The strongest that stands out" if each.region.stands_out else "The strongest"
-        yield f"{'It' if trait.n_significant == 1 and not trait.doubted else which} is {_best(each)}."
-        yield region_text.lead_haplotype(each.region, trait.family)
-        if each.region.effect_form.is_rejected:
-            yield region_text.effect_form(each.region, trait.family)
-        yield region_text.given_snps(each.region)
-        if each.region.cause:
-            yield f"If it has one cause, that should lie in {causes.interval(each.region.chrom, each.region.cause)}."
-    if echoes := [each for each in trait.regions if each.region.explained_by]:
-        yield f"Stronger regions explain {_ranks(echoes)}, through LD."
-    others = [each for each in believed[1:] if each.region.found_by == "haplotypes" and each not in echoes]
-    if others:
-        yield f"Single haplotypes, and no window, found {_ranks(others)}."
+    if trait.n_significant_snps and not trait.n_significant and not trait.doubted:
+        yield f"{counted(trait.n_significant_snps, 'single SNP reaches', 'single SNPs reach')} the threshold."
+    if trait.replication:
+        yield replication.finding(trait.replication)
+
+
+def analysis(trait: TraitFacts) -> Iterator[str]:
+    """What was done for this trait, beyond what its settings say."""
+    yield from trait.notes
+    if trait.heritability is not None:
+        yield " ".join(mixed_model_sentences(trait, trait.heritability))
+    highest = max(_single_factors(trait).values(), default=1)
+    if _TOLERATED < highest - 1 <= _margin(trait):
+        yield f"λ reaches {highest:.2f}, which is within chance for so few SNPs."
+    elif _is_polygenic(trait) and highest > 1 + _margin(trait):
+        yield (
+            f"λ reaches {highest:.2f}. This is usual for a heritable trait where LD is long: the tested chromosome is "
+            "left out of the kinship matrix, so its many small true effects raise λ. A weak peak may be the sum of "
+            "such effects, and not one locus. A genotyping batch that the covariates lack can raise λ too."
+        )
     yield from trait.checks_not_made
-
-
-def trait_paragraphs(trait: TraitFacts, config: Config) -> tuple[list[str], list[str]]:
-    """Sentences on what was found, and on how the trait was analysed."""
-    replicated = [replication.finding(trait.replication)] if trait.replication else []
-    return [*_findings(trait), *replicated], list(_design(trait, config))

@@ -69,14 +69,16 @@ def interval(estimate: float | None, lower: float | None, upper: float | None) -
     return f"{estimate:z,.{decimals}f} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})"
 
 
-def effect(beta: float, standard_error: float, family: str, is_recessive: bool = False) -> str:
-    """As in "its ...": the effect of one copy, or of two against fewer, with its 95% interval."""
-    unit = "for two copies against fewer" if is_recessive else "per copy"
+def estimate(beta: float | None, standard_error: float | None, family: str) -> str:
+    """With its 95% interval, and as a ratio where the family has one."""
+    if beta is None or standard_error is None:
+        return "NA"
     values = [beta + side * Z95 * standard_error for side in (0, -1, 1)]
-    ratio = TRAIT_FAMILIES[family].ratio
-    if ratio:
-        return f"{ratio} {unit} is {interval(*(math.exp(min(value, 700)) for value in values))}"
-    return f"{TRAIT_FAMILIES[family].effect} {unit} is {interval(*values)}"
+    return interval(*((math.exp(min(value, 700)) for value in values) if TRAIT_FAMILIES[family].ratio else values))
+
+
+def effect_name(family: str) -> str:
+    return TRAIT_FAMILIES[family].ratio or TRAIT_FAMILIES[family].effect
 
 
 def heritability(value: float | None, family: str) -> str:
@@ -98,7 +100,7 @@ def listed(items: Sequence[str], most: int = 30) -> str:
 
 def place(chromosome: str, start: int, end: int) -> str:
     prefix = "chr" * (chromosome.isdecimal() or chromosome in ("X", "Y"))
-    return f"{prefix}{chromosome}:{start:,}–{end:,}"
+    return f"{prefix}{chromosome}:{start:,}" + f"–{end:,}" * (end > start)
 
 
 def duration(seconds: float | None) -> str:

@@ -11,7 +11,7 @@ from hapscan.io.results.signals import OtherTrait
 from hapscan.private import in_full
 from hapscan.progress import tracked
 from hapscan.report.data.facts import HaplotypeFacts, RegionDetail, RegionFacts, Study, TraitDetail, TraitFacts
-from hapscan.report.data.genome import ALL_SIZES, HAPLOTYPE_TEST, GenomePlots
+from hapscan.report.data.genome import HAPLOTYPE_TEST, GenomePlots
 from hapscan.report.html.page import write_study_page
 from hapscan.report.html.payload import Payloads
 from hapscan.report.text.summary import closing_lines
@@ -85,7 +85,6 @@ def _trait_facts(
 ) -> TraitFacts:
     null, tables = read_null(plan, trait), read_tables(plan, trait)
     of_sequence = [ranking.problem for each in details for ranking in each.candidates if ranking.problem]
-    curves = {test: by_kind[str(ALL_SIZES)] for test, by_kind in plots.genome["curves"].items()}
     seconds = {"null model": null.seconds, "scan": tables.scan_seconds}
     if tables.haplotypes:
         seconds["haplotype scan"] = tables.haplotypes.seconds
@@ -104,6 +103,7 @@ def _trait_facts(
         regression=null.regression or TRAIT_FAMILIES[trait.family].regression,
         heritability=null.mixed.heritability if null.mixed else None,
         n_markers=null.mixed.n_markers if null.mixed else None,
+        leaves_out=bool(null.mixed and null.mixed.groups),
         n_kindreds=null.mixed.n_kindreds if null.mixed else 0,
         n_snps=tables.n_snps,
         excluded=tables.excluded,
@@ -120,7 +120,7 @@ def _trait_facts(
         signals=found.signals,
         is_inbred=found.is_inbred,
         n_significant_snps=sum(each["n_significant"] for each in plots.genome["tracks"] if each["test"] == "additive"),
-        inflation={test: curve["inflation"] for test, curve in curves.items()},
+        inflation={test: curve["inflation"] for test, curve in plots.genome["curves"].items()},
         haplotypes=_haplotype_facts(tables.haplotypes, found, plots.genome) if tables.haplotypes else None,
         regions=[_region_facts(detail) for detail in details],
         columns=list(found.columns),

@@ -1,15 +1,14 @@
 // One region's trait by haplotype, and its haplotype network.
 "use strict";
 
+// The commonest, besides the lead.
+const NAMED_NODES = 15;
+
 function groupLabel(group, lead, separator) {
-  const name = group.name ? ` ${literal(shorten(group.name, 21))}` : "";
-  return `${group.label}${name}${separator}(${group.label === lead ? "lead, " : ""}n = ${whole(group.n)})`;
+  return `${literal(shorten(group.label, 24))}${separator}(${group.label === lead ? "lead, " : ""}n = ${whole(group.n)})`;
 }
 
-function rowColour(group, lead) {
-  const carriesLead = group.name ? group.label === lead : !group.label.startsWith("0");
-  return carriesLead ? LEAD_COLOUR : OTHER_COLOUR;
-}
+const rowColour = ({ label }, lead) => (label === lead || /^[12]/.test(label) ? LEAD_COLOUR : OTHER_COLOUR);
 
 function boxTraces(rows, { lead }) {
   return rows.map(({ group, row }) => {
@@ -54,7 +53,7 @@ function drawRows(target, groups, carriers) {
   const rows = groups.map((group, row) => ({ group, row })).filter(({ group }) => group.values.length);
   const traces = { boxes: boxTraces, cases: caseTraces, levels: levelTraces }[carriers.plot](rows, carriers);
   const hasLegend = carriers.plot === "levels" && carriers.levels.length <= 12;
-  return draw(target, traces, {
+  draw(target, traces, {
     height: 110 + 38 * Math.max(carriers.by_haplotype.length, 3), barmode: "stack",
     showlegend: hasLegend, legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: axis(literal(shorten(carriers.axis, 60)), {
@@ -73,7 +72,7 @@ function drawCurves(target, groups, { times, lead, axis: title }) {
     line: { shape: "hv", ...(group.label === lead ? { color: LEAD_COLOUR, width: 3 } : { color: CURVE_COLOURS[k], width: 1.6 }) },
     hoverlabel: { namelength: -1 },
   }));
-  return draw(target, traces, {
+  draw(target, traces, {
     height: 440, margin: { l: 60, r: 15, t: 28, b: 170 }, showlegend: true,
     legend: { orientation: "h", y: -0.22, yanchor: "top", font: { size: 11 } },
     xaxis: axis(literal(shorten(title, 60)), { range: [0, times.at(-1)] }),
@@ -82,15 +81,16 @@ function drawCurves(target, groups, { times, lead, axis: title }) {
 }
 
 function nodeTrace(network, nodes, colouring) {
-  const { labels, names, frequencies, effects, lead } = network;
-  const scale = (56 - labels.length / 2) / Math.sqrt(Math.max(frequencies[0], 0.1));
+  const { names, frequencies, effects, lead } = network;
+  const scale = (56 - names.length / 2) / Math.sqrt(Math.max(frequencies[0], 0.1));
+  const name = (k) => literal(shorten(names[k], 21));
   const effect = (k) => (effects[k] === null ? "no estimate of its effect" : `${network.effect}: ${effects[k]}`);
   return {
     x: nodes.map((k) => network.x[k]), y: nodes.map((k) => network.y[k]), mode: "markers+text",
-    text: nodes.map((k) => (k === lead ? `<b>${labels[k]} (lead)</b>` : labels[k])),
+    text: nodes.map((k) => (k === lead ? `<b>${name(k)} (lead)</b>` : k < NAMED_NODES ? name(k) : "")),
     textposition: "bottom center", textfont: { size: 11 }, hoverinfo: "text",
     hovertext: nodes.map((k) =>
-      [`${labels[k]} ${shorten(names[k], 80)}`, `frequency ${percent(frequencies[k])}`, effect(k)].map(literal).join("<br>")),
+      [shorten(names[k], 80), `frequency ${percent(frequencies[k])}`, effect(k)].map(literal).join("<br>")),
     marker: {
       size: nodes.map((k) => Math.max(scale * Math.sqrt(frequencies[k]), 9)), opacity: 1,
       line: { color: "#000", width: nodes.map((k) => (k === lead ? 3 : 0.7)) }, ...colouring,
@@ -98,7 +98,7 @@ function nodeTrace(network, nodes, colouring) {
   };
 }
 
-function drawNetwork(network) {
+function drawNetwork(target, network) {
   const { edges, effects, limit, x, y } = network;
   const ends = (along) => edges.flatMap(([parent, child]) => [along[parent], along[child], null]);
   const nodes = effects.map((_, k) => k);
@@ -116,24 +116,18 @@ function drawNetwork(network) {
     x: (x[parent] + x[child]) / 2, y: (y[parent] + y[child]) / 2, text: String(steps), showarrow: false,
     font: { size: 10, color: "#666" }, bgcolor: "#fff", borderpad: 0,
   }));
-  return draw(byId("network"), traces, {
+  draw(target, traces, {
     height: Math.min(260 + 16 * nodes.length, 600), margin: { l: 10, r: 10, t: 28, b: 10 }, annotations,
-    xaxis: { visible: false, range: [-1.15, 1.15] }, yaxis: { visible: false, range: [-1.4, 1.3] },
+    xaxis: { visible: false, range: [-1.15 - 90 / target.clientWidth, 1.15 + 90 / target.clientWidth] }, yaxis: { visible: false, range: [-1.4, 1.3] },
   });
 }
 
-function networkNote({ network: { total, labels } }) {
-  if (total === labels.length) return "";
-  return `Of ${whole(total)} haplotypes, ${labels.length} are shown: the lead, and the commonest with 5 carriers or more.`;
-}
-
-function drawCarriers(carriers) {
+function setCarriers(carriers) {
   const drawGroups = carriers.plot === "curves" ? drawCurves : drawRows;
+  const { total, names } = carriers.network;
   byId("carriers-note").textContent = `${carriers.note} Haplotypes are spelled over ${carriers.snps.join(", ")}.`;
-  byId("network-note").textContent = networkNote(carriers);
-  return Promise.all([
-    drawGroups(byId("by-copies"), carriers.by_copies, carriers),
-    drawGroups(byId("by-haplotype"), carriers.by_haplotype, carriers),
-    drawNetwork(carriers.network),
-  ]);
+  byId("network-note").textContent = `Of ${whole(total)} haplotypes, ${names.length} are shown`;
+  setPlot(byId("by-copies"), (target) => drawGroups(target, carriers.by_copies, carriers));
+  setPlot(byId("by-haplotype"), (target) => drawGroups(target, carriers.by_haplotype, carriers));
+  setPlot(byId("network"), (target) => drawNetwork(target, carriers.network));
 }

@@ -17,12 +17,10 @@ function deficitTraces({ x, y, shade, marks }, scale, yaxis) {
   return [points, signals];
 }
 
-function drawDeficits() {
-  const { axis: genome, panels, candidates } = JSON.parse(byId("deficit-plot").textContent);
-  byId("deficit-candidates")?.append(...candidates.map((each) => candidateBlock(`Which variant? ${each.label}`, each)));
+function drawDeficits(target, { axis: genome, panels }) {
   const scale = pScale(Math.max(1, ...panels.flatMap((panel) => [panel.threshold ?? 0, ...panel.y])));
   const names = ["y", "y2"].slice(0, panels.length);
-  const xaxis = { ...genomeAxis(genome, byId("deficits").clientWidth), anchor: names.at(-1) };
+  const xaxis = { ...genomeAxis(genome, target.clientWidth), anchor: names.at(-1) };
   const layout = { height: 100 + 220 * panels.length, xaxis, annotations: [], shapes: [] };
   const domains = panels.length === 1 ? [[0, 1]] : [[0.55, 1], [0, 0.45]];
   panels.forEach(({ title, threshold }, row) => {
@@ -30,5 +28,5 @@ function drawDeficits() {
     layout.annotations.push(heading(title, domains[row][1]));
     if (threshold !== null) layout.shapes.push(across(scale.at(threshold), THRESHOLD_LINE, names[row]));
   });
-  return draw(byId("deficits"), panels.flatMap((panel, row) => deficitTraces(panel, scale, names[row])), layout);
+  draw(target, panels.flatMap((panel, row) => deficitTraces(panel, scale, names[row])), layout);
 }

@@ -1,9 +1,7 @@
 // How far the lead haplotype's carriers match one another, and near non-carriers.
 "use strict";
 
-function drawEvidence({ row, evidence }) {
-  byId("evidence-figure").hidden = !evidence;
-  if (!evidence) return null;
+function drawEvidence(target, { row, evidence }) {
   const { first, n_snps: size, suspect } = evidence;
   const x = evidence.positions.map((position) => position / 1e6);
   const curve = (name, y, line) => ({
@@ -15,7 +13,7 @@ function drawEvidence({ row, evidence }) {
   ];
   const blamed = suspect === null ? [] : [{ x: x[suspect], y: 1, text: literal(shorten(row.doubt_snp, 30)), ax: 0, ay: -22 }];
   byId("evidence-note").textContent = `${whole(evidence.n_samples)} samples of each kind were compared.`;
-  return draw(byId("evidence"), traces, {
+  draw(target, traces, {
     height: 300, margin: { l: 60, r: 15, t: 50, b: 45 }, annotations: blamed,
     showlegend: true, legend: { orientation: "h", y: 1.1, yanchor: "bottom" },
     xaxis: axis(`Position on chromosome ${literal(row.chrom)} (Mb)`),

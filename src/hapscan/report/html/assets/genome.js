@@ -7,8 +7,7 @@ const HAPLOTYPE_TEST = "haplotype";
 const SNP_TESTS = ["additive", "genotypic"];
 const BAND_COLOURS = ["#0072B2", "#56B4E9"];
 const testLabel = (test) => SETTINGS.labels[test] ?? test;
-// A report of very many traits holds only their main tests.
-const heldOf = (data, tests) => tests.filter((test) => test in data.curves);
+const DOTTED_LINE = { color: SETTINGS.colours[HAPLOTYPE_TEST], width: 1.2, dash: "dot" };
 
 // The grid of thinning.py.
 const GRID_COLUMNS = 960;
@@ -24,7 +23,7 @@ function shadeAt(bands, x) {
 const middleOf = (data, points, k) => data.axis.offsets[points.chromosome[k]] + points.start[k] + (points.span?.[k] ?? 0) / 2;
 
 // Each run of filled cells is one stroke, and all strokes of a colour one path, which keeps the plot quick.
-function gridShapes(data, tracks, scale, yref, colours = BAND_COLOURS) {
+function gridShapes(data, tracks, scale, colours) {
   const grids = tracks.map((track) => track.grid.map(bytesOf));
   const height = Math.max(0, ...grids.map((grid) => grid.length));
   const paths = ["", ""];
@@ -47,14 +46,14 @@ function gridShapes(data, tracks, scale, yref, colours = BAND_COLOURS) {
     }
   }
   const shape = (path, k) => ({
-    type: "path", path, xref: "x", yref, layer: "below", opacity: 1, line: { color: colours[k], width: 4.5 },
+    type: "path", path, xref: "x", yref: "y", layer: "below", opacity: 1, line: { color: colours[k], width: 4.5 },
   });
   return paths.map(shape).filter((each) => each.path);
 }
 
-function pointTraces(data, tracks, scale, yaxis, colours = BAND_COLOURS) {
+function pointTraces(data, tracks, scale, colours) {
   const traces = colours.map((color) => ({
-    x: [], y: [], hovertext: [], customdata: [], yaxis, mode: "markers", hoverinfo: "text", marker: { color, size: 5 },
+    x: [], y: [], hovertext: [], customdata: [], mode: "markers", hoverinfo: "text", marker: { color, size: 5 },
   }));
   const recessive = {
     ...structuredClone(traces[0]), name: "recessive", marker: { color: SETTINGS.colours.recessive, symbol: "triangle-up" },
@@ -77,32 +76,21 @@ function pointTraces(data, tracks, scale, yaxis, colours = BAND_COLOURS) {
   return recessive.x.length ? [...traces, recessive] : traces;
 }
 
-// Ranks over the regions' peaks, in the test on show.
-function regionMarks(regions, points, yaxis) {
-  const marks = { x: [], y: [], text: [] };
-  const isDoubted = [];
-  for (const { row, gene } of regions.filter(({ row }, k) => k < 30 || row.doubt)) {
-    let best = null;
-    for (const trace of points) {
-      trace.customdata.forEach((at, k) => {
-        const inside = at.chromosome === row.chrom && at.start <= row.end && at.end >= row.start;
-        if (inside && !(best?.y >= trace.y[k])) best = { x: trace.x[k], y: trace.y[k] };
-      });
-    }
-    if (!best) continue;
-    marks.x.push(best.x);
-    marks.y.push(best.y);
-    const name = gene ? ` <i>${literal(shorten(gene, 14))}</i>` : "";
-    marks.text.push(row.doubt ? `${row.rank}?` : row.significant ? `<b>${row.rank}</b>${name}` : `(${row.rank})`);
-    isDoubted.push(Boolean(row.doubt));
+// Of the regions that reach the threshold and that no other explains, as far as there is room.
+function peakNames(data, scale, [low, high], width) {
+  const named = [];
+  const room = (105 * (high - low)) / width;
+  for (const { row, gene, lead } of data.regions.filter(({ row }) => (row.significant || row.doubt) && !row.explained_by)) {
+    const middle = (lead.span[0] + lead.span[1]) / 2;
+    const x = data.axis.offsets[data.axis.chromosomes.indexOf(row.chrom)] + middle;
+    const y = scale.at(Math.max(row.mlog10p_combined, row.mlog10p_haplotype, row.mlog10p_best_snp, lead.mlog10p));
+    if (x < low || x > high || named.some((other) => Math.abs(other.x - x) < room && Math.abs(other.y - y) < scale.top / 10)) continue;
+    const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(chromosomeName(row.chrom), 12))}, ${(middle / 1e6).toFixed(1)} Mb`;
+    const xanchor = x < low + room / 2 ? "left" : x > high - room / 2 ? "right" : "center";
+    const text = row.doubt ? `${name} (doubted)` : name;
+    named.push({ x, y, xanchor, text, showarrow: false, yanchor: "bottom", yshift: 4, bgcolor: "rgba(255,255,255,0.7)" });
   }
-  return {
-    ...marks, yaxis, mode: "markers+text", textposition: "top center", hoverinfo: "skip", cliponaxis: false,
-    marker: {
-      symbol: isDoubted.map((doubted) => (doubted ? "x-thin-open" : "diamond-open")), size: 10, line: { width: 1.5 },
-      color: isDoubted.map((doubted) => (doubted ? LEAD_COLOUR : "#000")),
-    },
-  };
+  return named;
 }
 
 // Names the chromosomes, or gives positions where one fills most of the view.
@@ -132,90 +120,50 @@ function genomeTicks({ bands, origin, title, chromosomes, offsets }, [low, high]
 
 function genomeAxis(genome, width, range = [-0.01 * genome.length, 1.01 * genome.length]) {
   const { title, ...ticks } = genomeTicks(genome, range, width);
-  return axis(title, { range: [...range], anchor: "y2", tickangle: 0, ...ticks });
+  return axis(title, { range: [...range], tickangle: 0, ...ticks });
 }
 
-// The zoom outlasts a change of test, and the ticks follow it.
-async function drawOnGenome(target, data, traces, layout) {
-  const xaxis = (range) => genomeAxis(data.axis, target.clientWidth, range);
-  await draw(target, traces, { ...layout, xaxis: xaxis(target.drawn === data ? target.layout.xaxis.range : undefined) });
+function manhattanLayers(data) {
+  const kind = Number(byId("size").value);
+  const of = (test) => data.tracks.filter((track) => track.test === test);
+  return [
+    { name: "windows", colours: BAND_COLOURS, tracks: of(byId("test").value).filter((track) => [ALL_SIZES, track.kind].includes(kind)) },
+    { name: "single haplotypes", colours: Array(2).fill(SETTINGS.colours[HAPLOTYPE_TEST]), tracks: of(HAPLOTYPE_TEST) },
+    { name: "single SNPs", colours: ["#6B737D", "#A9B0B8"], tracks: of(byId("snp-test").value) },
+  ].filter(({ tracks }) => tracks.length);
+}
+
+// The zoom outlasts a change of test, and the ticks and the names follow it.
+function drawManhattan(target, data) {
+  const layers = manhattanLayers(data);
+  const own = data.haplotypes ? [data.haplotypes.threshold] : [];
+  const tops = layers.flatMap(({ tracks }) => tracks.map(({ points }) => points.value[0] ?? 0));
+  const scale = pScale(Math.max(1, data.threshold, ...own, ...tops));
+  const traces = layers.flatMap(({ name, colours, tracks }) => pointTraces(data, tracks, scale, colours).map((trace, k) =>
+    // An empty trace would have no place in the legend.
+    ({ name, showlegend: k !== 1, ...trace, ...(trace.x.length ? {} : { x: [null], y: [null] }) })));
+  const view = (range) => {
+    const xaxis = genomeAxis(data.axis, target.clientWidth, range);
+    return { xaxis, annotations: peakNames(data, scale, xaxis.range, target.clientWidth) };
+  };
+  draw(target, traces, {
+    ...view(target.drawn === data ? target.layout.xaxis.range : undefined), yaxis: { ...scale.axis(), fixedrange: true },
+    height: 330, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    shapes: [
+      ...layers.flatMap(({ tracks, colours }) => gridShapes(data, tracks, scale, colours)),
+      across(scale.at(data.threshold), THRESHOLD_LINE), ...own.map((y) => across(scale.at(y), DOTTED_LINE)),
+    ],
+  });
   target.drawn = data;
-  for (const event of ["plotly_relayout", "plotly_click"]) target.removeAllListeners(event);
-  target.on("plotly_click", (event) => openPeak(target, event));
+  target.on("plotly_click", openPeak);
   target.on("plotly_relayout", (change) => {
     // Plotly's own reset would go back to the zoom that the plot was last drawn with.
     const isReset = "xaxis.range" in change || "xaxis.autorange" in change;
-    if (!change.xaxis) Plotly.relayout(target, { xaxis: xaxis(isReset ? undefined : target.layout.xaxis.range) });
+    if (!change.xaxis) Plotly.relayout(target, view(isReset ? undefined : target.layout.xaxis.range));
   });
-}
-
-function thinningNote(tracks, things, threshold) {
-  const sum = (count) => tracks.reduce((total, track) => total + count(track), 0);
-  const total = sum((track) => track.n);
-  const cuts = tracks.map((track) => track.cut).filter((cut) => cut !== null);
-  if (!total) return `No ${things} could be tested.`;
-  const cut = Math.max(LEAST_MARKED, ...cuts);
-  const crowded = cut >= threshold ? " (too many are significant to keep each, but the highest peaks are kept)" : "";
-  return `Of ${whole(total)} ${things}, all with p below ${pValue(cut)} are drawn singly; the rest are thinned `
-    + `and have no hover details${crowded}.`;
-}
-
-// From the top down. The single SNPs come last, on the axis y2, to which the genome's axis is anchored.
-function manhattanPanels(data, test, kind, snpTest) {
-  const of = (name) => data.tracks.filter((track) => track.test === name);
-  const sizes = kind === ALL_SIZES ? "all sizes" : data.kinds[kind];
-  const windows = {
-    axis: "y", title: `Haplotype windows: ${test}, ${sizes}`, threshold: data.threshold, things: "windows",
-    tracks: of(test).filter((track) => [ALL_SIZES, track.kind].includes(kind)),
-    regions: data.regions.filter(({ row }) => row.found_by !== "haplotypes"),
-  };
-  const haplotypes = data.haplotypes && {
-    axis: "y3", title: "Single haplotypes: the best at each SNP", threshold: data.haplotypes.threshold,
-    things: "best haplotypes", tracks: of(HAPLOTYPE_TEST),
-    regions: data.regions.filter(({ row }) => row.found_by !== "windows"),
-  };
-  const snps = {
-    axis: "y2", title: `Single SNPs: ${snpTest}`, threshold: data.threshold, things: "SNPs", tracks: of(snpTest),
-    regions: [],
-  };
-  return [windows, haplotypes, snps].filter(Boolean);
-}
-
-function manhattanNote(data, panels, test, snpTest) {
-  const { haplotypes } = data;
-  return [
-    `At the top, ${SETTINGS.meanings[test]}; at the bottom, ${SETTINGS.meanings[snpTest]}.`,
-    `Their dashed line is the threshold of the combined test, p = ${pValue(data.threshold)}.`,
-    haplotypes ? `Between them, ${SETTINGS.meanings[HAPLOTYPE_TEST]}, where p is below 1e-4; `
-      + `${whole(haplotypes.n_tested)} were tested, against p = ${pValue(haplotypes.threshold)}.` : "",
-    panels.some(({ tracks }) => tracks[0]?.points.recessive?.includes(1)) ? "Triangles are recessive tests." : "",
-    data.regions.length ? "Numbers are the regions' ranks, in brackets where not significant." : "",
-    data.regions.some(({ gene }) => gene) ? "Each signal has the name of the gene nearest its peak." : "",
-    ...panels.filter(({ axis: name, tracks }) => name !== "y3" || tracks[0].cut !== null)
-      .map(({ tracks, things, threshold }) => thinningNote(tracks, things, threshold)),
-    "genotypic" in data.curves ? "" : "To keep this file small, the other tests are only in the trait's tables.",
-  ].join(" ");
-}
-
-function drawManhattan(data, test, kind, snpTest) {
-  const panels = manhattanPanels(data, test, kind, snpTest);
-  const peaks = panels.flatMap(({ tracks, threshold }) => [threshold, ...tracks.map(({ points }) => points.value[0] ?? 0)]);
-  const scale = pScale(Math.max(1, ...peaks));
-  const layout = { height: 100 + 220 * panels.length, annotations: [], shapes: [] };
-  const [traces, marks] = [[], []];
-  const gap = 0.16 / panels.length;
-  panels.forEach(({ axis: name, title, threshold, tracks, regions }, row) => {
-    const top = 1 - (row * (1 + gap)) / panels.length;
-    const bottom = Math.max(top + gap - (1 + gap) / panels.length, 0);
-    const points = pointTraces(data, tracks, scale, name);
-    traces.push(...points);
-    if (regions.length) marks.push(regionMarks(regions, points, name));
-    layout[name.replace("y", "yaxis")] = { ...scale.axis(), domain: [bottom, top], fixedrange: true };
-    layout.annotations.push(heading(title, top));
-    layout.shapes.push(...gridShapes(data, tracks, scale, name), across(scale.at(threshold), THRESHOLD_LINE, name));
-  });
-  byId("manhattan-note").textContent = manhattanNote(data, panels, test, snpTest);
-  return drawOnGenome(byId("manhattan"), data, [...traces, ...marks], layout);
+  const cut = Math.max(LEAST_MARKED, ...layers.flatMap(({ tracks }) => tracks.map((track) => track.cut)));
+  byId("manhattan-note").textContent = `Points with p over ${pValue(cut)} are thinned, but for the significant peaks.`
+    + ("genotypic" in data.curves ? "" : " To keep this file small, the other tests are only in the trait's tables.");
 }
 
 function qqLabel(test, { n, inflation }) {
@@ -227,6 +175,8 @@ function qqLabel(test, { n, inflation }) {
 function drawQq(target, title, curves, highest) {
   const scale = pScale(highest, `Observed ${P_TITLE}`);
   const band = curves.map(([, curve]) => curve).reduce((most, curve) => (curve.n > most.n ? curve : most));
+  // On a squeezed axis, the curves climb early and leave the right side free.
+  const corner = scale.top < highest ? { x: 1, y: 0.25, xanchor: "right", yanchor: "bottom" } : { x: 0.02, y: 1 };
   const guide = { x: band.expected, mode: "lines", hoverinfo: "skip", showlegend: false };
   const traces = [
     { ...guide, y: band.lower, line: { width: 0 } },
@@ -239,24 +189,20 @@ function drawQq(target, title, curves, highest) {
       hoverinfo: "text", hovertext: curve.observed.map((value) => `${testLabel(test)}: p = ${pValue(value)}`),
     })),
   ];
-  return draw(target, traces, {
-    height: 380, xaxis: axis(`Expected ${P_TITLE}`, { rangemode: "tozero" }), yaxis: scale.axis(),
+  draw(target, traces, {
+    height: 340, xaxis: axis(`Expected ${P_TITLE}`, { rangemode: "tozero" }), yaxis: scale.axis(),
     annotations: [heading(title)], showlegend: true,
-    legend: { x: 0.02, y: 1, bgcolor: "rgba(0,0,0,0)", itemsizing: "constant", traceorder: "normal" },
+    legend: { ...corner, bgcolor: "rgba(0,0,0,0)", itemsizing: "constant", traceorder: "normal" },
   });
 }
 
-function drawQqs(data, kind) {
-  const windows = heldOf(data, data.tests).map((test) => [test, data.curves[test][kind]]);
-  const snps = heldOf(data, SNP_TESTS).map((test) => [test, data.curves[test][ALL_SIZES]]);
+function setQqs(data) {
+  const of = (tests) => tests.filter((test) => test in data.curves).map((test) => [test, data.curves[test]]);
   const haplotypes = data.haplotypes ? [[HAPLOTYPE_TEST, data.haplotypes.curve]] : [];
-  const curves = [...windows, ...haplotypes, ...snps];
-  const highest = Math.max(1, ...curves.flatMap(([, curve]) => [curve.observed[0] ?? 0, curve.upper[0] ?? 0]));
-  byId("qq-haplotypes").hidden = !data.haplotypes;
-  const sizes = kind === ALL_SIZES ? "all sizes" : data.kinds[kind];
-  return Promise.all([
-    drawQq(byId("qq-windows"), `QQ plot of windows, ${sizes}`, windows, highest),
-    data.haplotypes && drawQq(byId("qq-haplotypes"), "QQ plot of single haplotypes", haplotypes, highest),
-    drawQq(byId("qq-snps"), "QQ plot of single SNPs", snps, highest),
-  ]);
+  const panels = { windows: of(data.tests), haplotypes, SNPs: of(SNP_TESTS) };
+  const highest = Math.max(1, ...Object.values(panels).flat().flatMap(([, curve]) => [curve.observed[0] ?? 0, curve.upper[0] ?? 0]));
+  for (const [things, curves] of Object.entries(panels)) {
+    const title = things === "windows" ? "Windows" : `Single ${things}`;
+    setPlot(byId(`qq-${things.toLowerCase()}`), (target) => drawQq(target, title, curves, highest)).hidden = !curves.length;
+  }
 }

@@ -40,7 +40,7 @@ function locusTraces(data, middle) {
   return [stems, tops];
 }
 
-async function drawOverview() {
+function drawOverview(plot) {
   const data = JSON.parse(byId("overview-data").textContent);
   const middle = (each) => data.axis.offsets[each.chromosome] + (each.start + each.end) / 2;
   // The hits come strongest first.
@@ -59,7 +59,7 @@ async function drawOverview() {
     type: "rect", x0: start, x1: end, yref: "paper", y0: 0, y1: 1, fillcolor: "#f3f6f9", line: { width: 0 }, layer: "below",
   });
   const layout = {
-    height: rowsHeight + countsHeight + 80, xaxis: genomeAxis(data.axis, byId("traits-by-position").clientWidth),
+    height: rowsHeight + countsHeight + 80, xaxis: { ...genomeAxis(data.axis, plot.clientWidth), anchor: "y2" },
     yaxis: axis("Traits", {
       domain: [Math.min(split + (1 - split) / 6, 0.999), 1], range: [0, 1.1 * most], tickvals: [0, most], visible: countsHeight > 0,
     }),
@@ -68,7 +68,6 @@ async function drawOverview() {
     }),
     shapes: data.axis.bands.filter((_, k) => k % 2).map(shade),
   };
-  const plot = byId("traits-by-position");
-  await draw(plot, [...locusTraces(data, middle), ...hitTraces(data.hits, data, middle, rowOf)], layout);
+  draw(plot, [...locusTraces(data, middle), ...hitTraces(data.hits, data, middle, rowOf)], layout);
   plot.on("plotly_click", ({ points: [{ customdata: hit }] }) => hit && goTo("region", hit.trait, hit.rank));
 }

@@ -5,8 +5,8 @@ const byId = (id) => document.getElementById(id);
 const whole = (value) => Math.round(value).toLocaleString("en-US");
 const percent = (share) => (share > 0 && share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
-const place = (chromosome, start, end) =>
-  `${/^(\d+|X|Y)$/.test(chromosome) ? "chr" : ""}${chromosome}:${whole(start)}${end > start ? `–${whole(end)}` : ""}`;
+const chromosomeName = (name) => (/^(\d+|X|Y)$/.test(name) ? `chr${name}` : name);
+const place = (chromosome, start, end) => `${chromosomeName(chromosome)}:${whole(start)}${end > start ? `–${whole(end)}` : ""}`;
 
 function element(tag, attributes, ...children) {
   const node = document.createElement(tag);
@@ -50,7 +50,6 @@ function unpack(id) {
 // A table that is a little too wide is shrunk. One that is far too wide gives each row a block of labelled cells.
 function fitTable(table) {
   const room = table.parentNode.clientWidth;
-  if (!room) return;
   table.classList.remove("stacked");
   table.style.zoom = "";
   const share = room / table.offsetWidth;
@@ -64,22 +63,21 @@ function fitTable(table) {
   table.classList.add("stacked");
 }
 
-// Plots are then drawn at once, as a printout does not wait.
-let isFitting = false;
+// A plot is drawn when it is first on show, and again whenever its width changes.
+const setPlot = (target, drawer) => Object.assign(target, { drawer, drawnAt: 0 });
+const isOnShow = (node) => !node.closest("details:not([open])") && node.clientWidth > 0;
 
-function fitPage() {
-  isFitting = true;
-  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-    if (!plot.clientWidth || plot.layout.width === plot.clientWidth) continue;
-    // Drawn afresh, as margins that the old labels had pushed out would stay.
-    if (plot.redraw) {
-      Plotly.purge(plot);
-      plot.redraw();
-    } else Plotly.relayout(plot, { width: plot.clientWidth });
-  }
-  isFitting = false;
+async function fitPage() {
   for (const table of document.querySelectorAll("table")) {
-    if (table.checkVisibility?.({ contentVisibilityAuto: true }) ?? true) fitTable(table);
+    if ((table.checkVisibility?.({ contentVisibilityAuto: true }) ?? true) && isOnShow(table)) fitTable(table);
+  }
+  for (const plot of document.querySelectorAll(".plot")) {
+    if (!plot.drawer || !isOnShow(plot) || plot.drawnAt === plot.clientWidth) continue;
+    plot.drawnAt = plot.clientWidth;
+    plot.drawer(plot);
+    document.body.dataset.usable = "true";
+    // The page is painted and answers between plots, but a printout does not wait.
+    if (!document.body.matches(".printing")) await new Promise((resolve) => setTimeout(resolve));
   }
 }
 
@@ -95,6 +93,7 @@ async function start(drawPage) {
   try {
     document.head.append(element("script", {}, await unpack("plotly")));
     await drawPage();
+    await fitPage();
   } catch (error) {
     byId("broken").hidden = false;
     throw error;
@@ -107,6 +106,5 @@ async function start(drawPage) {
   for (const event of ["resize", "toggle", "contentvisibilityautostatechange"]) addEventListener(event, fitSoon, true);
   addEventListener("beforeprint", () => setPrinting(true));
   addEventListener("afterprint", () => setPrinting(false));
-  fitPage();
   document.body.dataset.ready = "true";
 }

@@ -7,12 +7,13 @@ function tableOf(header, rows, className = "") {
   return element("div", { class: "scroll" }, table);
 }
 
-function drawTable(target, block) {
+function blockTable(block) {
   const cells = (tag, texts) => texts.map((text, k) => element(tag, { class: k ? "" : "text" }, text));
-  target.append(tableOf(cells("th", block.header), block.rows.map((row) => cells("td", row))));
+  return tableOf(cells("th", block.header), block.rows.map((row) => cells("td", row)));
 }
 
-function drawForest(target, block) {
+function drawForest(target, block, lead) {
+  const colours = block.rows.map(([name]) => (name.split(/\W/).includes(lead?.label) ? LEAD_COLOUR : OTHER_COLOUR));
   const column = (k) => block.rows.map((row) => row[k]);
   const [estimates, places] = [column(1), block.rows.map((_, k) => k)];
   const reach = (k) => block.rows.map((row) => (row[k] === null || row[1] === null ? 0 : Math.abs(row[k] - row[1])));
@@ -23,7 +24,7 @@ function drawForest(target, block) {
   // Without room for the numbers beside the plot, each row's words stand over its line.
   const isNarrow = target.clientWidth < 700;
   const over = ([name, , , , numbers], y) => ({
-    text: literal(`${shorten(name, 48)}: ${numbers}`).replace(/^(.{30,}?): /, "$1:<br>"), xref: "paper", x: 0, y, yshift: 4,
+    text: `${literal(shorten(name, 48))}<br>${literal(numbers)}`, xref: "paper", x: 0, y, yshift: 4,
     xanchor: "left", yanchor: "bottom", align: "left", showarrow: false, font: { size: 10 },
   });
   const narrow = {
@@ -34,12 +35,12 @@ function drawForest(target, block) {
   const traces = [
     { x: [none, none], y: [-1, places.length], mode: "lines", line: { color: "#888", width: 1, dash: "dot" },
       hoverinfo: "skip", yaxis: "y2" },
-    { x: estimates, y: places, mode: "markers", marker: { color: PALETTE[0], size: 8, symbol: "square" },
-      error_x: { type: "data", array: reach(3), arrayminus: reach(2), color: PALETTE[0], thickness: 1.5, width: 0 },
+    { x: estimates, y: places, mode: "markers", marker: { color: colours, size: 8, symbol: "square" },
+      error_x: { type: "data", array: reach(3), arrayminus: reach(2), color: "#555", thickness: 1.5, width: 0 },
       hoverinfo: "text", hovertext: block.rows.map((row) => `${literal(row[0])}<br>${literal(row[4])}`) },
   ];
-  const scale = block.ratio ? { type: "log", minorloglabels: "complete", exponentformat: "e" } : {};
-  return draw(target, traces, {
+  const scale = block.ratio ? { type: "log", minorloglabels: "complete", exponentformat: "none", nticks: 7 } : {};
+  draw(target, traces, {
     // The top margin holds the toolbar, clear of the numbers.
     height: 92 + 21 * places.length, margin: { l: 150, r: 270, t: 30, b: 50 },
     xaxis: axis(literal(block.axis), scale),
@@ -71,7 +72,7 @@ function drawPath(target, block) {
     line: { color: "#000", width: 1 }, marker: { size: 4 }, hovertemplate: "BIC %{y} at bound %{x}<extra></extra>",
   });
   const line = { color: "#555", width: 1, dash: "dash" };
-  return draw(target, traces, {
+  draw(target, traces, {
     ...twoPlots(target, ["Bound", "Penalised effect"], ["Bound", "BIC"]), showlegend: true,
     shapes: [["x", "y"], ["x2", "y2"]].map(([x, y]) => ({ ...upright(block.chosen, line, x), yref: `${y} domain` })),
   });
@@ -98,12 +99,13 @@ function drawQuantiles(target, block) {
         marker: { color, size: 5, symbol: SYMBOLS[k % SYMBOLS.length] } },
     ];
   }));
-  return draw(target, traces, {
+  draw(target, traces, {
     ...twoPlots(target, ["Normal quantile", "Group effect"], ["Normal quantile", "Residual"]), showlegend: block.classes.length > 1,
   });
 }
 
-function haplotypeCells(table, row) {
+function haplotypeCells(table, row, lead) {
+  const isLead = row.name === lead?.label;
   const text = (...content) => element("td", { class: "text" }, ...content);
   const alleles = table.snps.map((snp, k) => {
     const allele = snp.alleles[Number(row.alternate[k])];
@@ -112,51 +114,53 @@ function haplotypeCells(table, row) {
   });
   const width = Math.max(1, (110 * row.frequency) / table.rows[0].frequency);
   const cells = [
-    element("td", { class: "text whole mono" }, row.name), ...alleles,
-    element("td", {}, percent(row.frequency)),
+    element("td", { class: `text whole mono${isLead ? " strong" : ""}` }, row.name, isLead ? " (lead)" : ""), ...alleles,
+    element("td", {}, isLead ? lead.frequency : percent(row.frequency)),
     text(element("span", { class: "bar", style: `width: ${width}px` })),
   ];
-  if (table.glm) cells.push(text(row.role));
   const swatch = element("span", { class: "swatch", style: `background: ${groupColour(row.group)}` });
   if (table.fuse) cells.push(row.group ? text(swatch, `${row.group}${row.pooled ? " (pooled)" : ""}`) : text("none"));
   return cells;
 }
 
-function haplotypeFigure(table) {
+function haplotypeFigure(table, lead) {
   const named = (text) => element("th", { class: "text" }, text);
   const header = [
     named("Haplotype"),
     ...table.snps.map((snp) => element("th", { class: "snp", title: snp.name }, element("span", {}, snp.name))),
     element("th", {}, "Frequency"), named(""),
-    ...(table.glm ? [named("In the GLM")] : []), ...(table.fuse ? [named("Fused group")] : []),
+    ...(table.fuse ? [named("Fused group")] : []),
   ];
   let note = "Pale blue is a SNP's first (reference) allele, and orange its second.";
   if (table.fuse) note += " Haplotypes of one fused group share an effect; groups are numbered from the lowest effect.";
   if (table.total > table.rows.length) {
     note += ` Only the ${table.rows.length} commonest of ${whole(table.total)} are shown; the JSON has all.`;
   }
-  const rows = table.rows.map((row) => haplotypeCells(table, row));
+  const rows = table.rows.map((row) => haplotypeCells(table, row, lead));
   const parts = [element("h4", {}, "Haplotypes"), tableOf(header, rows, "haplotypes"), element("figcaption", {}, note)];
   return element("figure", {}, ...parts);
 }
 
-function drawPanel(target, panel) {
-  const drawers = { table: drawTable, forest: drawForest, path: drawPath, quantiles: drawQuantiles };
-  const section = element("div", { class: "panel", "data-model": panel.model }, element("h4", {}, panel.title));
-  section.append(...panel.warnings.map((text) => element("p", { class: "box warning" }, ...withCode(text))));
-  section.append(element("p", { class: panel.blocks.length ? "" : "quiet" }, ...withCode(panel.text)));
-  target.append(section);
-  return panel.blocks.map((block) => {
-    const plot = element("div", { class: block.type });
-    const caption = element("figcaption", {}, ...withCode(block.note));
-    section.append(element("figure", {}, element("h5", {}, block.title), plot, caption));
-    plot.redraw = () => drawers[block.type](plot, block);
-    return plot.redraw();
-  });
+function blockFigure(block, lead) {
+  const drawer = { forest: drawForest, path: drawPath, quantiles: drawQuantiles }[block.type];
+  const content = drawer ? setPlot(element("div", { class: `plot ${block.type}` }), (target) => drawer(target, block, lead)) : blockTable(block);
+  return element("figure", {}, element("h5", {}, block.title), content, element("figcaption", {}, ...withCode(block.note)));
 }
 
-function drawFits(target, fits) {
-  for (const plot of target.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  target.replaceChildren(...(fits.haplotypes ? [haplotypeFigure(fits.haplotypes)] : []));
-  return Promise.all(fits.panels.flatMap((panel) => drawPanel(target, panel)));
+// It leads with its conclusion, if it has one, and keeps the rest behind a click.
+function panelOf({ model, title, conclusion, text, warnings = [], blocks }, lead) {
+  const body = [
+    ...warnings.map((warning) => element("p", { class: "box warning" }, ...withCode(warning))),
+    element("p", {}, ...withCode(text)), ...blocks.map((block) => blockFigure(block, lead)),
+  ];
+  if (!conclusion) return element("div", {}, element("h4", {}, title), ...body);
+  const caution = warnings.length ? element("span", { class: "note unbroken" }, " Open for its cautions.") : "";
+  const line = [element("b", {}, `${title}: `), ...withCode(conclusion), caution];
+  if (!text) return element("p", { class: "panel quiet" }, ...line);
+  return element("details", { class: "panel", "data-model": model }, element("summary", {}, ...line), ...body);
+}
+
+function fillFits({ haplotypes, panels }, lead) {
+  for (const plot of byId("fits").querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  byId("fits").replaceChildren(...panels.map((panel) => panelOf(panel, lead)), haplotypes ? haplotypeFigure(haplotypes, lead) : "");
 }

@@ -45,11 +45,9 @@ function pScale(highest, title = P_TITLE) {
 
 // For a saved plot: its trait and region, and then its own name.
 function fileName(target) {
-  const title = target.closest("[data-model]") ? [target.closest("[data-model]").dataset.model, target.className.split(" ")[0]] : [target.id];
-  return [target.closest("[data-file]")?.dataset.file, ...title].filter(Boolean).join("_");
+  const { file } = target.closest("[data-file]")?.dataset ?? {};
+  return [file, target.closest("[data-model]")?.dataset.model, target.id || target.classList[1]].filter(Boolean).join("_");
 }
-
-let lastDrawn = Promise.resolve();
 
 function draw(target, traces, layout) {
   const shared = {
@@ -62,8 +60,5 @@ function draw(target, traces, layout) {
     displaylogo: false, showTips: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
     toImageButtonOptions: { format: "svg", filename: fileName(target) }, doubleClick: "reset",
   };
-  const now = () => Plotly.react(target, traces, { ...shared, ...layout }, config);
-  if (isFitting) return now();
-  // One at a time, so that the page is painted and answers in between.
-  return (lastDrawn = lastDrawn.then(() => new Promise((resolve) => setTimeout(resolve))).then(now));
+  Plotly.newPlot(target, traces, { ...shared, ...layout }, config);
 }

@@ -9,8 +9,8 @@ function positionsOf(series) {
 function windowTraces(data, row, series) {
   const [starts, spans] = [positionsOf(series), series.columns.span];
   return data.tests.map((test) => ({
-    x: starts.map((start, k) => (start + spans[k] / 2) / 1e6), y: series.columns[test], name: test,
-    mode: starts.length < 20 ? "lines+markers" : "lines", hoverinfo: "text",
+    x: starts.map((start, k) => (start + spans[k] / 2) / 1e6), y: series.columns[test], name: `windows, ${test}`,
+    mode: starts.length < 20 ? "lines+markers" : "lines", hoverinfo: "text", visible: test === "combined" || "legendonly",
     line: { color: SETTINGS.colours[test], width: test === "combined" ? 2.4 : 1.3 },
     hovertext: series.columns[test].map((value, k) =>
       `${literal(place(row.chrom, starts[k], starts[k] + spans[k]))}<br>${test}: p = ${pValue(value)}`),
@@ -21,7 +21,7 @@ function snpTraces(row, series) {
   const positions = positionsOf(series);
   return [["genotypic", "x-thin-open"], ["additive", "circle"]].map(([test, symbol]) => ({
     x: positions.map((position) => position / 1e6), y: series.columns[test], name: testLabel(test), mode: "markers",
-    marker: { color: SETTINGS.colours[test], size: 6, symbol }, hoverinfo: "text",
+    marker: { color: SETTINGS.colours[test], size: 6, symbol }, hoverinfo: "text", visible: test === "additive" || "legendonly",
     hovertext: series.columns[test].map((value, k) =>
       [series.columns.name[k], place(row.chrom, positions[k]), `${test}: p = ${pValue(value)}`].map(literal).join("<br>")),
   }));
@@ -30,10 +30,7 @@ function snpTraces(row, series) {
 function haplotypeTraces(row, haplotypes, test) {
   const spans = haplotypes.filter((span) => span.is_recessive === (test === "recessive"));
   if (!spans.length) return [];
-  const label = ({ start, end, n_snps: size, copies, homozygotes, value }) => [
-    literal(place(row.chrom, start, end)), `${size} SNPs, ${whole(copies)} copies, ${whole(homozygotes)} homozygotes`,
-    `p = ${pValue(value)}`,
-  ].join("<br>");
+  const label = (span) => `${literal(place(row.chrom, span.start, span.end))}<br>${span.n_snps} SNPs<br>p = ${pValue(span.value)}`;
   const color = SETTINGS.colours[test];
   return [{
     x: spans.flatMap(({ start, end }) => [start / 1e6, end / 1e6, null]),
@@ -80,11 +77,8 @@ function bestSnpArrow({ row, locus }) {
   }];
 }
 
-function locusNote(data, locus, kind) {
-  const notes = [`Lines join the midpoints of the windows (${data.kinds[kind]}), and points are single SNPs.`,
-    "The lead window is shaded, the best single SNP named, and the threshold dashed."];
-  if (locus.haplotypes.length) notes.push("Bars span the best single haplotypes, whose threshold is dotted.");
-  if (locus.cause) notes.push("The green area is the profile: the best haplotype like the lead that ends or starts at each SNP.");
+function locusNote(locus, kind) {
+  const notes = [];
   if ([locus.windows[kind], locus.snps].some((series) => series.n > series.columns.position.length)) {
     notes.push("The plot is thinned to the best point of each short stretch.");
   }
@@ -95,8 +89,9 @@ function locusNote(data, locus, kind) {
   return notes.join(" ");
 }
 
-function drawLocus(data, region, kind) {
-  const { row, locus } = region;
+function drawLocus(target, data, region) {
+  const { row, locus, lead } = region;
+  const kind = Number(byId("region-size").value);
   const genes = locus.genes ?? [];
   const lanes = Math.max(0, ...genes.map((gene) => gene.lane + 1));
   const share = (28 * lanes) / (300 + 28 * lanes);
@@ -105,15 +100,14 @@ function drawLocus(data, region, kind) {
     ...[HAPLOTYPE_TEST, "recessive"].flatMap((test) => haplotypeTraces(row, locus.haplotypes, test))];
   traces.push(...causeTraces(row, locus.cause, Math.max(...traces.flatMap((trace) => trace.y))));
   const ownThreshold = locus.haplotypes.length ? [data.haplotypes.threshold] : [];
-  const dotted = { color: SETTINGS.colours[HAPLOTYPE_TEST], width: 1.2, dash: "dot" };
-  const leadWindow = {
-    type: "rect", yref: "paper", y0: 0, y1: 1, x0: row.lead_start / 1e6, x1: row.lead_end / 1e6,
+  const leadShade = {
+    type: "rect", yref: "paper", y0: 0, y1: 1, x0: lead.span[0] / 1e6, x1: lead.span[1] / 1e6,
     fillcolor: "#F8F1B5", opacity: 1, line: { color: "#F8F1B5", width: 2 }, layer: "below",
   };
   const highest = Math.max(1, data.threshold, ...ownThreshold, ...traces.flatMap((trace) => trace.y));
-  byId("locus-note").textContent = locusNote(data, locus, kind);
-  return draw(byId("locus"), lanes ? [...traces, ...geneTraces(genes)] : traces, {
-    height: (byId("locus").clientWidth < 600 ? 540 : 390) + 28 * lanes, showlegend: true, legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
+  byId("locus-note").textContent = locusNote(locus, kind);
+  draw(target, lanes ? [...traces, ...geneTraces(genes)] : traces, {
+    height: (target.clientWidth < 600 ? 540 : 390) + 28 * lanes, showlegend: true, legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
     xaxis: axis(`Position on chromosome ${literal(row.chrom)} (Mb)`, {
       range: [(locus.start - margin) / 1e6, (locus.end + margin) / 1e6], anchor: lanes ? "y2" : "y",
       exponentformat: "none",
@@ -121,10 +115,7 @@ function drawLocus(data, region, kind) {
     yaxis: axis(P_TITLE, { range: [0, 1.12 * highest], domain: [lanes ? share + 0.02 : 0, 1] }),
     ...(lanes ? { yaxis2: { domain: [0, share], range: [0.6 - lanes, 0.8], visible: false, fixedrange: true } } : {}),
     annotations: bestSnpArrow(region),
-    shapes: [
-      ...(row.lead_start === null ? [] : [leadWindow]),
-      across(data.threshold, THRESHOLD_LINE), ...ownThreshold.map((y) => across(y, dotted)),
-    ],
+    shapes: [leadShade, across(data.threshold, THRESHOLD_LINE), ...ownThreshold.map((y) => across(y, DOTTED_LINE))],
   });
 }
 
@@ -134,13 +125,11 @@ function ldOutline(positions, start, end, line) {
   return low < -1 ? [] : [{ type: "rect", x0: low, x1: high, y0: low, y1: high, line }];
 }
 
-function drawLd(region) {
-  const { row, ld, locus } = region;
-  byId("ld").redraw = () => drawLd(region);
+function drawLd(target, { row, ld, locus, lead }) {
   const places = ld.snps.map((_, k) => k);
-  const isLead = (k) => ld.positions[k] >= row.lead_start && ld.positions[k] <= row.lead_end;
+  const isLead = (k) => ld.positions[k] >= lead.span[0] && ld.positions[k] <= lead.span[1];
   const z = places.map((i) => places.map((j) => (i === j ? 1 : ld.percents[Math.max(i, j)][Math.min(i, j)] / 100)));
-  const isCrowded = byId("ld").clientWidth < 180 + 10 * places.length;
+  const isCrowded = target.clientWidth < 180 + 10 * places.length;
   const ticktext = places.map((k) => {
     if (isCrowded) return ld.snps[k] === row.best_snp ? "★" : "";
     const name = `${ld.snps[k] === row.best_snp ? "★ " : ""}${literal(shorten(ld.snps[k], 22))}`;
@@ -156,43 +145,15 @@ function drawLd(region) {
     text: z.map((cells, i) => cells.map((r2, j) => `${literal(ld.snps[i])}<br>${literal(ld.snps[j])}<br>r² = ${r2}`)),
   };
   byId("ld-blocks").hidden = !locus.blocks.length;
-  return draw(byId("ld"), [trace], {
-    height: isCrowded ? byId("ld").clientWidth - 50 : Math.max(280, 130 + 11 * places.length),
+  draw(target, [trace], {
+    height: isCrowded ? target.clientWidth - 50 : Math.max(280, 130 + 11 * places.length),
     margin: isCrowded ? { l: 20, r: 10, t: 28, b: 20 } : { l: 90, r: 10, t: 28, b: 80 },
     xaxis: side({ tickangle: -90 }), yaxis: side({ autorange: "reversed", scaleanchor: "x" }),
     shapes: [
-      ...ldOutline(ld.positions, row.lead_start, row.lead_end, { color: "#D55E00", width: 3 }),
+      ...ldOutline(ld.positions, lead.span[0], lead.span[1], { color: "#D55E00", width: 3 }),
       ...locus.blocks.flatMap(([start, end]) => ldOutline(ld.positions, start, end, { color: "#000", width: 1.5 })),
     ],
   });
-}
-
-function verdictOf(row) {
-  const count = row.n_significant_windows;
-  const windows = `${whole(count)} window${count === 1 ? "" : "s"}`;
-  if (row.doubt) return "Doubted, though it reaches the threshold.";
-  if (!row.significant) return "Not significant: listed only as one of the best.";
-  if (row.explained_by) return "Significant, but a stronger region explains it.";
-  if (row.found_by === "haplotypes") return "Significant as a single haplotype, and in no window.";
-  return row.found_by === "both" ? `Significant in ${windows}, and as a single haplotype.` : `Significant in ${windows}.`;
-}
-
-function windowText(data, row) {
-  if (row.lead_start === null) return "No window was tested here.";
-  const tests = data.tests.slice(0, -1).map((test) => `${test} ${pValue(row[`mlog10p_${test}`])}`).join(", ");
-  const lead = `The lead window, ${row.first_snp} to ${row.last_snp} (${row.n_snps} SNP${row.n_snps === 1 ? "" : "s"})`;
-  return `${lead}, has combined p = ${pValue(row.mlog10p_combined)} (${tests}).`;
-}
-
-function cardOf(data, { row, lead }) {
-  const facts = {
-    p: pValue(lead.mlog10p), "Lead haplotype's frequency": percent(lead.frequency), [`${data.effect} per copy`]: lead.effect,
-    "Best single SNP": `${row.best_snp}, p = ${pValue(row.mlog10p_best_snp)}`,
-    "p given the SNPs": row.mlog10p_given_snps === null ? "" : pValue(row.mlog10p_given_snps),
-    "Interval for the cause": row.cause_start ? place(row.chrom, row.cause_start, row.cause_end) : "", Genes: lead.genes,
-  };
-  return Object.entries(facts).filter(([, value]) => value)
-    .map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
 }
 
 function cellRows(data, row) {
@@ -202,27 +163,28 @@ function cellRows(data, row) {
     element("tr", {}, cell(element("code", {}, name)), cell(meaning), cell(row[name] === null ? "NA" : shown(name))));
 }
 
-function drawRegion(trait, data, region) {
+function fillRegion(trait, data, region) {
   byId("region").hidden = !region;
-  if (!region) return null;
-  const { row } = region;
-  byId("region-title").textContent = `${trait.name}, region ${row.rank}: ${place(row.chrom, row.start, row.end)}`;
-  byId("region-verdict").replaceChildren(element("b", {}, verdictOf(row)), ...withCode(` ${region.doubts}`));
-  byId("region-card").replaceChildren(...cardOf(data, region));
-  byId("region-text").replaceChildren(...withCode(`${region.haplotype} ${windowText(data, row)} ${region.given}`));
+  if (!region) return;
+  const { row, locus } = region;
+  const fact = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
   byId("region").dataset.file = `${trait.folder}_${row.region}`;
-  byId("region-cause").textContent = region.cause;
+  byId("region-title").textContent = `${trait.name}, region ${row.rank}: ${place(row.chrom, row.start, row.end)}`;
+  byId("region-verdict").replaceChildren(element("b", {}, `${region.verdict}. `), ...withCode(region.doubts));
+  byId("region-card").replaceChildren(...Object.entries(region.card).map(fact));
+  byId("region-text").replaceChildren(...withCode(`${region.haplotype} ${region.given} ${region.cause}`));
   byId("region-cells").replaceChildren(...cellRows(data, row));
-  byId("region-detail").hidden = !region.locus;
-  const lead = region.locus ? "Figures, the list of carriers and full results are in " : "To keep this file small, this region's plots and fits are only in ";
-  byId("region-files").replaceChildren(lead, element("code", {}, `${trait.folder}/regions/${row.region}/`), ".");
-  if (!region.locus) return null;
-  if (byId("optimistic")) byId("optimistic").hidden = !region.panels.length;
-  const title = (k) => `Which variant?${region.candidates.length > 1 ? ` Signal ${k + 1}` : ""}`;
-  byId("candidates").replaceChildren(...region.candidates.map((each, k) => candidateBlock(title(k), each)));
-  fillSelect(byId("region-size"), data.kinds.map((name, kind) => [kind, name]), region.locus.lead_kind);
-  return Promise.all([
-    drawLocus(data, region, region.locus.lead_kind), drawEvidence(region), drawLd(region), drawCarriers(region.locus.carriers),
-    drawFits(byId("fits"), region),
-  ]);
+  byId("region-detail").hidden = !locus;
+  const opening = locus ? "Figures, the list of carriers and full results are in " : "To keep this file small, this region's plots and fits are only in ";
+  byId("region-files").replaceChildren(opening, element("code", {}, `${trait.folder}/regions/${row.region}/`), ".");
+  if (!locus) return;
+  byId("follow-ups").hidden = !region.panels.length;
+  byId("evidence-figure").hidden = !region.evidence;
+  byId("candidates").replaceChildren(...region.candidates.map((panel) => panelOf(panel)));
+  fillSelect(byId("region-size"), data.kinds.map((name, kind) => [kind, name]), locus.lead_kind);
+  setPlot(byId("locus"), (target) => drawLocus(target, data, region));
+  setPlot(byId("evidence"), (target) => drawEvidence(target, region));
+  setPlot(byId("ld"), (target) => drawLd(target, region));
+  setCarriers(locus.carriers);
+  fillFits(region, { label: locus.carriers.lead, frequency: region.card.Frequency });
 }

@@ -4,47 +4,24 @@
 const shown = { trait: null, data: null, region: null };
 let latestRequest = 0;
 
-function drawGenome() {
-  const kind = Number(byId("size").value);
-  byId("clicked").hidden = true;
-  return Promise.all([
-    drawManhattan(shown.data, byId("test").value, kind, byId("snp-test").value), drawQqs(shown.data, kind),
-  ]);
-}
-
-async function showRegion(region) {
-  shown.region = region;
-  markRegion(shown.trait, region?.row.rank);
-  await drawRegion(SETTINGS.traits[shown.trait], shown.data, region);
-}
-
 function offerTests(data) {
-  const tests = heldOf(data, ["combined", ...data.tests.slice(0, -1)]);
-  const sizes = [[ALL_SIZES, "all"], ...data.kinds.map((name, kind) => [kind, name])];
-  fillSelect(byId("test"), tests.map((test) => [test, test]));
-  fillSelect(byId("size"), sizes.filter(([kind]) => kind in data.curves.combined));
-  fillSelect(byId("snp-test"), heldOf(data, SNP_TESTS).map((test) => [test, `single SNPs, ${test}`]));
+  const offered = (tests) => [...tests.filter((test) => test in data.curves), "none"].map((test) => [test, test]);
+  fillSelect(byId("test"), offered(["combined", ...data.tests.slice(0, -1)]));
+  fillSelect(byId("snp-test"), offered(SNP_TESTS));
+  // With very many traits, the sizes are held only together.
+  fillSelect(byId("size"), [[ALL_SIZES, "all"], ...("genotypic" in data.curves ? data.kinds.entries() : [])]);
 }
 
-async function showTrait(trait, isWanted) {
-  const request = ++latestRequest;
-  const data = JSON.parse(await unpack(`trait-${trait}`));
-  if (request !== latestRequest) return;
+function showTrait(trait, data) {
   Object.assign(shown, { trait, data });
   byId("trait").value = trait;
-  for (const id of ["summary", "genome"]) byId(id).dataset.file = SETTINGS.traits[trait].folder;
-  for (const span of document.querySelectorAll(".trait-name")) span.textContent = SETTINGS.traits[trait].name;
+  for (const id of ["summary", "qc"]) byId(id).dataset.file = SETTINGS.traits[trait].folder;
   for (const block of document.querySelectorAll("[data-of-trait]")) {
     block.classList.toggle("other-trait", Number(block.dataset.ofTrait) !== trait);
   }
   offerTests(data);
-  filterRegions(trait);
-  fillSignals(trait, data);
-  await drawPeaks(data);
-  document.body.dataset.usable = "true";
-  if (request !== latestRequest) return;
-  await Promise.all([drawGenome(), showRegion(data.regions.find(isWanted) ?? data.regions[0])]);
-  document.body.dataset.trait = trait;
+  setPlot(byId("manhattan"), (target) => drawManhattan(target, data));
+  setQqs(data);
 }
 
 // Traits and regions go by name, so that a link outlasts a rerun.
@@ -53,10 +30,15 @@ function addressOf(section, trait, region) {
 }
 
 async function show(section, trait, isWanted) {
-  const region = trait === shown.trait && (shown.data.regions.find(isWanted) ?? shown.data.regions[0]);
-  if (trait !== shown.trait) await showTrait(trait, isWanted);
-  else if (region !== shown.region) await showRegion(region);
-  fitPage();
+  const request = ++latestRequest;
+  const data = trait === shown.trait ? shown.data : JSON.parse(await unpack(`trait-${trait}`));
+  if (request !== latestRequest) return;
+  if (trait !== shown.trait) showTrait(trait, data);
+  const region = data.regions.find(isWanted) ?? data.regions[0];
+  if (region !== shown.region) fillRegion(SETTINGS.traits[trait], data, (shown.region = region));
+  byId("clicked").hidden = true;
+  filterRegions();
+  fitPage().then(() => (document.body.dataset.trait = shown.trait));
   byId(section)?.scrollIntoView();
 }
 
@@ -73,11 +55,10 @@ async function goTo(section, trait, rank = trait === shown.trait ? shown.region?
   if (address !== location.hash) history.pushState(null, "", address);
 }
 
-function openPeak(plot, { points: [{ customdata: at }] }) {
+function openPeak({ points: [{ customdata: at }] }) {
   const distance = ({ row }) => Math.max(row.start - at.end, at.start - row.end, 0);
   const near = shown.data.regions.filter((each) => each.row.chrom === at.chromosome && distance(each) <= SETTINGS.gap);
   const [nearest] = near.sort((first, second) => distance(first) - distance(second));
-  plot.after(byId("clicked"));
   byId("clicked").hidden = Boolean(nearest);
   byId("clicked").textContent = `${place(at.chromosome, at.start, at.end)} is not in or near a listed region.`;
   if (nearest) goTo("region", shown.trait, nearest.row.rank);
@@ -88,15 +69,17 @@ function connectControls() {
     for (const node of document.querySelectorAll(selector)) node.addEventListener(type, (event) => handle(node, event));
   };
   on("#trait", "change", (select) => goTo("", Number(select.value)));
-  on("#test, #size, #snp-test", "change", drawGenome);
-  on("#region-size", "change", (select) => drawLocus(shown.data, shown.region, Number(select.value)));
-  on("#filter, #only-significant, #all-traits", "input", () => {
-    filterRegions(shown.trait);
-    fitTable(byId("region-table"));
+  on("select[data-plot]", "change", ({ dataset }) => {
+    byId(dataset.plot).drawnAt = 0;
+    fitPage();
+  });
+  on("#filter, #all-regions, #all-traits", "input", () => {
+    filterRegions();
+    fitPage();
   });
   on("#region-table th", "click", (header) => {
     sortRegions(header);
-    filterRegions(shown.trait);
+    filterRegions();
   });
   on("#region-table tbody", "click", (_, event) => {
     const { dataset } = event.target.closest("tr");
@@ -111,9 +94,13 @@ function connectControls() {
 }
 
 start(async () => {
-  if (byId("deficits")) await drawDeficits();
+  if (byId("deficits")) {
+    const found = JSON.parse(byId("deficit-plot").textContent);
+    byId("deficit-candidates")?.append(...found.candidates.map((panel) => panelOf(panel)));
+    setPlot(byId("deficits"), (target) => drawDeficits(target, found));
+  }
   if (!SETTINGS.traits.length) return;
-  if (byId("overview-data")) await drawOverview();
+  if (byId("overview-data")) setPlot(byId("traits-by-position"), drawOverview);
   connectControls();
   await followAddress();
 });

@@ -55,21 +55,24 @@ function testOfWord(word, chromosomes) {
   return (row) => isThere(row) || (Boolean(start) && mentions(row));
 }
 
-function filterRegions(trait) {
+function filterRegions() {
+  const { trait, region } = shown;
   loadRows(trait);
+  markRegion(trait, region?.row.rank);
   const chromosomes = new Set(shown.data.axis.chromosomes.map(bare));
   const tests = plain(byId("filter").value).split(/\s+/).filter(Boolean).map((word) => testOfWord(word, chromosomes));
   const rows = regionRows();
   const inScope = (row) => byId("all-traits").checked || Number(row.dataset.trait) === trait;
   const matches = (row) => tests.every((test) => test(row));
-  const isWeak = (row) => byId("only-significant").checked && row.dataset.significant === "0";
-  const found = rows.filter((row) => inScope(row) && !isWeak(row) && matches(row));
+  const isWanted = (row) => byId("all-regions").checked || tests.length || row.matches(":not(.weak), .chosen");
+  const found = rows.filter((row) => inScope(row) && isWanted(row) && matches(row));
   const visible = new Set(byId("all-traits").checked ? found.slice(0, MOST_ROWS_SHOWN) : found);
   for (const row of rows) row.hidden = !visible.has(row);
   const note = byId("regions-note");
   note.hidden = found.length > 0 && found.length === visible.size;
   if (found.length) note.textContent = `These are the first ${whole(visible.size)} of ${whole(found.length)}. Sort or filter for others.`;
-  else note.textContent = rows.some(inScope) ? "No region matches the filter." : "No region is listed for this trait.";
+  else note.textContent = tests.length ? "No region matches the filter." : "No region is listed for this trait.";
+  byId("region-table").classList.toggle("one-trait", !byId("all-traits").checked);
 }
 
 function markRegion(trait, rank) {
