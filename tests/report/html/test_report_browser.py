@@ -296,4 +296,4 @@ def test_a_lead_has_one_name_and_one_count_and_each_follow_up_leads_with_a_sente
         assert f"{name}(lead, n = {count})" in page.text_content("#by-haplotype")
         assert all(f"{name} (lead)" in page.text_content(each) for each in ("#network", ".haplotypes"))
         assert f"lead haplotype, {name}," in page.inner_text("#region-text")
-        assert not re.search(r"\bH\d\b|\d{2} copies", page.text_content("#region"))
+        assert not re.search(r"\bH\d\b|\d+ copies", page.text_content("#network") + page.inner_text("#region-text"))
