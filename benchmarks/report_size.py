@@ -1,4 +1,4 @@
-"""The report's size, memory and time on a made-up genome: `python -m benchmarks.report_size`."""
+"""How soon the report opens: `python -m benchmarks.report_size`. `--windows` adds its cost on a made-up genome."""
 
 import argparse
 import os
@@ -6,24 +6,36 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
+from functools import cache
 from itertools import cycle, islice
 from pathlib import Path
+from statistics import median
+from unittest.mock import patch
 
 from playwright.sync_api import sync_playwright
 
+from benchmarks.workload import WORK, timed
 from hapscan.runner.step_table.stages import Report
-from hapscan.steps import figures
-from hapscan.study import paths
+from hapscan.steps import figures, html_report
+from hapscan.study import paths, stage
+from hapscan.study.plan import Plan
 from tests.report_study import SIZES, Shape, make_plan, scanned_traits
 
 MANY_TRAITS, DISTINCT_TRAITS, MOST_MEGABYTES = 1000, 10, 50
+_HEADER = "| Windows | Traits | Regions a trait | Report (MB) | Peak memory (MB) | Figures (s a trait) | Report (s) |"
 # A child's peak memory starts from its parent's, so a small process stands between the step and this one.
 _MEASURE = """
 import os, sys
 _, status, usage = os.wait4(os.posix_spawn(sys.executable, [sys.executable, *sys.argv[1:]], os.environ), 0)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
 sys.exit(bool(status))
+"""
+# A page is usable once its first plot and its table are drawn, and its controls are connected.
+_STOPWATCH = """
+window.reached = {};
+new MutationObserver((changes) => changes.forEach(({ attributeName }) => {
+    reached[attributeName] ??= performance.now() / 1000;
+})).observe(document, { subtree: true, attributeFilter: ["data-usable", "data-ready"] });
 """
 
 
@@ -48,18 +60,32 @@ def measure(outdir: Path, n_windows: int, n_traits: int, n_regions: int) -> str:
     return f"| {n_windows:,} | {n_traits} | {n_regions} | {size:.1f} | {peak:.0f} | {each:.1f} | {seconds:.1f} |"
 
 
-def _seconds_to_open(report: Path) -> float:
-    """Until the first plots are drawn, in headless Chromium."""
+def opening(report: Path, most_seconds: float) -> str:
+    """The median of three openings, each in a new headless Chromium."""
+    flags, rounds = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"], []
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
-        began = time.perf_counter()
-        page.goto(report.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return time.perf_counter() - began
+        for _ in range(3):
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+            page = browser.new_page()
+            page.add_init_script(_STOPWATCH)
+            page.goto(report.as_uri())
+            page.wait_for_selector("body[data-ready]")
+            rounds.append(page.evaluate("window.reached"))
+            browser.close()
+    usable, ready = (median(each[f"data-{stage}"] for each in rounds) for stage in ("usable", "ready"))
+    return (
+        f"{report.stat().st_size / 1e6:.1f} MB, usable after {usable:.1f} s "
+        f"({'within' if usable <= most_seconds else 'OVER'} {most_seconds} s), and wholly drawn after {ready:.1f} s."
+    )
 
 
-def with_many_traits(outdir: Path) -> str:
+def of_demo(folder: Path) -> str:
+    if not (folder / "results" / paths.REPORT).exists():
+        timed([sys.executable, "-m", "hapscan", "demo", folder])
+    return f"The demo: {opening(folder / 'results' / paths.REPORT, 2)}"
+
+
+def many_traits(outdir: Path) -> Plan:
     """Each has as many regions as are listed by default. Most repeat the results of the first few."""
     shape = Shape(10_000, tuple(map(str, range(1, 23))), tuple(f"trait{k}" for k in range(MANY_TRAITS)), 20, peak=30)
     plan = make_plan(outdir, shape, figures="none")
@@ -69,35 +95,47 @@ def with_many_traits(outdir: Path) -> str:
     for trait, model in zip(plan.traits[DISTINCT_TRAITS:], cycle(made)):
         for pattern in ("cache/traits/{0.folder}", "cache/null/{0.keys[null]}"):
             (outdir / pattern.format(trait)).symlink_to(outdir / pattern.format(model))
-    seconds, megabytes = step_cost(outdir, "html_report")
-    report, need = plan.path(paths.REPORT), Report().need(plan, {})
-    size, opening = report.stat().st_size / 1e6, _seconds_to_open(report)
-    if size > MOST_MEGABYTES or megabytes > need.mem_mb(1):
+    return plan
+
+
+def opening_many(plan: Plan) -> str:
+    """Each distinct result is read only once, which makes the same report in half the time."""
+    once = cache(stage.read_json)
+    with patch.object(stage, "read_json", lambda path: once(path.resolve())):
+        html_report.run(plan)
+    return f"{MANY_TRAITS:,} traits: {opening(plan.path(paths.REPORT), 5)}"
+
+
+def writing_many(plan: Plan) -> str:
+    seconds, megabytes = step_cost(plan.outdir, "html_report")
+    size, asked = plan.path(paths.REPORT).stat().st_size / 1e6, Report().need(plan, {}).mem_mb(1)
+    if size > MOST_MEGABYTES or megabytes > asked:
         sys.exit(f"The report of {MANY_TRAITS:,} traits has {size:.1f} MB, and writing it took {megabytes:,.0f} MB.")
-    return (
-        f"{MANY_TRAITS:,} traits: {size:.1f} MB, which open in {opening:.1f} s. "
-        f"Writing them takes {seconds:.0f} s and {megabytes:,.0f} MB, of the {need.mem_mb(1):,} asked for."
-    )
+    return f"Writing {MANY_TRAITS:,} traits takes {seconds:.0f} s and {megabytes:,.0f} MB, of the {asked:,} asked for."
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--windows", type=int, default=3_000_000)
+    parser.add_argument("--demo", type=Path, default=WORK / "demo", help="its folder, which is made if need be")
+    parser.add_argument("--windows", type=int, help="such as 3000000")
     parser.add_argument("--traits", type=int, default=20, help="in the last row")
     parser.add_argument("--keep", type=Path, help="a new folder in which to leave the reports")
     args = parser.parse_args()
-    print("| Windows | Traits | Regions a trait | Report (MB) | Peak memory (MB) | Figures (s a trait) | Report (s) |")
-    print("| ---: " * 7 + "|")
     with tempfile.TemporaryDirectory() as temporary:
-        cases = [
-            (args.windows // 100, 1, 3),
-            (args.windows, 1, 3),
-            (args.windows, 1, 20),
-            (args.windows, args.traits, 20),
-        ]
-        for k, case in enumerate(cases):
-            print(measure((args.keep or Path(temporary)).absolute() / str(k), *case), flush=True)
-        print(f"\n{with_many_traits((args.keep or Path(temporary)).absolute() / 'many')}")
+        folder = (args.keep or Path(temporary)).absolute()
+        many = many_traits(folder / "many")
+        print(of_demo(args.demo.absolute()), opening_many(many), sep="\n\n", flush=True)
+        if args.windows:
+            print(f"\n{writing_many(many)}\n\n{_HEADER}")
+            print("| ---: " * 7 + "|")
+            cases = [
+                (args.windows // 100, 1, 3),
+                (args.windows, 1, 3),
+                (args.windows, 1, 20),
+                (args.windows, args.traits, 20),
+            ]
+            for k, case in enumerate(cases):
+                print(measure(folder / str(k), *case), flush=True)
 
 
 if __name__ == "__main__":
