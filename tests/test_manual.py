@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -23,6 +24,7 @@ from studies import make_study, read, run_steps
 from hapscan.cli.main import main
 from hapscan.config.study import Config
 from hapscan.haplotypes.calls import HET, REF_ALT
+from hapscan.models.table import FOLLOW_UPS
 from hapscan.report.text.references import references
 from hapscan.runner.step_table.table import BY_RULE
 from validation.mice import MICE
@@ -60,7 +62,9 @@ def assert_has_rows(paths, text):
 
 
 def test_the_tutorial_runs_as_typed_and_finds_what_it_says(tmp_path):
-    assert "sex:hGTC" in as_typed("tutorial.md", tmp_path)
+    said = as_typed("tutorial.md", tmp_path)
+    main_effect, interaction = (float(p) for p in re.findall(r"(?m)^\S*hGTC(?: +\S+){3} +(\S+) ", said))
+    assert main_effect < 1e-6 and interaction > 0.05
     regions = read(tmp_path / "study" / "results", "regions.tsv", "ldl").query("significant").set_index("chrom")
     assert regions.found_by.to_dict() == {"2": "both", "3": "haplotypes"}
     assert regions.independent.all()
@@ -82,9 +86,7 @@ def test_the_mouse_example_runs_as_typed_and_finds_what_it_says(tmp_path):
     assert pd.read_csv(on_eight, sep="\t").round(2).loc[0, ["rsid", "r2"]].to_list() == ["rs13479878", 0.99]
 
 
-@pytest.mark.parametrize(
-    "text", blocks("tsv", [DOCS / name for name in ("outputs.md", "carriers.md")]), ids=lambda text: text.split()[1]
-)
+@pytest.mark.parametrize("text", blocks("tsv", [DOCS / "outputs.md"]), ids=lambda text: text.split()[1])
 def test_the_rows_that_the_manual_shows_are_the_demos(text, demo):
     results = demo / "results"
     assert_has_rows([results / "findings.tsv", *results.glob("ldl/**/*.tsv*")], text)
@@ -108,13 +110,61 @@ def test_the_row_of_a_replication_is_that_of_the_demos_halves(demo, tmp_path):
 
 
 def test_the_region_of_the_demo_is_fitted_as_the_manual_types_it(demo, capsys):
-    (words,) = [words for words in commands([DOCS / "single-region.md"]) if "demo/traits.tsv" in words]
+    (words,) = [words for words in commands([DOCS / "followups.md"]) if "demo/traits.tsv" in words]
     assert main([word.replace("demo/", f"{demo}/") for word in words]) == 0
     assert ["hCGTC"] in json.loads(capsys.readouterr().out)["groups"]
 
 
+def test_new_samples_are_typed_as_the_manual_types_it(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("results").symlink_to(demo / "results")
+    Path("candidates.vcf.gz").symlink_to(demo / "chr2.vcf.gz")
+    assert [main(words) for words in commands([DOCS / "acting.md"])] == [0]
+    typed, own = (
+        pd.read_csv(name, sep="\t").filter(like="ldl:2_") for name in ("candidates.tsv", "results/copies.tsv")
+    )
+    assert typed.corrwith(own).item() > 0.95
+
+
+@pytest.mark.skipif(not shutil.which("tabix"), reason="needs tabix")
+def test_tabix_reads_a_table_as_the_manual_types_it(demo, tmp_path):
+    (tmp_path / "demo").symlink_to(demo)
+    assert "2\t2992446\t3013179\t" in as_typed("outputs.md", tmp_path)
+
+
+def named_in(*pages):
+    """The words that these pages set as code."""
+    prose = re.sub(r"(?ms)^```.*?^```", "", "".join(page.read_text() for page in pages))
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", prose))))
+
+
+def test_the_manual_names_every_column_of_the_demos_tables(demo):
+    tables = [*demo.glob("results/*.tsv"), *demo.glob("results/ldl/**/*.tsv"), *demo.glob("results/ldl/*.tsv.gz")]
+    columns = {column for path in tables for column in pd.read_csv(path, sep="\t", nrows=0)}
+    # These stand for each trait, and for each window test.
+    fixed = {column for column in columns if not re.search(":|^mlog10p_(vc_|haplo_score)", column)}
+    assert len(fixed) > 60
+    assert fixed - named_in(*PAGES) == set()
+
+
+@pytest.mark.parametrize("model", FOLLOW_UPS.values(), ids=FOLLOW_UPS)
+def test_the_manual_names_every_option_and_result_of_a_follow_up(model, demo):
+    fit = json.loads(next(demo.glob(f"results/ldl/regions/2_29*/{model.name}.json")).read_text())
+    assert {*fit, *model.options.model_fields} - named_in(DOCS / "followups.md") == set()
+
+
+def test_the_defaults_in_the_table_of_keys_are_the_true_ones():
+    settings = Config.checked({"genotypes": "g.vcf", "phenotypes": "p.tsv", "traits": ["y"]}, "").model_dump()
+    defaults = settings | settings["traits"]["y"] | settings["qc"] | settings["scan"] | settings["regions"]
+    row = r"(?m)^\| `(\w+)` \| (`[^`]+`|[\d.]+|true|false)(?: \(off\))? \|"
+    shown = {key: yaml.safe_load(cell.strip("`")) for key, cell in re.findall(row, PAGES[1].read_text())}
+    shown["outdir"] = str(Path(shown["outdir"]).absolute())
+    assert len(shown) > 30
+    assert shown == {key: defaults[key] for key in shown}
+
+
 def test_the_table_of_plinks_flags_names_real_keys():
-    cells = re.findall(r"(?m)^\| `--.*\| (.*) \|$", (DOCS / "plink.md").read_text())
+    cells = re.findall(r"(?m)^\| `--.*\| (.*) \|$", (CLONE / "config" / "README.md").read_text())
     settings = Config.checked({"genotypes": "g.vcf", "phenotypes": "p.tsv", "traits": ["NAME"]}, "").model_dump()
     assert len(cells) > 10
     for key in re.findall(r"`([\w.]+)`", " ".join(cells)):
@@ -124,13 +174,13 @@ def test_the_table_of_plinks_flags_names_real_keys():
 def test_the_manual_names_every_command_and_rule(capsys):
     with pytest.raises(SystemExit):
         main(["--help"])
-    named = set(re.findall(r"`hapscan ([a-z]+)", (DOCS / "commands.md").read_text()))
+    named = set(re.findall(r"`hapscan ([a-z]+)", (DOCS / "running.md").read_text()))
     assert named == set(re.findall(r"(?m)^    (\w+)  ", capsys.readouterr().out))
-    assert BY_RULE.keys() <= set(re.findall(r"`(\w+)`", (DOCS / "clusters.md").read_text()))
+    assert BY_RULE.keys() <= set(re.findall(r"`(\w+)`", (DOCS / "running.md").read_text()))
 
 
 def write_examples_files(folder):
-    """All that docs/settings.md names, with an effect on chromosome 1."""
+    """All that the tutorial's configurations name, with an effect on chromosome 1."""
     study, rng = make_study(3, 240, [(name, 120) for name in "123"], missing=0.004), np.random.default_rng(3)
     table, n = study.table, len(study.table)
     columns = dict.fromkeys(("ldl", "yield", "milk"), table.level) | {"diabetes": table.ill, "calves": table.visits}
@@ -154,7 +204,7 @@ def write_examples_files(folder):
     (folder / "withdrawn.txt").write_text("0007\n")
 
 
-@pytest.mark.parametrize("text", blocks("yaml", [DOCS / "settings.md"]), ids=lambda text: text.split()[1])
+@pytest.mark.parametrize("text", blocks("yaml", [DOCS / "tutorial.md"]), ids=lambda text: text.split()[1])
 def test_each_kind_of_studys_configuration_runs(text, tmp_path, monkeypatch):
     (tmp_path / "data").mkdir()
     write_examples_files(tmp_path / "data")
@@ -182,7 +232,7 @@ def test_a_command_on_the_clones_own_data_runs(words, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     "code",
-    blocks("python", [DOCS / "ecm.md", DOCS / "single-region.md"]),
+    blocks("python", [DOCS / "followups.md"]),
     ids=lambda code: code.split("hapscan.")[1][:3],
 )
 def test_the_python_examples_run(code, monkeypatch):
@@ -201,7 +251,7 @@ def test_the_python_examples_run(code, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "words", [words for words in commands([DOCS / "clusters.md"]) if "slurm" in words], ids=" ".join
+    "words", [words for words in commands([DOCS / "running.md"]) if "slurm" in words], ids=" ".join
 )
 def test_snakemake_plans_each_slurm_command(words, tmp_path):
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(make_study().config(tmp_path)))

@@ -14,7 +14,7 @@ from validation.genomes import markdown_table
 from validation.in_process import run_steps
 
 PLANTED_SHARE, REACH, STANDS_OUT = 0.03, 2_000_000, 6
-# As docs/settings.md gives them, but with room for every region.
+# As docs/tutorial.md gives them, but with room for every region.
 SCAN = {"window_blocks": True, "block_max_kb": 2000}
 SETTINGS = {"kinship": "auto", "regions": {"merge_kb": 1000, "max_count": 100, "min_count": 0}, "followup": []}
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 REFERENCE = Path(os.environ.get("HAPSCAN_REFERENCE", Path(__file__).absolute().parents[2] / "shared" / "reference"))
-# As docs/settings.md gives them.
+# As docs/tutorial.md gives them.
 INBRED_LINES = {
     "kinship": "auto",
     "qc": {"min_maf": 0.05, "max_missing": 0.2},

@@ -150,6 +150,6 @@ def test_a_job_that_the_scheduler_refused_is_not_blamed_on_memory(tmp_path):
     ],
 )
 def test_the_manuals_pbs_script_tells_a_killed_job(shown, status, tmp_path):
-    (script,) = re.findall(r"#!/bin/sh.*?esac", (CLONE / "docs" / "clusters.md").read_text(), re.DOTALL)
+    (script,) = re.findall(r"#!/bin/sh.*?esac", (CLONE / "docs" / "running.md").read_text(), re.DOTALL)
     qstat = f"qstat() {{ echo '{shown}'; }}\n"
     assert subprocess.check_output(["sh", "-c", qstat + script, "sh", "7.server"], text=True) == status + "\n"
