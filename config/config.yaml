@@ -10,21 +10,15 @@ traits:
   disease:                      # two values make a trait binary, and any other is quantitative, unless you add
     covariates: [age, sex]      # `family:` with poisson, gamma, survival or ordinal
 
-# Nothing else is needed. Below are other common settings, with their defaults: remove the # to change one.
+# Nothing else is needed. Below are other common settings, with their defaults. To change one, remove its leading #.
 
-# kinship: if_needed            # a mixed model: if_needed | auto (always) | none | a .rel or .grm.bin file
-# pcs: 0                        # principal components to compute and add as covariates
-# qc:
-#   min_maf: 0.01
-#   max_missing: 0.1            # the share of a variant's calls that may be missing
-# scan:
-#   chromosomes: null           # a list; null scans all
-#   min_copies: 20              # rarer haplotypes are not tested on their own
-#   recessive: false            # also test each haplotype for two copies against fewer
-# regions:
-#   max_count: 20               # the number of regions that get follow-up models and plots
-# missing_homozygotes: false    # look for recessive lethals
-# followup: [glm, fuse, ecm, mixture]
-# figures: all                  # the PNG and PDF files to draw: all | significant | none
-# genes: null                   # a GFF3, GTF or BED file, to name the genes in each region
-# sequence: null                # denser genotypes of some samples, to rank the variants near each signal
+#kinship: if_needed             # a mixed model: if_needed | auto (always) | none | a .rel or .grm.bin file
+#pcs: 0                         # principal components to compute and add as covariates
+#qc: {min_maf: 0.01, max_missing: 0.1}
+#scan: {min_copies: 20, recessive: false}
+#regions: {max_count: 20}       # the number of regions that get follow-up models and plots
+#missing_homozygotes: false     # look for recessive lethals
+#followup: [glm, fuse, ecm, mixture]
+#figures: all                   # the PNG and PDF files to draw: all | significant | none
+#genes: null                    # a GFF3, GTF or BED file, to name the genes in each region
+#sequence: null                 # denser genotypes of some samples, to rank the variants near each signal

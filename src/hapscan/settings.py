@@ -36,6 +36,11 @@ class Settings(BaseModel):
                 message = fault["msg"].removeprefix("Value error, ")
                 if fault["type"] == "missing":
                     message = "this key is required."
+                elif fault["type"] == "model_type":
+                    message = (
+                        f"this takes settings, each as `key: value`, and not {str(fault['input'])[:60]!r}. "
+                        "Check the indentation too."
+                    )
                 elif fault["type"] != "value_error":
                     message += f", not {str(fault['input'])[:60]!r}."
                 lines.append(": ".join(filter(None, [source, place, message])))

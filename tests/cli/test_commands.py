@@ -98,7 +98,7 @@ def test_the_template_sets_only_files_traits_and_covariates_and_shows_the_true_d
     template = yaml.safe_load(config_template())
     assert list(template) == ["genotypes", "phenotypes", "outdir", "traits"]
     assert [list(trait) for trait in template["traits"].values()] == [["covariates"]] * 2
-    uncommented = yaml.safe_load(re.sub(r"(?m)^# (?= *\w+:)", "", config_template()))
+    uncommented = yaml.safe_load(re.sub(r"(?m)^#(?=\w)", "", config_template()))
     assert uncommented.keys() > {*template, "kinship", "scan"}
     assert Config.checked(uncommented, "") == Config.checked(template, "")
     assert (CLONE / "config" / "config.yaml").read_text() == config_template()

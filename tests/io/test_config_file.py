@@ -46,3 +46,9 @@ def test_what_snakemake_read_is_restored_and_overrides_stand(tmp_path):
     config = Config.checked(as_written(given, [first, second]), "config")
     assert (list(config.traits), config.traits["NO"].covariates) == (["NO", "added"], ["3.10"])
     assert (config.id_column, config.pcs) == ("2019_1", 4)
+
+
+@pytest.mark.parametrize("text", ["traits: {height: gaussian}", "traits: {height: [age]}", "traits: [y]\nqc: 0.05"])
+def test_a_value_in_the_place_of_a_section_is_explained_without_names_from_the_code(text, tmp_path):
+    with pytest.raises(InputError, match=r"(traits.height|qc): this takes settings, each as `key: value`, and not"):
+        load_config(written(tmp_path, FILES + text))
