@@ -1,6 +1,6 @@
 """The base of every validated group of settings."""
 
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -21,8 +21,17 @@ class Settings(BaseModel):
         if isinstance(given, dict):
             unknown = [str(key) for key in given if key not in cls.model_fields]
             if unknown:
-                raise ValueError(" ".join(f"unknown key '{k}'. {suggestion(k, cls.model_fields)}" for k in unknown))
+                raise ValueError(" ".join(f"unknown key '{key}'. {cls._advice_on(key)}" for key in unknown))
         return given
+
+    @classmethod
+    def _advice_on(cls, key: str) -> str:
+        """A key that is spelt right may stand one level too high."""
+        for name, field in cls.model_fields.items():
+            for kind in (field.annotation, *get_args(field.annotation)):
+                if key in getattr(kind, "model_fields", ()):
+                    return f"Indent it under {'' if kind is field.annotation else 'each of '}`{name}`."
+        return suggestion(key, cls.model_fields)
 
     @classmethod
     def checked(cls, given: Any, source: str) -> Self:
@@ -36,10 +45,10 @@ class Settings(BaseModel):
                 message = fault["msg"].removeprefix("Value error, ")
                 if fault["type"] == "missing":
                     message = "this key is required."
-                elif fault["type"] == "model_type":
+                elif fault["type"] in ("model_type", "dict_type"):
                     message = (
                         f"this takes settings, each as `key: value`, and not {str(fault['input'])[:60]!r}. "
-                        "Check the indentation too."
+                        "Check the indentation, and remove any leading dashes."
                     )
                 elif fault["type"] != "value_error":
                     message += f", not {str(fault['input'])[:60]!r}."

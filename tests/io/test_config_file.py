@@ -48,7 +48,16 @@ def test_what_snakemake_read_is_restored_and_overrides_stand(tmp_path):
     assert (config.id_column, config.pcs) == ("2019_1", 4)
 
 
-@pytest.mark.parametrize("text", ["traits: {height: gaussian}", "traits: {height: [age]}", "traits: [y]\nqc: 0.05"])
-def test_a_value_in_the_place_of_a_section_is_explained_without_names_from_the_code(text, tmp_path):
-    with pytest.raises(InputError, match=r"(traits.height|qc): this takes settings, each as `key: value`, and not"):
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("traits: {height: gaussian}", "traits.height: this takes settings, each as `key: value`, and not 'gaussian'"),
+        ("traits:\n- height: {covariates: [age]}", "traits: this takes settings.* remove any leading dashes"),
+        ("traits: [height]\nmin_maf: 0.05", "unknown key 'min_maf'. Indent it under `qc`"),
+        ("traits: [height]\ncovariates: [age]", "unknown key 'covariates'. Indent it under each of `traits`"),
+        ("traits: [height]\nkinshp: auto", "Did you mean 'kinship'"),
+    ],
+)
+def test_a_setting_in_the_wrong_place_is_told_where_to_go(text, advice, tmp_path):
+    with pytest.raises(InputError, match=advice):
         load_config(written(tmp_path, FILES + text))
