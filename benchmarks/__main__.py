@@ -19,6 +19,7 @@ NAMES = [
     "blocks",
     "herds",
     "recessive",
+    "interactions",
     "threshold",
     "glm_fuse",
     "ecm_mixture",

@@ -1,31 +1,15 @@
-"""Null interactions with a column of the record, in unbalanced trials of several shapes, under three threats.
-
-The polygenes lie on chromosomes that are not scanned, so any region of an interaction is false.
-"""
-
-import tempfile
-from pathlib import Path
+"""Null interactions with a column of the record, in unbalanced trials of several shapes, under three threats."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hapscan.haplotypes.calls import MISSING
-from hapscan.runner.tasks import tasks
-from hapscan.study import paths
-from hapscan.study.plan import Bundle
-from hapscan.study.regions.stored import read_regions
-from validation.bounds import Bound, judged
-from validation.genomes import markdown_table
-from validation.in_process import run_only
-from validation.pgen import write_pgen
+from validation.bounds import judged
+from validation.null_interactions import POOLING, THREATS, common_and_rare, polygenic, pooled, scanned
 from validation.shape_studies import SHAPES, Genotypes
 
 NAMES = ("Admixed", "Sibships", "Biparental", "Real rice", "Real soybean")
-THREATS = ("A strong main effect", "A variance that differs", "Polygenes that interact")
-N_TRAITS, N_SITES, N_POLYGENES = 20, 8, 300
-LEVEL = 3  # as -log10 p
-TESTS = ("SNPs", "Windows", "Haplotypes")
+N_TRAITS, N_SITES = 20, 8
 
 
 def _layout(study: Genotypes, rng: np.random.Generator) -> pd.DataFrame:
@@ -37,81 +21,42 @@ def _layout(study: Genotypes, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"IID": [f"S{k}" for k in samples], "water": np.where(heat[sites] > 0, "dry", "wet")} | columns)
 
 
-def _polygenic(study: Genotypes, rng: np.random.Generator) -> np.ndarray:
-    rows = rng.choice(np.flatnonzero(~np.isin(study.chromosomes, study.scanned)), N_POLYGENES)
-    return stats.zscore(rng.standard_normal(N_POLYGENES) @ study.calls[rows])
-
-
 def _trait(study: Genotypes, plots: pd.DataFrame, threat: str, column: str, rng: np.random.Generator) -> np.ndarray:
     samples, exposure = plots["sample"], plots.heat if column == "heat" else np.sign(plots.heat)
-    own, noise = _polygenic(study, rng) + rng.normal(0, 0.5, len(study.environment)), rng.standard_normal(len(plots))
+    own, noise = polygenic(study, rng) + rng.normal(0, 0.5, len(study.environment)), rng.standard_normal(len(plots))
     if threat == THREATS[0]:
-        # A common allele and a rare one, on the scanned chromosomes.
-        frequencies = np.minimum(study.calls.mean(axis=1), 2 - study.calls.mean(axis=1)) / 2
-        for low, high in ((0.2, 0.5), (0.02, 0.12)):
-            rows = np.flatnonzero(np.isin(study.chromosomes, study.scanned) & (frequencies > 0.02))
-            row = rng.choice(rows[np.argsort(np.abs(frequencies[rows] - rng.uniform(low, high)))[:10]])
-            own = own + 1.5 * stats.zscore(study.calls[row])
+        own = own + 1.5 * sum(common_and_rare(study, rng))
     elif threat == THREATS[1]:
         noise = rng.standard_t(6, len(plots)) * 3 ** (exposure / 2)
     else:
-        slopes = 0.7 * _polygenic(study, rng) + 0.3 * stats.zscore(study.environment)
+        slopes = 0.7 * polygenic(study, rng) + 0.3 * stats.zscore(study.environment)
         noise = noise + slopes[samples] * exposure
     return own[samples] + rng.normal(0, 2, N_SITES)[plots.place] + noise
 
 
 def scans_of(name: str, n_traits: int = N_TRAITS) -> pd.DataFrame:
-    """A row for each: its threat, whether it has a region, and how many tests of each kind were made and rejected."""
     rng = np.random.default_rng([2016, NAMES.index(name)])
     study = SHAPES[name](rng)
-    plots, traits, threats = _layout(study, rng), {}, {}
+    plots, traits, labels = _layout(study, rng), {}, {}
     for number in range(n_traits * len(THREATS)):
         threat, column = THREATS[number // n_traits], ("water", "heat")[number % 2]
-        plots[f"y{number}"], threats[f"y{number}_x_{column}"] = _trait(study, plots, threat, column, rng), threat
+        plots[f"y{number}"] = _trait(study, plots, threat, column, rng)
         traits[f"y{number}"] = {"repeated": True, "covariates": ["site"], "interaction": column}
-    calls, rows = study.calls if study.is_missing is None else np.where(study.is_missing, MISSING, study.calls), []
-    with tempfile.TemporaryDirectory() as folder:
-        stem = Path(folder, "study")
-        write_pgen(stem, [np.ascontiguousarray(calls)], *calls.shape[::-1], study.chromosomes, study.positions)
-        plots.drop(columns="sample").to_csv(f"{stem}.tsv", sep="\t", index=False)
-        config = {"genotypes": f"{stem}.pgen", "phenotypes": f"{stem}.tsv", "outdir": f"{folder}/out", "traits": traits}
-        config |= {"scan": {"chromosomes": list(study.scanned)}, "followup": [], "regions": {"min_count": 0}}
-        plan = run_only(config | study.needed | {"minus_nine": "value"}, ["phase", "survey"])
-        # The traits' own scans are spared.
-        for trait in (each for each in plan.traits if each.name in threats):
-            for task in tasks(plan, Bundle(batches=[trait.batch], traits=[trait.folder])):
-                if task.step.name != "figures":
-                    task.run(plan)
-            found = read_regions(plan, trait)
-            arrays = (paths.SNP_ARRAY, paths.WINDOW_ARRAY, paths.SAMPLED_ARRAY)
-            snps, windows, sampled = (np.load(plan.path(each, trait=trait.folder)) for each in arrays)
-            row = {"shape": name, "threat": threats[trait.name], "scans": 1, "mixed": int(bool(trait.solver))}
-            row["regions"] = int(bool(found.n_significant or found.doubted))
-            for test, values in zip(TESTS, (snps["additive"], windows["combined"], sampled["mlog10p"]), strict=True):
-                row |= {f"{test} made": np.isfinite(values).sum(), test: (values > LEVEL).sum()}
-            rows.append(row)
-    return pd.DataFrame(rows)
+        labels[f"y{number}_x_{column}"] = {"threat": threat}
+    return scanned(name, study, plots.drop(columns="sample"), traits, labels)
 
 
 def summary(scans: pd.DataFrame) -> str:
-    rows, bounds = [], []
-    for by in ("threat", "shape"):
-        for label, own in scans.groupby(by, sort=False).sum(numeric_only=True).iterrows():
-            ratios = {test: own[test] / own[f"{test} made"] * 10**LEVEL for test in TESTS}
-            rows.append([label, own.scans, own.mixed, *(f"{ratio:.2f}" for ratio in ratios.values()), own.regions])
-            if by == "threat":
-                bounds += [Bound(f"{label}: the rate of {test}", ratio, 0.5, 1.5) for test, ratio in ratios.items()]
-    bounds.append(Bound("the share of scans with a region", scans.regions.mean(), high=0.08))
+    table, bounds = pooled(scans, ["threat"], ["shape"])
     text = (
         f"## Interactions with a column of the record\n\nEach sample is grown at about half of {N_SITES} sites, more "
         "often the dry or the wet ones by its origin. The column has two levels in half the scans, and is a number in "
         "the others. The main effects are of a common and a rare allele, each with a third of a record's variance. "
-        "The noise that differs has heavy tails, and three times the standard deviation where it is dry. Rates are of "
-        f"p < 1e-{LEVEL}, over the nominal one. A doubted region counts too. Where LD is long, rejections come in rare "
-        "bursts, so those rates are rough. The mixed model is also conservative there for any trait with no "
-        "heritability, as the slopes of the first two threats are.\n\n"
+        f"The noise that differs has heavy tails, and three times the standard deviation where it is dry. {POOLING} "
+        "In rice the tests are conservative for slopes with no heritability, as in the first two threats: an exact "
+        "test would reject mostly when the noise follows ancestry by chance, which a mixed model takes for polygenes.\n\n"
     )
-    return judged(text + markdown_table(["", "Scans", "Mixed models", *TESTS, "With a region"], rows), bounds)
+    return judged(text + table, bounds)
 
 
 def run() -> str:

@@ -16,6 +16,7 @@ from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.stats.mixed.interacting import unless_unseen
 from hapscan.stats.mixed.polygenic import fit_polygenic, with_kindreds
 from hapscan.stats.rank import independent_covariates
 from hapscan.stats.unequal_variances import LinearModel
@@ -124,6 +125,8 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     meter.add()
     mixed = None
     if kinship is not None and fit:
+        if trait.contrast and not trait.modifier:
+            fit = unless_unseen(likelihood(outcome, design, kinship.matrix), fit)
         fit = with_kindreds(likelihood(outcome, design, kinship.matrix), fit) if config.is_surveyed else fit
         stored.save_arrays(folder / stored.POLYGENIC, ratios=fit.ratios, predictor=fit.predictor, kindreds=fit.kindreds)
         mixed = kinship.store(fit, outcome, design, folder)

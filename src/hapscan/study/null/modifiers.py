@@ -34,9 +34,10 @@ def with_interacting_polygenes(
     working = fit.predictor + family.scores(response, fit.mean) / weights
     ranks = np.argsort(np.argsort(data.table.index.to_numpy(), kind="stable"))
     share = interacting_share(LinearModel(working, design, kinship.matrix, outcome.groups), weights, modifier, ranks)
-    if share:
-        kinship.load(loadings := loadings_for(share, modifier))
-        np.save(folder / stored.LOADINGS, loadings)
+    if not share:
+        return f"No sign was found of polygenes that interact with '{data.modifier}'."
+    kinship.load(loadings := loadings_for(share, modifier))
+    np.save(folder / stored.LOADINGS, loadings)
     return f"The mixed model allows for polygenes that interact with '{data.modifier}': {share:.0%} of their variance."
 
 
