@@ -54,7 +54,7 @@ def summary(scans: pd.DataFrame) -> str:
         "the others. The main effects are of a common and a rare allele, each with a third of a record's variance. "
         f"The noise that differs has heavy tails, and three times the standard deviation where it is dry. {POOLING} "
         "In rice the tests are conservative for slopes with no heritability, as in the first two threats: an exact "
-        "test would reject mostly when the noise follows ancestry by chance, which a mixed model takes for polygenes.\n\n"
+        "test would reject mostly when the noise follows ancestry by chance, which looks like polygenes.\n\n"
     )
     return judged(text + table, bounds)
 

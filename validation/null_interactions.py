@@ -23,9 +23,9 @@ LEVEL = 3  # as -log10 p
 TESTS = ("SNPs", "Windows", "Haplotypes")
 N_POLYGENES, MOST_WEIGHT = 300, 1000
 POOLING = (
-    f"Rates are of p < 1e-{LEVEL}, over the nominal one. Where LD is long or ancestry strong, thousands of tests reject "
-    "together or not at all, and a rate from a few scans says little. So each scan counts by the independent tests that "
-    f"its SNPs are worth, up to {MOST_WEIGHT:,}. A doubted region counts too."
+    f"Rates are of p < 1e-{LEVEL}, over the nominal one. Where LD is long or ancestry strong, thousands of tests "
+    "reject together or not at all, and a rate from a few scans says little. So each scan counts by the independent "
+    f"tests that its SNPs are worth, up to {MOST_WEIGHT:,}. A doubted region counts too."
 )
 
 

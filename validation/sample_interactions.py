@@ -53,7 +53,7 @@ def scans_of(name: str) -> pd.DataFrame:
 
 
 def opposite_effects() -> pd.DataFrame:
-    """By cause: whether its main effect is found, and whether its interaction is, once the males' trait is turned over."""
+    """By cause: whether it is found as a main effect, and once the males' trait has its sign changed."""
     chromosome, rng = untyped_study.chromosome(1), np.random.default_rng(2023)
     calls, signs = np.ascontiguousarray(chromosome.unphased[:, :N_PEOPLE]), rng.choice([-1, 1], N_PEOPLE)
     causes, traits = drawn_causes([chromosome], CAUSES_PER_CLASS), {}
@@ -99,7 +99,7 @@ def summary(scans: pd.DataFrame, found: pd.DataFrame) -> str:
     ]
     of_power = (
         f"## Opposite effects in the sexes\n\nUntyped causes in {N_PEOPLE:,} people, each with a noncentrality of "
-        f"{NONCENTRALITY}. The trait with opposite effects is that with a main effect, with its sign changed in males.\n\n"
+        f"{NONCENTRALITY}. For opposite effects, the same trait has its sign changed in males.\n\n"
     ) + markdown_table(["Frequency", *found], rows)
     lost = Bound(
         "the share of causes that is found only as a main effect",

@@ -15,7 +15,7 @@ import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.jit import kernel
-from hapscan.stats.spectrum import NOISE, whitener
+from hapscan.stats.spectrum import NOISE, RANK_CUT
 
 # Of a haplotype, and of its absence, on each side of the modifier's median.
 FEWEST_COPIES = 5
@@ -27,8 +27,8 @@ _LEAST_DISPERSION = 0.01
 class GivenMains(NamedTuple):
     scores: Floats
     covariance: Floats
-    slopes: Floats  # C
-    effects: Floats  # V_MM^-1 U_M
+    factor: Floats  # the main effects' columns of the Cholesky factor of the whole V
+    z: Floats  # their scores, whitened by it
 
 
 @kernel
@@ -61,33 +61,36 @@ def given_one(
 
 @kernel
 def given_several(scores: Floats, covariance: Floats, residual_df: float) -> GivenMains:
-    """Both arguments are of the main effects and then of the products."""
+    """Both arguments are of the main effects and then of the products. Only V's lower triangle is read."""
     size = len(scores) // 2
-    whitening = whitener(covariance[:size, :size].copy())
-    rank = len(whitening)
-    z, across = np.zeros(rank), np.zeros((size, rank))
-    explained = 0.0
-    for k in range(rank):
-        for j in range(size):
-            z[k] += whitening[k, j] * scores[j]
-        explained += z[k] ** 2
-        for i in range(size):
-            for j in range(size):
-                across[i, k] += covariance[size + i, j] * whitening[k, j]
-    dispersion = dispersion_given(explained, rank, residual_df)
+    factor, z, rank, explained = np.zeros((2 * size, size)), np.zeros(size), 0, 0.0
+    for j in range(np.uint64(size)):
+        left, score = covariance[j, j], scores[j]
+        for k in range(j):
+            left -= factor[j, k] ** 2
+            score -= factor[j, k] * z[k]
+        # A main effect that the earlier ones determine, as they do the last of a window's haplotypes, keeps its zeros.
+        if not left > NOISE + RANK_CUT * covariance[j, j]:
+            continue
+        factor[j, j] = root = math.sqrt(left)
+        z[j] = score / root
+        rank, explained = rank + 1, explained + z[j] ** 2
+        for i in range(j + np.uint64(1), np.uint64(2 * size)):
+            left = covariance[i, j]
+            for k in range(j):
+                left -= factor[i, k] * factor[j, k]
+            factor[i, j] = left / root
+    dispersion, across = dispersion_given(explained, rank, residual_df), factor[size:]
 
-    found = GivenMains(np.empty(size), np.empty((size, size)), np.zeros((size, size)), np.zeros(size))
+    found = GivenMains(np.empty(size), np.empty((size, size)), factor, z)
     for i in range(size):
         score = scores[size + i]
-        for k in range(rank):
+        for k in range(np.uint64(size)):
             score -= across[i, k] * z[k]
-            found.effects[i] += whitening[k, i] * z[k]
-            for j in range(size):
-                found.slopes[i, j] += across[i, k] * whitening[k, j]
         found.scores[i] = score / dispersion
         for j in range(i + 1):
             left = covariance[size + i, size + j]
-            for k in range(rank):
+            for k in range(np.uint64(size)):
                 left -= across[i, k] * across[j, k]
             found.covariance[i, j] = found.covariance[j, i] = left / dispersion
     for i in range(size):
@@ -99,15 +102,36 @@ def given_several(scores: Floats, covariance: Floats, residual_df: float) -> Giv
 
 
 @kernel
+def _unwhitened(given: GivenMains, white: Floats) -> Floats:
+    """The main effects' own coefficients, from those of their orthonormal combinations."""
+    size = len(white)
+    coefficients = np.zeros(size)
+    for j in range(size - 1, -1, -1):
+        left = white[j]
+        for i in range(j + 1, size):
+            left -= given.factor[i, j] * coefficients[i]
+        coefficients[j] = left / given.factor[j, j] if given.factor[j, j] else 0.0
+    return coefficients
+
+
+@kernel
 def mains_of(given: GivenMains, coefficients: Floats) -> Floats:
     """The coefficients of the main effects that are taken from this combination of the products."""
-    mains = np.zeros(len(coefficients))
-    for i in range(len(coefficients)):
-        for j in range(len(coefficients)):
-            mains[j] += coefficients[i] * given.slopes[i, j]
-    return mains
+    size = len(coefficients)
+    white = np.zeros(size)
+    for i in range(size):
+        for k in range(size):
+            white[k] += coefficients[i] * given.factor[size + i, k]
+    return _unwhitened(given, white)
+
+
+@kernel
+def fitted_mains(given: GivenMains) -> Floats:
+    """V_MM^-1 U_M."""
+    return _unwhitened(given, given.z)
 
 
 @kernel
 def none_given() -> GivenMains:
-    return GivenMains(np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0))
+    vector, matrix = np.empty(0), np.empty((0, 0))
+    return GivenMains(vector, matrix, matrix, vector)

@@ -23,11 +23,11 @@ from hapscan.scan.methods.table import WINDOW_TESTS
 from hapscan.stats.null import NullModel
 from hapscan.stats.pvalues.combine import cauchy_combination
 from hapscan.stats.pvalues.tails import Tail
+from hapscan.stats.spectrum import NOISE
 
-# A binary trait's interaction is tested again, with its main effects fitted in full, from this -log10 p.
-REFITTED_FROM = 2.5
-# So is a SNP's if its main effect has this chi-square.
-_STRONG_MAIN = 20
+# A binary trait's interaction is tested again, with its main effects fitted in full, from this -log10 p. So is a SNP's
+# if its main effect has this chi-square, and a window's if one of its main effects has and it reaches the lower bar.
+_REFITTED_FROM, _STRONG_MAIN, _BESIDE_STRONG_FROM = 4.0, 10.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -107,26 +107,31 @@ class Scanner:
     def _refit(self, trait: int, run: _Run, products: SnpProducts, results: ScanResults) -> None:
         """Test again, with their main effects fitted in full, those of a binary trait's interactions that matter."""
         about, single, windows = self.nulls.traits[trait], results.snps[..., trait], results.windows[..., trait]
-        is_strong = (
-            products.count_loadings[:, about.column] ** 2 > _STRONG_MAIN * products.count_count[about.group, :, 0]
-        )
-        is_small = (single[:, [codes.ADDITIVE, codes.GENOTYPIC]] >= REFITTED_FROM).any(axis=1)
-        for snp in np.flatnonzero(
-            (is_small | is_strong) & np.isfinite(single[:, codes.ADDITIVE]) & self.tests_genotypes
-        ):
-            single[snp] = self._refitted(trait, run, slice(snp, snp + 1), is_window=False).snps[0, :, 0]
+        squares, variances = products.count_loadings[:, about.column] ** 2, products.count_count[about.group, :, 0]
+        matters = (single[:, [codes.ADDITIVE, codes.GENOTYPIC]] >= _REFITTED_FROM).any(axis=1)
+        matters |= (squares > _STRONG_MAIN * variances) & np.isfinite(single[:, codes.ADDITIVE])
+        for snp in np.flatnonzero(matters & self.tests_genotypes):
+            rows = slice(snp, snp + 1)
+            single[snp] = self._refitted(trait, run, rows, self._mains(run, rows, False), False).snps[0, :, 0]
             single[snp, codes.EFFECT] *= run.snps.signs[snp] if run.dosages is None else 1
-        for row in np.flatnonzero((windows >= REFITTED_FROM).any(axis=1)):
-            again = self._refitted(trait, run, slice(run.starts[row], run.starts[row] + run.sizes[row]), is_window=True)
-            windows[row], results.statuses[row, trait] = again.windows[0, :, 0], again.statuses[0, 0]
+        for row in np.flatnonzero((windows >= _BESIDE_STRONG_FROM).any(axis=1)):
+            rows = slice(run.starts[row], run.starts[row] + run.sizes[row])
+            mains, null = self._mains(run, rows, len(self._taken(run.sizes[[row]], True)) > 0), self._models[trait]
+            has_strong = ((mains @ null.residuals) ** 2 > _STRONG_MAIN * null.covariance.variances(mains) + NOISE).any()
+            if has_strong or (windows[row] >= _REFITTED_FROM).any():
+                again = self._refitted(trait, run, rows, mains, is_window=True)
+                windows[row], results.statuses[row, trait] = again.windows[0, :, 0], again.statuses[0, 0]
 
-    def _refitted(self, trait: int, run: _Run, rows: slice, is_window: bool) -> ScanResults:
+    @staticmethod
+    def _mains(run: _Run, rows: slice, has_haplotypes: bool) -> Floats:
+        snps = CodedSnps._make(field[rows] for field in run.snps)
+        counts = centred_columns(snps)[0] if run.dosages is None else run.dosages[rows]
+        return worth_fitting(np.vstack([counts, copies_by_sample(snps.calls)]) if has_haplotypes else counts)
+
+    def _refitted(self, trait: int, run: _Run, rows: slice, mains: Floats, is_window: bool) -> ScanResults:
         model, calls = self._models[trait], run.snps.calls[rows].copy()
         assert model.modifier is not None
-        columns = centred_columns(code_minor_alleles(calls))[0] if run.dosages is None else run.dosages[rows]
-        if is_window and len(self._taken(np.array([len(calls)]), needs_phase=True)):
-            columns = np.vstack([columns, copies_by_sample(calls)])
-        both = model.modifier.beside_products(worth_fitting(columns))
+        both = model.modifier.beside_products(mains)
         local = with_main_effects(model, both, self.relatives.project(both) if self.relatives else None)
         names = [test.name for test in self.tests] if is_window else [self.tests[0].name]
         scanner = Scanner([local], [self.nulls.traits.is_calibrated[trait]], names, self.tail)

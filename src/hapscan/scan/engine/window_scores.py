@@ -8,7 +8,7 @@ from hapscan.jit import kernel
 from hapscan.scan.engine.calibration import calibrated_by_pattern
 from hapscan.scan.engine.expected_copies import pattern_values, score_covariance
 from hapscan.scan.engine.interaction_tails import CAREFUL_FROM_Z, calibrated_by_label
-from hapscan.scan.engine.main_effects import given_several, mains_of
+from hapscan.scan.engine.main_effects import fitted_mains, given_several, mains_of
 from hapscan.scan.engine.nulls import Group, Nulls
 from hapscan.scan.engine.phased_window import PhasedWindow
 
@@ -61,5 +61,5 @@ def calibrated_combination(
     if not is_interaction:
         return calibrated_by_pattern(z, variance, values, window.patterns, window.calls, nulls, trait)
     mains = pattern_values(copies, mains_of(window.given, coefficients))
-    fitted, labels = pattern_values(copies, window.given.effects), pattern_of_sample(window.calls)[1]
+    fitted, labels = pattern_values(copies, fitted_mains(window.given)), pattern_of_sample(window.calls)[1]
     return calibrated_by_label(z, values, mains, fitted, labels, nulls, trait)

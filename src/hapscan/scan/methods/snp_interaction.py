@@ -8,7 +8,7 @@ from hapscan.arrays import Floats
 from hapscan.jit import kernel
 from hapscan.scan import codes
 from hapscan.scan.engine.interaction_tails import CAREFUL_FROM_Z, calibrated_by_label, calibrated_interaction
-from hapscan.scan.engine.main_effects import given_one, given_several, has_enough, mains_of
+from hapscan.scan.engine.main_effects import fitted_mains, given_one, given_several, has_enough, mains_of
 from hapscan.scan.engine.minor_alleles import CodedSnps, values_by_call
 from hapscan.scan.engine.nulls import MODIFIER, Group, Nulls
 from hapscan.scan.engine.snp_products import SnpProducts
@@ -82,7 +82,7 @@ def _genotypic(products: SnpProducts, snps: CodedSnps, snp: int, nulls: Nulls, g
     for contrast in contrasts:
         z = contrast[_HOM] * given.scores[_HOM] + contrast[_COUNT] * given.scores[_COUNT]
         if abs(z) > CAREFUL_FROM_Z:
-            z = _calibrated(z, contrast, mains_of(given, contrast), given.effects, snps, snp, nulls, group.trait)
+            z = _calibrated(z, contrast, mains_of(given, contrast), fitted_mains(given), snps, snp, nulls, group.trait)
         statistic += z**2
     if len(contrasts):
         out[snp, codes.GENOTYPIC, group.trait] = -log_chisquare_tail(statistic, float(len(contrasts))) / LN10
