@@ -124,7 +124,7 @@ def ranking_with(herd, deep, path):
     plan = run_steps(herd[3] | {"sequence": str(deep.write_vcf(path))}, until="figures")
     html_report.run(plan)
     (ranking,) = next(iter(read_candidates(plan, plan.traits[0]).values()))
-    return ranking, payloads(plan.outdir / "report.html")[0]["regions"][0]["candidates"][0]["text"]
+    return ranking, payloads(plan.outdir / "report.html")[0]["regions"][0]["candidates"][0]["conclusion"]
 
 
 def test_the_report_says_how_many_tie_and_ref_may_be_the_allele(herd, tmp_path):

@@ -156,7 +156,9 @@ def write_qq(stem: Path, trait: str, plots: GenomePlots) -> None:
             p_axis(axes, highest)
             axes.set(xlabel=f"Expected {Y_TITLE}", ylabel=f"Observed {axes.get_ylabel()}", xlim=(0, None))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-            axes.legend(loc="upper left" if axes.get_yscale() == "linear" else "center right", markerscale=1.6)
+            # On a squeezed axis, the curves climb early and leave the right side free.
+            corner, anchor = ("upper left", None) if axes.get_yscale() == "linear" else ("lower right", (1, 0.22))
+            axes.legend(loc=corner, bbox_to_anchor=anchor, markerscale=1.6)
 
 
 def _haplotype_spans(axes: Axes, place: Locus, threshold: float) -> None:

@@ -99,7 +99,7 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
     fits = fit_panels({} if each.region.doubts else each.fits, detail.rows)
-    numbers = [f"Signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
+    numbers = [f" of signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
     return fits | {
         "panels": level_panels(each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},

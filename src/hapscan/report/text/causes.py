@@ -35,13 +35,13 @@ def _sentences(ranking: Ranking) -> Iterator[str]:
     if ranking.best and _is_of_few(ranking):
         yield f"With under {FEWEST_SHOWN} sequenced carriers or others, the alleles are only in `candidates.tsv`."
     elif ranking.best:
-        samples = f"{counted(ranking.n_carriers, 'sequenced carrier')} and {counted(ranking.n_others, 'other')}"
-        yield f"In {samples}, {counted(ranking.n_ranked, 'allele was', 'alleles were')} ranked."
         top = ranking.best[0]
         if ranking.n_tied == 1:
             yield f"The best is {top.rsid}, with r² = {top.r2:.3f}."
         else:
             yield f"{ranking.n_tied:,} tie at the top, with r² = {top.r2:.3f}; these samples cannot tell them apart."
+        samples = f"{counted(ranking.n_carriers, 'sequenced carrier')} and {counted(ranking.n_others, 'other')}"
+        yield f"In {samples}, {counted(ranking.n_ranked, 'allele was', 'alleles were')} ranked."
     elif not ranking.problem:
         yield "No variant here varies among the sequenced samples."
     if ranking.n_unread:
@@ -67,4 +67,5 @@ def candidates(ranking: Ranking, title: str) -> dict[str, Any]:
         for row in ([] if _is_of_few(ranking) else ranking.best[:_MOST_SHOWN])
     ]
     blocks = [table_block("", header, rows)] if rows else []
-    return {"title": f"Which variant? {title}", "text": " ".join(_sentences(ranking)), "blocks": blocks}
+    first, *rest = _sentences(ranking)
+    return {"title": f"Likeliest variant{title}", "conclusion": first, "text": " ".join(rest), "blocks": blocks}

@@ -68,7 +68,7 @@ def method(config: Config) -> str:
 
 def candidates(found: MissingHomozygotes) -> list[dict[str, Any]]:
     ranked = [(row, found.candidates[row.signal]) for row in found.signals if row.signal in found.candidates]
-    return [causes.candidates(ranking, place(row.chrom, row.start, row.end)) for row, ranking in ranked]
+    return [causes.candidates(ranking, f" of {place(row.chrom, row.start, row.end)}") for row, ranking in ranked]
 
 
 def _mark(found: MissingHomozygotes, row: LackingHaplotype, mlog10p: float | None) -> dict[str, Any]:

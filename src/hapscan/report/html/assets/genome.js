@@ -84,7 +84,8 @@ function peakNames(data, scale, [low, high], width) {
     const middle = (lead.span[0] + lead.span[1]) / 2;
     const x = data.axis.offsets[data.axis.chromosomes.indexOf(row.chrom)] + middle;
     const y = scale.at(Math.max(row.mlog10p_combined, row.mlog10p_haplotype, row.mlog10p_best_snp, lead.mlog10p));
-    if (x < low || x > high || named.some((other) => Math.abs(other.x - x) < room && Math.abs(other.y - y) < scale.top / 10)) continue;
+    const isInTheWay = (other) => Math.abs(other.x - x) < room && (width < 700 || Math.abs(other.y - y) < scale.top / 10);
+    if (x < low || x > high || named.some(isInTheWay)) continue;
     const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(chromosomeName(row.chrom), 12))}, ${(middle / 1e6).toFixed(1)} Mb`;
     const xanchor = x < low + room / 2 ? "left" : x > high - room / 2 ? "right" : "center";
     const text = row.doubt ? `${name} (doubted)` : name;
