@@ -149,10 +149,11 @@ function drawManhattan(target, data) {
   };
   draw(target, traces, {
     ...view(target.drawn === data ? target.layout.xaxis.range : undefined), yaxis: { ...scale.axis(), fixedrange: true },
-    height: 330, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+    height: target.clientWidth < 600 ? 400 : 330, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
     shapes: [
       ...layers.flatMap(({ tracks, colours }) => gridShapes(data, tracks, scale, colours)),
-      across(scale.at(data.threshold), THRESHOLD_LINE), ...own.map((y) => across(scale.at(y), DOTTED_LINE)),
+      { ...across(scale.at(data.threshold), THRESHOLD_LINE), name: "windows' threshold", showlegend: true },
+      ...own.map((y) => ({ ...across(scale.at(y), DOTTED_LINE), name: "haplotypes' threshold", showlegend: true })),
     ],
   });
   target.drawn = data;
