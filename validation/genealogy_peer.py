@@ -22,11 +22,14 @@ from validation.pgen import write_pgen
 
 PACKAGES = ("threads-arg==0.2.1", "arg-needle-lib==1.1.3")
 MIN_COPIES = 20
+_EXACT_FROM = 30  # a chi-square well short of any threshold
 _EXPORT = """
 import sys, time, numpy, arg_needle_lib as lib
 arg = lib.deserialize_arg("inferred.argn")
 arg.populate_children_and_roots()
 lib.arg_to_tskit(arg).dump("inferred.trees")
+if len(sys.argv) == 1:
+    sys.exit()
 trait, began = numpy.load("trait.npy").tolist(), time.process_time()
 best = lib.association_diploid_all(arg, trait, [True] * len(trait), "tests", min_maf=float(sys.argv[1]), max_only=True)
 print(best, time.process_time() - began, arg.offset)
@@ -76,8 +79,8 @@ def _infer(folder: Path) -> float:
 
 
 @numba.njit
-def _best_nodes(children_first: np.ndarray, parents: np.ndarray, traits: np.ndarray) -> np.ndarray:
-    """For each of the centred (samples, traits), by a variance under Hardy-Weinberg proportions."""
+def _best_nodes(children_first: np.ndarray, parents: np.ndarray, traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of the standardised (samples, traits), with its chi-square under Hardy-Weinberg proportions."""
     n_chromosomes, n_traits = 2 * len(traits), traits.shape[1]
     place_of = np.empty(len(parents), np.int64)
     place_of[children_first] = np.arange(len(children_first))
@@ -94,14 +97,14 @@ def _best_nodes(children_first: np.ndarray, parents: np.ndarray, traits: np.ndar
         if parents[node] != tskit.NULL:
             sums[place_of[parents[node]]] += sums[place]
             copies[place_of[parents[node]]] += copies[place]
-    return best
+    return best, squares * n_chromosomes
 
 
 def _chi_squares(tree: tskit.Tree, traits: np.ndarray) -> np.ndarray:
-    """The exact score test of each trait's best branch. The library's own takes a pass over the genealogy for each."""
-    squares = np.empty(traits.shape[1])
-    for trait, node in enumerate(_best_nodes(tree.postorder(), tree.parent_array, traits)):
-        below = tree.preorder(node)
+    """The score test of each trait's best branch. The library's own takes a pass over the genealogy for each."""
+    nodes, squares = _best_nodes(tree.postorder(), tree.parent_array, traits)
+    for trait in np.flatnonzero(squares > _EXACT_FROM):
+        below = tree.preorder(nodes[trait])
         copies = np.bincount(below[below < 2 * len(traits)] // 2, minlength=len(traits))
         squares[trait] = len(traits) * np.corrcoef(copies, traits[:, trait])[0, 1] ** 2
     return squares
@@ -126,3 +129,22 @@ def branches(own: untyped_study.Chromosome, traits: np.ndarray) -> Branches:
         seconds=np.array([seconds, testing]),
         chi_squares=np.array([theirs, squares[:, 0].max()]),
     )
+
+
+def genealogy_of(number: int) -> tskit.TreeSequence:
+    """Of a chromosome of the untyped-cause study, inferred once and kept."""
+    path = untyped_study.WORK / f"threads_{number}.trees"
+    if not path.exists():
+        with tempfile.TemporaryDirectory(dir=untyped_study.WORK) as scratch:
+            _write_inputs(untyped_study.chromosome(number), Path(scratch))
+            _infer(Path(scratch))
+            subprocess.run([_programs() / "python", "-c", _EXPORT], cwd=scratch, check=True)
+            Path(scratch, "inferred.trees").rename(path)
+    return tskit.load(path)
+
+
+def best_branches(trees: tskit.TreeSequence, traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The trees' middles, counted from the first SNP, and the (trees, traits) -log10 p of their best branches."""
+    traits, borders = np.ascontiguousarray(stats.zscore(traits)), trees.breakpoints(as_array=True)
+    squares = np.array([_chi_squares(tree, traits) for tree in trees.trees()])
+    return (borders[:-1] + borders[1:]) / 2, -(stats.norm.logsf(np.sqrt(squares)) + np.log(2)) / np.log(10)

@@ -129,13 +129,29 @@ class Trait:
         """The best single haplotypes that overlap a region, or all."""
         return self._rows(paths.HAPLOTYPES, region)
 
+    def series(self, region: str | None = None) -> pd.DataFrame:
+        """The series of rare haplotypes that overlap a region, or all."""
+        return self._rows(paths.SERIES, region)
+
+    def series_haplotypes(self, region: str) -> pd.DataFrame:
+        """Those that carry the evidence of a region's series."""
+        return self._of_region(region, "series.tsv")
+
+    @cached_property
+    def genes(self) -> pd.DataFrame:
+        """With `genes`: each one's best results."""
+        return read_frame(self._path(paths.GENES))
+
     def effects(self, region: str) -> pd.DataFrame:
         """With an `interaction`: the effect of a region's lead haplotype at each level."""
+        return self._of_region(region, "effects.tsv")
+
+    def _of_region(self, region: str, table: str) -> pd.DataFrame:
         if region not in set(self.regions["region"]):
             raise InputError(
                 f"{self.name}: has no region '{region}'. {suggestion(str(region), self.regions['region'])}"
             )
-        return read_frame(self._path(f"{paths.REGION_FOLDERS}/{region}/effects.tsv"))
+        return read_frame(self._path(f"{paths.REGION_FOLDERS}/{region}/{table}"))
 
     def test(self, columns: pd.DataFrame | pd.Series, chromosome: str | None = None) -> pd.DataFrame:
         """Test each column alone under the scan's model: a row of `beta`, `standard_error` and `mlog10p` for each.

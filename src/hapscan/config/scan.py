@@ -39,6 +39,7 @@ class ScanConfig(Settings):
     kinship_variance: Literal["auto", "exact"] = "auto"
     recessive: bool = False
     min_homozygotes: int = Field(10, ge=2, le=10**7)
+    series: bool = True
 
     @field_validator("intervals", mode="before")
     @classmethod
@@ -70,6 +71,10 @@ class ScanConfig(Settings):
     def is_partial(self) -> bool:
         """Whether it takes only a chosen part of the genome."""
         return bool(self.chromosomes or self.intervals)
+
+    @property
+    def tests_series(self) -> bool:
+        return self.series and self.haplotypes
 
     @property
     def most_snps(self) -> int:

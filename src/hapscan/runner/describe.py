@@ -45,6 +45,8 @@ def _scan_lines(plan: Plan) -> list[str]:
         lines.append(
             f"Single haplotypes: all of up to {scan.max_haplotype_snps:,} SNPs with {scan.min_copies:,} copies or more"
         )
+        if scan.series:
+            lines.append("Series of rare haplotypes: tested, unless the study is too small or its LD too long")
         if scan.recessive:
             lines.append(f"Recessive tests: haplotypes with {scan.min_homozygotes:,} homozygotes or more")
     else:

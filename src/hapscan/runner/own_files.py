@@ -33,8 +33,8 @@ _OPENINGS = {
 _OPENING_BYTES = 1000
 _OF_STUDY = (paths.REPORT, paths.RESOLVED_CONFIG, paths.BLOCKS, *_OPENINGS, *_OF_SEARCH)
 _OF_REGION = (
-    rf"(carriers|candidates|effects)\.tsv|({'|'.join(FOLLOW_UPS)})\.json"
-    r"|(region|evidence|carriers|network|effects)\.(png|pdf)"
+    rf"(carriers|candidates|effects|series)\.tsv|({'|'.join(FOLLOW_UPS)})\.json"
+    r"|(region|evidence|carriers|network|effects|series)\.(png|pdf)"
 )
 _IN_FOLDER = re.compile(
     rf"[^/]+_\d+_\d+(_[0-9a-f]{{6}})?/({_OF_REGION})|{paths.EXCLUDED_PARENTS}|manhattan\.(png|pdf)|\.snakemake_timestamp"
@@ -83,6 +83,11 @@ def _asked_for(settings: Settings) -> Iterator[str]:
     for trait, folder in trait_folders(settings).items():
         is_replicated = settings["traits"][trait].get("replicate")
         names = _of_trait(folder, [stage for stage in STAGES if is_replicated or stage != "replication"])
+        # Versions without `scan.series` wrote neither table.
+        scan = settings.get("scan", {})
+        is_asked = {paths.SERIES: scan.get("series"), paths.GENES: "series" in scan and settings.get("genes")}
+        unasked = tuple(pattern.format(trait=folder) for pattern, asked in is_asked.items() if not asked)
+        names = [name for name in names if not name.startswith(unasked)]
         yield from (name for name in names if settings.get("figures") != "none" or name[-4:] not in (".png", ".pdf"))
 
 

@@ -26,6 +26,7 @@ _TYPICAL_COLUMNS = 12
 _TYPICAL_WINDOW_SNPS = 16
 # The options with which a follow-up model fits each region many times over.
 _REFITTING_OPTIONS = ("bootstrap", "imputations")
+_WITH_SERIES = 1.15
 _WITH_RECESSIVE = 1.6
 # In the store. A file's dosages are kept whether or not the scan uses them.
 _BYTES_PER_CALL, _BYTES_PER_CALL_WITH_DOSAGE = 0.2, 1.3
@@ -146,6 +147,7 @@ def haplotype_scan(plan: Plan, batch: str, n_snps: float) -> Need:
     # The features, and three arrays of sums over up to a node for each sample; then three blocks of phased bits.
     megabytes = n_samples * n_columns * 48e-6 + plan.n_samples * 3e-3
     factor = _WITH_RECESSIVE if plan.config.scan.recessive else 1
+    per_snp *= _WITH_SERIES if plan.config.scan.series else 1
     need = Need(3 + n_snps * per_snp, megabytes) + _anchors(plan, members, n_snps)
     return Need(factor * need.seconds, factor * need.megabytes)
 

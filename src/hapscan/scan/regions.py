@@ -15,6 +15,7 @@ from hapscan.stats.pvalues.combine import significance_threshold
 LEAST_WRITTEN = 4.0
 # A haplotype and a window are one signal if the haplotype accounts for this share of the window's chi-square.
 _SHARED_SIGNAL = 0.25
+_SERIES_SHARE = 0.2  # of `alpha`
 
 
 @dataclass(frozen=True)
@@ -36,28 +37,41 @@ class Thresholds(NamedTuple):
     windows: float
     haplotypes: float | None  # None where none was tested
     n_independent: int | None = None  # the tests that they are worth at that threshold, unless a p-value was given
+    series: float | None = None
 
 
 def thresholds(
-    windows: Floats, n_haplotypes: int, n_independent: Sequence[float], rule: str | float, alpha: float
+    windows: Floats,
+    n_haplotypes: int,
+    n_independent: Sequence[float],
+    rule: str | float,
+    alpha: float,
+    n_series: float = 0,
 ) -> Thresholds:
-    """`windows` holds their -log10 p. They and the haplotypes get half of `alpha` each.
+    """`windows` holds their -log10 p. They and the haplotypes get equal shares of what the series leave of `alpha`.
 
     The haplotypes are worth `n_independent` tests, along Z_GRID.
     """
     if not n_haplotypes:
         return Thresholds(significance_threshold(windows, rule, alpha), None)
-    of_windows = significance_threshold(windows, rule, alpha / 2)
+    share = (1 - _SERIES_SHARE * bool(n_series)) / 2
+    of_windows = significance_threshold(windows, rule, share * alpha)
     count = None
     if isinstance(rule, str):
-        of_haplotypes = np.log10(n_haplotypes / (alpha / 2))
+        of_haplotypes = np.log10(n_haplotypes / (share * alpha))
         # The count rises so slowly with the threshold that this settles at once, and from above.
         for _ in range(3):
             count = max(round(np.interp(normal_z(of_haplotypes), Z_GRID, n_independent, right=n_haplotypes)), 1)
-            of_haplotypes = np.log10(count / (alpha / 2))
+            of_haplotypes = np.log10(count / (share * alpha))
+        for_series = _SERIES_SHARE * alpha
     else:
-        of_haplotypes = of_windows + np.log10(n_haplotypes / max(int(np.count_nonzero(~np.isnan(windows))), 1))
-    return Thresholds(of_windows, max(float(of_haplotypes), LEAST_WRITTEN), count)
+        n_windows = max(int(np.count_nonzero(~np.isnan(windows))), 1)
+        of_haplotypes, for_series = (
+            of_windows + np.log10(n_haplotypes / n_windows),
+            rule * n_windows * _SERIES_SHARE / share,
+        )
+    of_series = max(float(np.log10(n_series / for_series)), LEAST_WRITTEN) if n_series else None
+    return Thresholds(of_windows, max(float(of_haplotypes), LEAST_WRITTEN), count, of_series)
 
 
 def normal_z(mlog10p: float) -> float:

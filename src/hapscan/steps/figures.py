@@ -10,6 +10,7 @@ from hapscan.study import paths
 from hapscan.study.kept import kept_for
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.carriers import TraitCarriers, write_carriers
+from hapscan.study.regions.series.tables import write_members
 from hapscan.study.regions.stored import read_candidates, read_fits, read_region_arrays, read_regions
 from hapscan.study.reporting.plot_data import plot_data
 from hapscan.study.stage import Stage
@@ -39,8 +40,10 @@ def run(plan: Plan, folder: str, key: str) -> None:
         loci = sorted(zip(found.regions, plots.loci, strict=True), key=lambda pair: pair[0].chromosome)
         for region, locus in tracked(loci, "regions' carriers listed", stop=0.5):
             carried = carriers.of(region)
-            to_sequence = read_region_arrays(plan, trait, region).to_sequence
-            write_carriers(folders / region.name / "carriers.tsv", carriers.fitted.samples, carried, to_sequence)
+            arrays = read_region_arrays(plan, trait, region)
+            write_carriers(folders / region.name / "carriers.tsv", carriers.fitted.samples, carried, arrays)
+            if region.series:
+                write_members(folders / region.name / "series.tsv", region.series)
             locus["carriers"] = carriers.plots(region, carried)
         draws_all = plan.config.figures == "all"
         if draws_all or (

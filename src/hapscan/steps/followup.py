@@ -133,6 +133,11 @@ def run(plan: Plan, folder: str, model: str, key: str) -> None:
                 fit = _not_fitted(followup, "not applicable", reason)
             elif region.doubts:
                 fit = _not_fitted(followup, "not applicable", "The region is doubted, so it was not followed up.")
+            elif region.found_by == "series":
+                reason = (
+                    "The models take the haplotypes of a few SNPs, which cannot tell a series' many long ones apart."
+                )
+                fit = _not_fitted(followup, "not applicable", reason)
             elif arrays.calls is None:
                 reason = f"The lead window has {len(region.snps)} SNPs; the models take up to {MAX_WINDOW_SNPS}."
                 fit = _not_fitted(followup, "not applicable", reason)

@@ -3,18 +3,18 @@
 from hapscan.io.results import signals
 from hapscan.io.results.haplotype_table import effect_name
 from hapscan.io.results.lead_haplotypes import Allele, LeadHaplotype, write_lead_haplotypes
-from hapscan.io.results.region import Region
+from hapscan.io.results.region import LeadFacts, Region
 from hapscan.io.results.small_tables import write_table
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
 from hapscan.study.plan import Plan
+from hapscan.study.regions.series.tables import write_genes
 from hapscan.study.regions.stored import RegionRows, Regions, read_regions
 from hapscan.study.replication.sources import effect_scale
 from hapscan.study.stage import Stage
 
 
-def _lead_haplotype(region: Region, found: Regions, scale: str) -> LeadHaplotype:
-    lead = region.lead_haplotype
+def _lead_haplotype(region: Region, key: str, lead: LeadFacts, found: Regions, scale: str) -> LeadHaplotype:
     return LeadHaplotype(
         region=region.name,
         chromosome=region.chrom,
@@ -30,8 +30,9 @@ def _lead_haplotype(region: Region, found: Regions, scale: str) -> LeadHaplotype
         scale=scale,
         significant=region.significant,
         form=effect_name(lead.is_recessive),
-        flanks=tuple(found.flanks.get(region.name, ())),
+        flanks=tuple(found.flanks.get(key, ())),
         cohort=found.cohort,
+        in_series=region.found_by == "series",
     )
 
 
@@ -48,6 +49,9 @@ def run(plan: Plan, folder: str, key: str) -> None:
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
     write_table(plan.path(paths.SIGNALS, trait=folder), signals.COLUMNS, map(vars, found.signals.rows))
     scale = effect_scale(plan.config, stage.trait)
-    leads = [_lead_haplotype(region, found, scale) for region in regions if not region.doubts]
+    believed = [region for region in regions if not region.doubts]
+    leads = [_lead_haplotype(each, *lead, found, scale) for each in believed for lead in each.listed_leads.items()]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)
+    if plan.config.genes:
+        write_genes(plan, stage.trait, found.regions + found.further)
     stage.finish(RegionRows(rows=rows))

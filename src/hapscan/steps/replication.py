@@ -72,7 +72,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
     write_table(plan.path(paths.REPLICATION, trait=folder), _COLUMNS, cells)
     # A further cohort would take a part of a haplotype for the whole.
     tested = [row for row in rows if row.ours.beta is not None and row.is_replication]
-    whole = {row.identity: row.ours for row in tested if not row.match.left_out}
+    whole = {row.identity: row.ours for row in tested if not row.match.left_out and not row.theirs.members}
     write_lead_haplotypes(plan.path(paths.REPLICATED, trait=folder), whole.values())
     if plan.config.figures != "none":
         from hapscan.report.figures.forest import write_forest

@@ -18,6 +18,7 @@ from hapscan.study.genotypes.ld_blocks import block_warnings
 from hapscan.study.null.stored import read_null
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.scanning.haplotype_output import write_haplotypes
+from hapscan.study.scanning.series_output import write_series
 from hapscan.study.scanning.summaries import Tables, WindowsScanned, joined_rows, scanned_windows
 from hapscan.study.stage import Stage
 
@@ -113,6 +114,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
             calibration=next(iter(chunks.values())).calibration[null],
             approximation=_variance_errors(chunks.values()),
             haplotypes=haplotypes,
+            series=write_series(plan, trait, layout.chromosomes) if scan.tests_series else None,
             warnings=warnings,
             scan_seconds=sum(chunk.seconds for chunk in chunks.values()),
         )

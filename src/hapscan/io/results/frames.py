@@ -16,8 +16,9 @@ _TEXT = [
     *("rsid", "first_snp", "last_snp", "best_snp", "doubt_snp", "snps", "positions"),
     *("effect_allele", "other_allele", "alleles", "ref", "alt", "level", "interaction"),
     *("signal", "markers", "marker_alleles", "flank_positions", "flank_snps", "flank_shares"),
+    *("gene", "direction", "haplotype"),
 ]
-_TRUE_OR_FALSE = ("significant", "independent")
+_TRUE_OR_FALSE = ("significant", "independent", "series_adds", "in_series")
 _NEVER_MISSING = ("trait", "chrom", "chromosome", "alleles")
 
 

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,9 +21,10 @@ _MOST_BYTES = 1 << 27
 _LISTS = ("positions", "snps", "ref", "alt", "alleles")
 COLUMNS = ["region", "chrom", *_LISTS, "frequency", "n", "beta", "standard_error", "mlog10p", "scale", "significant"]
 _DOUBT, _EFFECT, _SHARES, _COHORT = "doubt", "effect", "flank_shares", "cohort"
+_IN_SERIES = "in_series"
 _FLANK_LISTS = tuple(f"flank_{name}" for name in _LISTS)
 # Files of earlier versions lack some of these.
-_ADDED = (_DOUBT, _EFFECT, *_FLANK_LISTS, _SHARES, _COHORT)
+_ADDED = (_DOUBT, _EFFECT, *_FLANK_LISTS, _SHARES, _COHORT, _IN_SERIES)
 # A spreadsheet would read a list of positions as one number if commas parted them.
 _BETWEEN = "|"
 
@@ -61,6 +62,8 @@ class LeadHaplotype:
     form: Form = "additive"  # if recessive, `beta` is the effect of two copies against fewer
     flanks: tuple[Flank, ...] = ()
     cohort: str | None = None  # the signature of the samples behind `beta`
+    in_series: bool = False  # it is counted together with its region's other rows
+    members: tuple["LeadHaplotype", ...] = ()  # those rows, once they are read
 
 
 def joined(items: Iterable[object]) -> str | None:
@@ -149,6 +152,7 @@ class _Row:
             form=effect_name(effect == "recessive"),
             flanks=self.flanks(),
             cohort=cohort,
+            in_series=self.cells.get(_IN_SERIES, "").lower() == "true",
         )
 
 
@@ -156,6 +160,22 @@ def _is_header_alone(path: Path) -> bool:
     """As a scan with no regions writes it."""
     words = path.read_text("latin-1").split() if path.stat().st_size < 1000 else []
     return len(words) >= len(COLUMNS) and words == [*COLUMNS, *_ADDED][: len(words)]
+
+
+def _as_one(members: list[LeadHaplotype]) -> LeadHaplotype:
+    """They share no chromosome, so their frequencies add up, and their effects are nearly independent."""
+    effects = [
+        (each.beta, each.standard_error**-2) for each in members if each.beta is not None and each.standard_error
+    ]
+    precision = sum(weight for _, weight in effects)
+    return replace(
+        max(members, key=lambda each: len(each.alleles)),
+        frequency=sum(each.frequency or 0 for each in members) or None,
+        beta=sum(beta * weight for beta, weight in effects) / precision if effects else None,
+        standard_error=precision**-0.5 if effects else None,
+        mlog10p=None,
+        members=tuple(members),
+    )
 
 
 def read_lead_haplotypes(path: Path) -> list[LeadHaplotype]:
@@ -172,4 +192,8 @@ def read_lead_haplotypes(path: Path) -> list[LeadHaplotype]:
     if len(columns[0]) > MOST_HAPLOTYPES:
         raise InputError(f"{path}: has over {MOST_HAPLOTYPES:,} haplotypes. Keep the rows that you want to test.")
     rows = (dict(zip(names, map(original, cells), strict=True)) for cells in zip(*columns, strict=True))
-    return [_Row(table, index, cells).haplotype() for index, cells in enumerate(rows)]
+    together: dict[Hashable, list[LeadHaplotype]] = {}
+    for index, cells in enumerate(rows):
+        own = _Row(table, index, cells).haplotype()
+        together.setdefault((own.region, own.chromosome) if own.in_series else index, []).append(own)
+    return [_as_one(own) if own[0].in_series else own[0] for own in together.values()]

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from hapscan.io.records import Record
+from hapscan.io.results.series import Direction, Member
 
 # With its own chromosome back in the kinship matrix, a signal above this stands out from the polygenic background.
 STANDS_OUT_MLOG10P = 6.0
@@ -108,6 +109,25 @@ class Evidence(Record):
     with_others: list[float]
 
 
+class SeriesFacts(Record):
+    """Rare haplotypes that share no chromosome, end at one SNP, and act one way."""
+
+    direction: Direction
+    mlog10p: float
+    n_summed: int  # all of their size there
+    snps: list[Snp]  # of the longest member
+    members: list[Member]  # those that carry the evidence, the strongest first
+    # Of the members counted as one haplotype. They were chosen for their effects, so that is overstated.
+    copies: int
+    frequency: float
+    beta: float | None
+    standard_error: float | None
+    variance_explained: float | None
+
+    def snps_of(self, member: Member) -> list[Snp]:
+        return self.snps[-len(member.alleles) :]
+
+
 class Region(Record):
     name: str
     rank: int
@@ -116,7 +136,7 @@ class Region(Record):
     start: int
     end: int
     significant: bool  # and not doubted
-    found_by: Literal["windows", "haplotypes", "both"]
+    found_by: Literal["windows", "haplotypes", "both", "series"]
     n_significant_windows: int
     explained_by: str | None  # another region's name
     n_signals: int
@@ -140,11 +160,28 @@ class Region(Record):
     mlog10p_given_polygenes: float | None = None
     effect_form: EffectForm = EffectForm(untested="too few")
     cause: Cause | None = None  # of its first signal, if it has one and the genotypes were phased
+    mlog10p_series: float | None = None
+    mlog10p_series_given_signals: float | None = None
+    series_adds: bool | None = None  # to its signals; None if it has none, or series were not tested or found it
+    # The one that found it, whose strongest member is then its `lead_haplotype`; or one that adds to its signals.
+    series: SeriesFacts | None = None
     cells: dict[str, Cell] = Field(default_factory=dict)  # its row of regions.tsv
 
     @property
     def reaches_threshold(self) -> bool:
         return self.significant or bool(self.doubts)
+
+    @property
+    def listed_leads(self) -> dict[str, LeadFacts]:
+        """What another cohort must count, by a key for each: its lead, or the members of the series that found it."""
+        if self.found_by != "series" or self.series is None:
+            return {self.name: self.lead_haplotype}
+        return {
+            f"{self.name}/{place}": self.lead_haplotype.model_copy(
+                update=member.model_dump(exclude={"share"}) | {"snps": self.series.snps_of(member)}
+            )
+            for place, member in enumerate(self.series.members, 1)
+        }
 
     @property
     def doubt(self) -> str | None:

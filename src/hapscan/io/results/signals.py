@@ -35,6 +35,7 @@ class SignalFacts(Record):
     is_haplotype: bool  # or else it is a window's, whose EM counts it
     mean: float  # these two are of the column that was tested
     variance: float
+    members: list[list[int]] = Field(default_factory=list)  # of a series: each one's alleles, at the last of the `rows`
 
 
 class Signals(Record):

@@ -206,7 +206,7 @@ class ScanHaplotypes(_Scan):
 
     name, key_name, done = "scan_haplotypes", "haplotypes", "tested a chunk's haplotypes"
     files, wildcards = (paths.HAPLOTYPES_SCANNED,), ("batch", "key", "chunk")
-    settings = ("scan.min_copies", "scan.max_haplotype_snps", "scan.recessive", "scan.min_homozygotes")
+    settings = ("scan.min_copies", "scan.max_haplotype_snps", "scan.recessive", "scan.min_homozygotes", "scan.series")
 
     def has_jobs(self, plan: Plan, batch: str) -> bool:
         return plan.config.scan.haplotypes and not _is_one_job(plan, batch)

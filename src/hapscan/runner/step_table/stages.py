@@ -22,10 +22,12 @@ class Tables(TraitStage):
     name, done = "tables", "wrote the tables"
     settings = ("scan.haplotypes",)
     _OF_HAPLOTYPES = (paths.HAPLOTYPES, paths.HAPLOTYPES + ".csi", paths.HAPLOTYPE_ARRAY, paths.SAMPLED_ARRAY)
+    _OF_SERIES = (paths.SERIES, paths.SERIES + ".csi", paths.SERIES_ARRAY)
     files = (
         *(paths.WINDOWS, paths.WINDOWS + ".csi", paths.WINDOW_ARRAY),
         *(paths.SNPS, paths.SNPS + ".csi", paths.SNP_ARRAY),
         *_OF_HAPLOTYPES,
+        *_OF_SERIES,
     )
 
     def upstream(self, plan: Plan, trait: TraitPlan) -> Any:
@@ -46,11 +48,15 @@ class Tables(TraitStage):
         return super().inputs(plan, job) + scanned + blocks
 
     def outputs(self, plan: Plan) -> list[str]:
-        unwritten = () if plan.config.scan.haplotypes else self._OF_HAPLOTYPES
+        scan = plan.config.scan
+        unwritten = self._OF_HAPLOTYPES * (not scan.haplotypes) + self._OF_SERIES * (not scan.tests_series)
         return [pattern for pattern in super().outputs(plan) if pattern not in unwritten]
 
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
-        return Need(seconds=2 + plan.n_windows * 5e-6, megabytes=plan.n_windows * 1e-4)
+        of_series = (
+            Need(2 + plan.n_variants * 1e-5, plan.n_variants * 2e-4) if plan.config.scan.tests_series else Need(0)
+        )
+        return Need(seconds=2 + plan.n_windows * 5e-6, megabytes=plan.n_windows * 1e-4) + of_series
 
 
 class Regions(TraitStage):
@@ -74,18 +80,23 @@ class Regions(TraitStage):
         # Each region is checked for miscalls, and a suspect one is scanned again.
         checking = Need(seconds=plan.config.regions.max_count * (1 + trait.n_samples * 2e-4), megabytes=100)
         checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 2e-4)  # The causes' intervals.
+        if plan.config.scan.tests_series:
+            checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 1e-4)
         return choosing + checking + conditioning + among_relatives + resources.held_regions(plan, trait)
 
 
 class RegionTable(TraitStage):
     name, done = "region_table", "listed the regions"
-    files, settings = (paths.REGIONS, paths.SIGNALS, paths.LEAD_HAPLOTYPES), ("genes",)
+    files, settings = (paths.REGIONS, paths.SIGNALS, paths.LEAD_HAPLOTYPES, paths.GENES), ("genes",)
+
+    def outputs(self, plan: Plan) -> list[str]:
+        return [pattern for pattern in super().outputs(plan) if plan.config.genes or pattern != paths.GENES]
 
     def reads(self, plan: Plan) -> list[str]:
-        return ["regions"]
+        return ["tables", "regions"]
 
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
-        return Need(seconds=30 if plan.config.genes else 1)
+        return Need(seconds=60, megabytes=100 + plan.n_windows * 1e-4) if plan.config.genes else Need(seconds=1)
 
 
 class Candidates(TraitStage):

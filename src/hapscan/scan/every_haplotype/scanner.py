@@ -17,6 +17,7 @@ from hapscan.scan.every_haplotype.homozygotes import grow_homozygotes, start_hom
 from hapscan.scan.every_haplotype.multiplicity import ANCHOR, worth_of
 from hapscan.scan.every_haplotype.relatives import Kinship, kinship_of
 from hapscan.scan.every_haplotype.score_test import best_haplotype, sampled_test, testable_nodes, unrelated_variances
+from hapscan.scan.every_haplotype.series import SUM, Place, Series, series_for, sum_series
 from hapscan.scan.every_haplotype.tree import (
     Growth,
     Limits,
@@ -59,6 +60,7 @@ class HaplotypeResults:
     best: np.ndarray  # (SNPs, traits) of BEST
     sampled: np.ndarray  # (haplotypes, traits) of SAMPLED, with `copies` 0 for one that a trait could not test
     n_tested: Ints  # by trait
+    sums: np.ndarray  # (SNPs, traits, rungs, directions) of SUM; without rows unless series were tested
 
 
 class _Settings(NamedTuple):
@@ -158,6 +160,7 @@ class _Snps(NamedTuple):
     alleles: Bytes
     unknown: Bools
     positions: Ints
+    longest: Ints  # as in a Place
 
 
 @kernel
@@ -170,8 +173,10 @@ def _scan(
     settings: _Settings,
     nulls: Nulls,
     kinship: Kinship,
+    series: Series,
     best: np.ndarray,
     n_tested: Ints,
+    sums: np.ndarray,
 ) -> tuple[Growth, np.ndarray]:
     """Without rows in `best`, nothing is tested."""
     sampled, limits = [], settings.limits
@@ -183,6 +188,8 @@ def _scan(
         else:
             growth = grow(growth, row, unknown, limits)
         advance(gaps, unknown, growth)
+        if len(sums):
+            sum_series(growth, gaps, Place(position, snps.longest[snp]), nulls, series, sums[snp])
         if not len(best) and not len(anchors.snps):
             continue
         tested = as_tested(growth, gaps, limits.min_copies)
@@ -214,6 +221,7 @@ class HaplotypeScanner:
         """
         self.nulls = side_by_side(models, [saddlepoint] * len(models))
         self.kinship = kinship_of(models[0].relatives, None if models[0].solved else low_rank)
+        self.series = series_for(self.nulls, self.kinship, limits.min_copies, ())
         self.settings = _Settings(
             limits, float(sampled_share), limits.max_snps // 2, False, np.ones(len(self.nulls.features), bool)
         )
@@ -228,8 +236,13 @@ class HaplotypeScanner:
         other.settings = self.settings._replace(limits=limits, sampled_share=share, is_recessive=True)
         # The windows' approximation was not measured on homozygotes.
         other.kinship = kinship_of(self._models[0].relatives, None)
+        other.series = series_for(self.nulls, other.kinship, min_homozygotes, ())
         other.restart()
         return other
+
+    def add_series(self, traits: Sequence[int]) -> None:
+        """From now on, sum the rare haplotypes of the traits at these places."""
+        self.series = series_for(self.nulls, self.kinship, self.settings.limits.min_copies, traits)
 
     def restart(self, is_diploid: Bools | None = None) -> None:
         """Begin a run of SNPs that no earlier haplotype reaches into. By default, every sample has two copies of it."""
@@ -248,15 +261,20 @@ class HaplotypeScanner:
             return haploid if unknown is None else haploid | unknown
         return for_kernels(unknown, n_snps)
 
-    def _advance(self, alleles: Bytes, positions: Ints, unknown: Bools | None, n_rows: int) -> HaplotypeResults:
+    def _advance(
+        self, alleles: Bytes, positions: Ints, unknown: Bools | None, n_rows: int, longest: Ints | None = None
+    ) -> HaplotypeResults:
         n_traits = len(self.nulls.traits)
         best, n_tested = np.zeros((n_rows, n_traits), BEST), np.zeros(n_traits, np.int64)
-        snps = _Snps(alleles, self._without_say(unknown, len(alleles)), np.array(positions, np.int64))
+        sums = np.zeros((0 if longest is None else len(alleles), n_traits, self.series.n_rungs, 2), SUM)
+        longest = np.array([] if longest is None else longest, np.int64)
+        snps = _Snps(alleles, self._without_say(unknown, len(alleles)), np.array(positions, np.int64), longest)
         state = self.growth, self.scratch, self.gaps, self._anchors
-        self.growth, sampled = _scan(*state, snps, self.settings, self.nulls, self.kinship, best, n_tested)
+        models = self.nulls, self.kinship, self.series
+        self.growth, sampled = _scan(*state, snps, self.settings, *models, best, n_tested, sums)
         self._anchors.snps[:] -= len(alleles)
         self._weigh(self._anchors.snps < -self.settings.reach)
-        return HaplotypeResults(best, sampled, n_tested)
+        return HaplotypeResults(best, sampled, n_tested, sums)
 
     def _weigh(self, is_done: Bools) -> None:
         """Traits with the same weights and covariates share the work."""
@@ -279,12 +297,19 @@ class HaplotypeScanner:
         """
         self._advance(alleles, np.zeros(len(alleles), int), unknown, 0)
 
-    def scan(self, alleles: Bytes, positions: Ints, unknown: Bools | None = None) -> HaplotypeResults:
+    def scan(
+        self, alleles: Bytes, positions: Ints, unknown: Bools | None = None, longest: Ints | None = None
+    ) -> HaplotypeResults:
+        """Series are summed too if `longest` gives the most SNPs that their haplotypes may have at each."""
         positions = np.array(positions, np.int64)
         if len(anchored := anchored_snps(positions, self._anchored_share)):
             added = new_anchors(anchored, positions[anchored], len(self.nulls.features))
             self._anchors = self._anchors.joined(added)
-        return self._advance(alleles, positions, unknown, len(alleles))
+        return self._advance(alleles, positions, unknown, len(alleles), longest)
+
+    def sum_series(self, alleles: Bytes, positions: Ints, unknown: Bools | None, longest: Ints) -> np.ndarray:
+        """As `scan`, without the single haplotypes."""
+        return self._advance(alleles, positions, unknown, 0, longest).sums
 
     def finish(self) -> np.ndarray:
         """End the run of SNPs. Returns its (anchors, traits) of ANCHOR."""

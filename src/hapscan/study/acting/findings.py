@@ -38,7 +38,7 @@ class Finding:
     genotypes: Genotypes  # of all the study's samples, at its SNPs and those around it
     rows: Ints
     alleles: Bytes  # 1 for ALT
-    signal: SignalFacts | None = None  # None for a lethal
+    signal: SignalFacts | None = None  # None for a lethal, or a member of a series
 
     @property
     def chromosome(self) -> str:
@@ -48,8 +48,18 @@ class Finding:
     def is_phased(self) -> bool:
         return self.signal is None or self.genotypes.settings.haplotypes
 
+    @property
+    def members(self) -> list["Finding"]:
+        """The haplotypes whose copies add up to its own, if it is a series."""
+        own = self.signal.members if self.signal else []
+        return [
+            replace(self, rows=self.rows[-len(each) :], alleles=np.array(each, np.uint8), signal=None) for each in own
+        ]
+
     def copies(self) -> Floats:
         """As the run counts them. NaN where a sample's calls do not tell."""
+        if self.members:
+            return np.sum([each.copies() for each in self.members], axis=0)
         if self.signal is None or self.signal.is_haplotype:
             run = self.genotypes.phased(self.rows)
             return np.where(run.unknown_samples(), np.nan, copies_of(run.carries(self.alleles)))

@@ -57,6 +57,11 @@ def _matches(matcher: Matcher, snps: Mapping[Finding, list[Snp]], source: Path) 
 
 
 def _copies(finding: Finding, match: Match, genotypes: NewGenotypes) -> Copies:
+    if finding.members:
+        # A rare haplotype that is not told is most likely absent.
+        each = np.array([_copies(member, match, genotypes).expected for member in finding.members])
+        is_told = 2 * np.isnan(each).sum(axis=0) < len(each)
+        return Copies(np.where(is_told, np.nansum(each, axis=0).clip(max=2).round(3), np.nan))
     panel = panel_of(finding.genotypes, finding.rows, finding.alleles, finding.is_phased)
     if not match.found or not panel.carries.any():
         return Copies(np.full(len(genotypes.samples), np.nan))

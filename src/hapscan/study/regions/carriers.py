@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Calls, Ints
+from hapscan.arrays import Calls
 from hapscan.errors import FitError
 from hapscan.haplotypes.calls import MISSING
 from hapscan.haplotypes.likeliest import has_heterozygote, likeliest_pairs, probability_of, with_pure_lines
@@ -21,12 +21,13 @@ from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.zygosity import INBRED_RATIO, Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.stored import read_region_arrays
+from hapscan.study.regions.series.tables import member_carriers
+from hapscan.study.regions.stored import RegionArrays, read_region_arrays
 from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.sequence.choice import ranks_of
 
 
-def write_carriers(path: Path, samples: Samples, carriers: Carriers, to_sequence: Ints | None) -> None:
+def write_carriers(path: Path, samples: Samples, carriers: Carriers, arrays: RegionArrays) -> None:
     pairs = carriers.pairs
     names = {code: carriers.name(code) for code in np.union1d(pairs.first, pairs.second).tolist()}
     columns: dict[str, list[Any]] = samples.columns() | {
@@ -34,12 +35,12 @@ def write_carriers(path: Path, samples: Samples, carriers: Carriers, to_sequence
         "haplotype_2": [names[code] for code in pairs.second.tolist()],
         "probability": pairs.probability.round(4).tolist(),
         "lead_copies": carriers.copies.round(4).tolist(),
-        "to_sequence": ranks_of(to_sequence, len(samples)),
+        "to_sequence": ranks_of(arrays.to_sequence, len(samples)),
     }
     for sample in np.flatnonzero(~carriers.is_known).tolist():
         for column in ("haplotype_1", "haplotype_2", "probability", "lead_copies"):
             columns[column][sample] = None
-    write_columns(path, columns)
+    write_columns(path, columns if arrays.series is None else columns | member_carriers(arrays.series))
 
 
 def _code(alleles: list[int]) -> int:

@@ -48,7 +48,7 @@ def _best(places: Ints, mlog10p: Floats) -> int | None:
     return int(places[mlog10p[places].argmax()]) if len(places) else None
 
 
-def _completed(search: Search, region: Candidate) -> Candidate:
+def completed(search: Search, region: Candidate) -> Candidate:
     """With the best window of a region that a haplotype made, or the best haplotype of one that windows made."""
     if region.lead is None:
         return replace(region, lead=_best(overlapping(search.scan.windows, region), search.window_mlog10p))
@@ -76,7 +76,7 @@ def _reaching_thresholds(search: Search) -> list[Candidate]:
 
     haplotypes, signals = search.scan.haplotypes, _signals(search, search.thresholds.haplotypes)
     regions = with_haplotypes(regions, search.window_mlog10p, haplotypes, signals, search.gap, explained, outdoes)
-    return sorted((_completed(search, region) for region in regions), key=lambda region: -max(search.margins(region)))
+    return sorted((completed(search, region) for region in regions), key=lambda region: -max(search.margins(region)))
 
 
 def _with_close_calls_retested(search: Search, model: TraitModel, regions: list[Candidate]) -> Search:
@@ -97,7 +97,7 @@ def significant(search: Search, model: TraitModel) -> tuple[Search, list[Candida
     """The regions that reach a threshold, and the search with exact tests wherever they could change that answer."""
     if search.near_miss == 1:
         return search, _reaching_thresholds(search)
-    windows, haplotypes, _ = search.thresholds
+    windows, haplotypes, *_ = search.thresholds
     lowered = Thresholds(search.near_miss * windows, haplotypes and search.near_miss * haplotypes)
     search = _with_close_calls_retested(search, model, _reaching_thresholds(replace(search, thresholds=lowered)))
     regions = _reaching_thresholds(search)
@@ -111,4 +111,4 @@ def next_best(search: Search, regions: list[Candidate], min_count: int) -> list[
     """The best windows away from those regions, as many as make up `min_count`."""
     added = topped_up(regions, *_window_columns(search), min_count, search.gap)[len(regions) :]
     # A significant haplotype here is an echo of a stronger one, or it would have made a region.
-    return [region if search.is_significant(whole := _completed(search, region)) else whole for region in added]
+    return [region if search.is_significant(whole := completed(search, region)) else whole for region in added]

@@ -70,6 +70,13 @@ def region_columns(scan: ScanConfig) -> list[Column]:
         Column("lead_effect", "How its lead's copies act", lambda it: it.effect_form.form),
         Column("cause_start", "Where the interval for its cause starts", _of_cause(lambda cause: cause.start)),
         Column("cause_end", "Where that interval ends", _of_cause(lambda cause: cause.end)),
+        Column("mlog10p_series", "The test of its rare haplotypes together", lambda it: it.mlog10p_series),
+        Column(
+            "mlog10p_series_given_signals",
+            "That test, given its signals",
+            lambda it: it.mlog10p_series_given_signals,
+        ),
+        Column("series_adds", "Whether further rare haplotypes add to its signals", lambda it: it.series_adds),
     ]
 
 

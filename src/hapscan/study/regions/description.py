@@ -37,7 +37,7 @@ def as_printed(mlog10p: float) -> float | None:
     return None if np.isnan(mlog10p) else round(float(mlog10p), 6) + 0.0
 
 
-def _name(genotypes: Genotypes, place: Candidate) -> str:
+def region_name(genotypes: Genotypes, place: Candidate) -> str:
     return paths.file_name(f"{genotypes.chromosomes[place.chromosome]}_{place.start}_{place.end}")
 
 
@@ -80,7 +80,7 @@ def _given_snps(search: Search, model: Model, lead: Lead, rows: list[int]) -> fl
     return None if given is None else given.mlog10p(search.tested(lead))
 
 
-def _lead_window(search: Search, lead: Lead) -> LeadWindow:
+def lead_window(search: Search, lead: Lead) -> LeadWindow:
     window, names = search.row_of(lead), test_names(search.genotypes.settings)
     first_snp, last_snp = search.genotypes.ids(search.snps_of(lead)[[0, -1]])
     return LeadWindow(
@@ -114,7 +114,7 @@ def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts
     )
 
 
-def _linkage(genotypes: Genotypes, lead: Ints, best_snp: int) -> Linkage:
+def linkage(genotypes: Genotypes, lead: Ints, best_snp: int) -> Linkage:
     """r squared among the SNPs around the middle of a window or haplotype, with the best SNP always among them."""
     rows = np.union1d(_around_middle(genotypes, lead, _LD_SNPS // 2), [best_snp])
     counts = centred(genotypes.counts(rows))
@@ -123,7 +123,7 @@ def _linkage(genotypes: Genotypes, lead: Ints, best_snp: int) -> Linkage:
     return Linkage(snps=genotypes.ids(rows), positions=genotypes.snps["position"][rows].tolist(), r2=r2.tolist())
 
 
-def _telling_calls(genotypes: Genotypes, haplotype: Haplotype) -> tuple[Ints, Calls, int]:
+def telling_calls(genotypes: Genotypes, haplotype: Haplotype) -> tuple[Ints, Calls, int]:
     """The few SNPs that tell it from the others; their calls, with the scan's phase; and its code as `focus`."""
     alleles, is_unknown = genotypes.phased(haplotype.rows).alleles(), haplotype.is_unknown
     chosen = telling_snps(alleles[:, ~is_unknown.repeat(2)] if is_unknown.any() else alleles, haplotype.alleles)
@@ -166,7 +166,7 @@ class _Described:
         given_snps = _given_snps(search, model, self.lead, self.snps) if self.snps else None
         given_best = _given_snps(search, model, window, [best]) if window else None
         return Region(
-            name=_name(genotypes, place),
+            name=region_name(genotypes, place),
             rank=rank,
             chromosome=place.chromosome,
             chrom=genotypes.chromosomes[place.chromosome],
@@ -175,7 +175,7 @@ class _Described:
             significant=search.is_significant(place) and not region.doubts,
             found_by=search.found_by(place),
             n_significant_windows=place.n_significant,
-            explained_by=_name(genotypes, region.explained_by) if region.explained_by else None,
+            explained_by=region_name(genotypes, region.explained_by) if region.explained_by else None,
             n_signals=len(region.signals),
             further_signals=[
                 FurtherSignal(
@@ -189,7 +189,7 @@ class _Described:
                 )
                 for signal in region.signals[1:]
             ],
-            window=_lead_window(search, window) if window else None,
+            window=lead_window(search, window) if window else None,
             mlog10p_haplotype=None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
             led_by_haplotype=self.lead.is_haplotype,
             lead_haplotype=lead_facts(genotypes, model, self.haplotype),
@@ -211,12 +211,12 @@ class _Described:
         genotypes, lead, rows, focus = search.genotypes, self.haplotype, search.snps_of(self.lead), None
         calls: Calls | None
         if self.lead.is_haplotype:
-            rows, calls, focus = _telling_calls(genotypes, lead)
+            rows, calls, focus = telling_calls(genotypes, lead)
         else:
             calls = genotypes.calls(rows) if len(rows) <= MAX_WINDOW_SNPS else None
         centre = search.snps_of(leads_of(self.place)[0])
         added: dict[str, Any] = {"snps": genotypes.described(rows), "focus": focus}
-        added["ld"] = _linkage(genotypes, centre, self.best_snp)
+        added["ld"] = linkage(genotypes, centre, self.best_snp)
         if genotypes.settings.haplotypes:
             suspect = self.region.suspects[0] if record.doubt_snp else None
             added["evidence"] = Surroundings(genotypes, lead.rows, lead.alleles).evidence(suspect)

@@ -1,13 +1,13 @@
 """From a trait's scan to its regions: which are doubted, which hold signals, and which get plots and follow-ups."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hapscan.config.regions import RegionsConfig
 from hapscan.io.results.region import Region, stands_out
 from hapscan.progress import Meter, tracked
-from hapscan.scan.model import TraitModel
+from hapscan.scan.model import Model, TraitModel
 from hapscan.scan.regions import Candidate
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.regions import choice
@@ -16,6 +16,8 @@ from hapscan.study.regions.description import described
 from hapscan.study.regions.doubts.table import UNPHASED, checked
 from hapscan.study.regions.independence import Examined, examine
 from hapscan.study.regions.search import Lead, Scan, Search
+from hapscan.study.regions.series.description import described_series, with_addition
+from hapscan.study.regions.series.find import SeriesRegion, addition_to, series_regions
 from hapscan.study.regions.signals import JointFit
 from hapscan.study.regions.stored import RegionArrays, Regions
 
@@ -84,29 +86,64 @@ def _believed_to_show(believed: list[Examined], polygenes: Mapping[Lead, float],
     return [each for each in believed if each.place in independent + explained]
 
 
+def _described(
+    search: Search,
+    model: Model,
+    by_rank: Mapping[int, Examined | SeriesRegion],
+    n_shown: int,
+    polygenes: Mapping[Lead, float],
+) -> Iterator[tuple[Region, RegionArrays | None]]:
+    """One chromosome's regions of both kinds."""
+    examined = {rank: each for rank, each in by_rank.items() if isinstance(each, Examined)}
+    for region, arrays in described(search, model, examined, n_shown, polygenes):
+        addition = addition_to(search, model, examined[region.rank], list(examined.values()))
+        yield with_addition(search.genotypes, model, region, arrays, addition)
+    for rank, each in by_rank.items():
+        if isinstance(each, SeriesRegion):
+            yield described_series(search, model, each, rank, rank <= n_shown)
+
+
 def find_regions(
     scan: Scan, genotypes: Genotypes, model: TraitModel, settings: RegionsConfig
 ) -> tuple[Regions, dict[int, RegionArrays]]:
     """Also, by rank, the samples' values in each region that gets plots and follow-ups."""
     search, places = choice.significant(Search.of(scan, genotypes, settings, model.near_miss), model)
-    surveyed = _surveyed(search, model, places, most_examined(settings.max_count, len(genotypes.ranks)))
-    believed, doubted = [each for each in surveyed if not each.doubts], [each for each in surveyed if each.doubts]
+    most = most_examined(settings.max_count, len(genotypes.ranks))
+    surveyed = _surveyed(search, model, places, most)
+    believed, series = [each for each in surveyed if not each.doubts], series_regions(search, model, surveyed, most)
+    doubted, believed_series = (
+        [each for each in (*surveyed, *series) if each.doubts],
+        [each for each in series if not each.doubts],
+    )
     signals = [signal.lead for each in believed for signal in each.signals]
     polygenes = _given_polygenes(search, model, signals)
+    given_polygenes = [
+        *map(polygenes.get, signals if polygenes else []),
+        *(each.given_polygenes for each in believed_series if model.has_polygenes),
+    ]
 
-    weak = choice.next_best(search, places, settings.min_count)[: max(settings.max_count - len(believed), 0)]
-    shown = _believed_to_show(believed, polygenes, settings.max_count) + doubted[: settings.max_count]
-    shown += map(Examined, weak)
-    listed = dict(enumerate(dict.fromkeys(shown + believed + doubted), 1))
-    polygenes |= _given_polygenes(search, model, [each.lead(search) for each in listed.values() if not each.signals])
+    n_believed, n_independent = len(believed) + len(believed_series), sum(bool(each.signals) for each in believed)
+    weak = choice.next_best(search, places + [each.place for each in series], settings.min_count)
+    shown: list[Examined | SeriesRegion] = [
+        *_believed_to_show(believed, polygenes, settings.max_count),
+        *believed_series[: max(settings.max_count - n_independent, 0)],
+        *doubted[: settings.max_count],
+        *map(Examined, weak[: max(settings.max_count - n_believed, 0)]),
+    ]
+    listed = dict(enumerate(dict.fromkeys([*shown, *believed, *believed_series, *doubted]), 1))
+    without_signals = [each for each in listed.values() if isinstance(each, Examined) and not each.signals]
+    polygenes |= _given_polygenes(search, model, [each.lead(search) for each in without_signals])
 
     columns, regions, arrays = region_columns(genotypes.settings), list[Region](), dict[int, RegionArrays]()
-    meter, joint = Meter(len(listed), "regions described", start=0.7), JointFit(genotypes, believed)
+    meter, joint = (
+        Meter(len(listed), "regions described", start=0.7),
+        JointFit(genotypes, [*believed, *believed_series]),
+    )
     # The last chromosome's model is the one most likely to be kept still.
     for chromosome in sorted({each.place.chromosome for each in listed.values()}, reverse=True):
         own = {rank: each for rank, each in listed.items() if each.place.chromosome == chromosome}
         its_model = model.on(genotypes.chromosomes[chromosome])
-        for region, values in described(search, its_model, own, len(shown), polygenes):
+        for region, values in _described(search, its_model, own, len(shown), polygenes):
             regions.append(with_cells(region, columns))
             arrays |= {region.rank: values} if values else {}
             meter.add()
@@ -118,16 +155,17 @@ def find_regions(
         haplotype_threshold=search.thresholds.haplotypes,
         n_independent_tests=search.thresholds.n_independent,
         n_tested=int(np.count_nonzero(~np.isnan(search.window_mlog10p))),
-        n_significant=len(believed),
-        n_examined=sum(bool(each.signals or each.explained_by) for each in believed),
-        n_independent=sum(bool(each.signals) for each in believed),
-        n_signals=len(signals),
-        n_standing_out=sum(stands_out(polygenes[lead]) for lead in signals) if polygenes else None,
+        n_significant=n_believed,
+        n_examined=sum(bool(each.signals or each.explained_by) for each in believed) + len(believed_series),
+        n_independent=n_independent + len(believed_series),
+        n_signals=len(signals) + len(believed_series),
+        n_standing_out=sum(map(stands_out, given_polygenes)) if polygenes or given_polygenes else None,
         doubted=[list(each.doubts) for each in doubted],
         checks_not_made=[] if genotypes.settings.haplotypes else [UNPHASED],
         columns={column.name: column.meaning for column in columns},
         regions=regions[: len(shown)],
         further=regions[len(shown) :],
         signals=joint.signals(),
+        series_threshold=search.thresholds.series,
     )
     return found, arrays

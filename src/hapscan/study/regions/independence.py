@@ -153,7 +153,7 @@ class _Rivals:
         return None
 
 
-def _covariates(signals: Sequence[Signal], region: Candidate) -> list[Floats]:
+def covariates_of(signals: Sequence[Signal], region: Candidate) -> list[Floats]:
     """Those of the nearest signals, as many as the samples can bear."""
     columns: list[Floats] = []
     for signal in sorted(signals, key=lambda signal: max(signal.start - region.end, region.start - signal.end)):
@@ -168,7 +168,7 @@ def _signals_in(rivals: _Rivals, stronger: list[Signal]) -> list[Signal]:
     search, model = rivals.search, rivals.model
     signals = [] if stronger else [rivals.signal(*rivals.lead(), model)]
     while len(signals) < MOST_SIGNALS:
-        if (given := model.given_if_possible(_covariates(stronger + signals, rivals.region))) is None:
+        if (given := model.given_if_possible(covariates_of(stronger + signals, rivals.region))) is None:
             # Nothing can be shown to explain the region, so it stands.
             return signals or [rivals.signal(*rivals.lead(), model)]
         found = rivals.best_under(given)
@@ -197,7 +197,7 @@ def _without_echoes(search: Search, model: Model, examined: list[Examined]) -> l
     for each in reversed(examined):
         for further in reversed(each.signals[1:]):
             others = [signal for signal in signals if signal is not further]
-            given, lead = model.given_if_possible(_covariates(others, each.place)), further.lead
+            given, lead = model.given_if_possible(covariates_of(others, each.place)), further.lead
             if given and not given.mlog10p(search.tested(lead)) >= search.threshold_of(lead.is_haplotype):
                 signals = others
     return [replace(each, signals=[signal for signal in each.signals if signal in signals]) for each in examined]

@@ -23,6 +23,12 @@ _LAST_DIGIT = 1e-6
 _MOST_STRONG = 4  # of a window's haplotypes
 
 
+class SeriesScan(NamedTuple):
+    tests: np.ndarray  # of TEST, by SNP
+    spreads: Floats  # (rungs, directions)
+    n_tests: float
+
+
 @dataclass(frozen=True)
 class Scan:
     """The arrays that the tables were written from. They cannot be written to."""
@@ -32,6 +38,7 @@ class Scan:
     n_haplotypes: int  # that were tested
     n_independent: list[float]  # the tests that they are worth, along Z_GRID
     forms: tuple[Form, ...]  # in which haplotypes were tested
+    series: SeriesScan | None = None  # None if they were not
 
     def __post_init__(self) -> None:
         self.windows.flags.writeable = self.haplotypes.flags.writeable = False
@@ -84,7 +91,10 @@ class Search:
     @classmethod
     def of(cls, scan: Scan, genotypes: Genotypes, settings: RegionsConfig, near_miss: float = 1.0) -> "Search":
         windows, haplotypes = scan.windows["combined"].round(6), scan.haplotypes["mlog10p"].round(6)
-        limits = thresholds(windows, scan.n_haplotypes, scan.n_independent, settings.threshold, settings.alpha)
+        n_series = scan.series.n_tests if scan.series else 0
+        limits = thresholds(
+            windows, scan.n_haplotypes, scan.n_independent, settings.threshold, settings.alpha, n_series
+        )
         return cls(scan, genotypes, limits, settings.merge_kb * 1000, near_miss, windows, haplotypes)
 
     def row_of(self, lead: Lead) -> np.void:

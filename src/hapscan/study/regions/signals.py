@@ -16,12 +16,17 @@ from hapscan.io.results.region import Region
 from hapscan.io.results.signals import SignalFacts, Signals
 from hapscan.private import FEWEST_SHOWN
 from hapscan.scan.model import Model, centred
+from hapscan.scan.regions import normal_z
 from hapscan.stats.effects import Effects
 from hapscan.study.genotypes.panel import panel_of
 from hapscan.study.genotypes.scanned import Genotypes, Haplotype
 from hapscan.study.regions.description import lead_facts
 from hapscan.study.regions.independence import Examined, Signal
+from hapscan.study.regions.series.find import SeriesRegion
+from hapscan.study.regions.series.rescan import Series
 
+AnySignal = Signal | Series
+AnyRegion = Examined | SeriesRegion
 _MOST_MISSING = 0.05  # of a marker's calls, or that much more than the stretch's best has
 _LEAST_NEW = 0.01  # of a column's variance, beside the stronger signals
 
@@ -44,9 +49,17 @@ def _markers(genotypes: Genotypes, haplotype: Haplotype) -> dict[str, Any]:
     return {"markers": joined(genotypes.names(rows)), "marker_alleles": joined(letters), "marker_r2": r2 or None}
 
 
-def _distinct(signals: Iterable[Signal]) -> list[Signal]:
+def _of_series(series: Series, region: Region) -> dict[str, Any]:
+    """No few SNPs tell so many haplotypes, so it has no markers."""
+    assert region.series is not None
+    facts = region.series.model_dump(include=set(SignalFacts.model_fields))
+    facts |= {"alleles": series.haplotype.alleles.tolist(), "members": [each.alleles for each in region.series.members]}
+    return facts | dict.fromkeys(("markers", "marker_alleles", "marker_r2")) | {"is_haplotype": True}
+
+
+def _distinct(signals: Iterable[AnySignal]) -> list[AnySignal]:
     """Those that can have a joint effect: each has enough carriers, and adds something to the stronger ones."""
-    kept, basis = list[Signal](), list[Floats]()
+    kept, basis = list[AnySignal](), list[Floats]()
     for signal in sorted(signals, key=lambda signal: -signal.mlog10p):
         left = column = centred(signal.haplotype.column[None])[0]
         for earlier in basis:
@@ -63,14 +76,14 @@ def _distinct(signals: Iterable[Signal]) -> list[Signal]:
 class JointFit:
     """Of all a trait's signals. Each takes its effects from its own chromosome's model, as in the scan."""
 
-    def __init__(self, genotypes: Genotypes, regions: Iterable[Examined]) -> None:
+    def __init__(self, genotypes: Genotypes, regions: Iterable[AnyRegion]) -> None:
         self._genotypes, self._fitted = genotypes, _distinct(signal for each in regions for signal in each.signals)
         self._rows: list[SignalFacts] = []
         # Chromosomes may share a model. If not, it may hold an n by n matrix, which must not be kept.
-        self._latest: tuple[ref[Model], list[Signal], Effects | None] | None = None
+        self._latest: tuple[ref[Model], list[AnySignal], Effects | None] | None = None
         self._chi_square, self._genetic, self._trait_variance = 0.0, np.zeros(len(genotypes.ranks)), 0.0
 
-    def _effects(self, model: Model, own: list[Signal]) -> Effects | None:
+    def _effects(self, model: Model, own: list[AnySignal]) -> Effects | None:
         # Where each column costs a solve, the other chromosomes' signals are left to the kinship matrix.
         for signals in [self._fitted, own] if model.screens_exactly else [own]:
             if not self._latest or self._latest[:2] != (ref(model), signals):
@@ -82,10 +95,10 @@ class JointFit:
                 return Effects(effects.beta[places], effects.covariance[np.ix_(places, places)])
         return None
 
-    def add(self, model: Model, regions: list[tuple[Examined, Region]]) -> None:
+    def add(self, model: Model, regions: list[tuple[AnyRegion, Region]]) -> None:
         """One chromosome's."""
         own = [signal for each, _ in regions for signal in each.signals if signal in self._fitted]
-        joint: dict[Signal, tuple[float, float]] = {}
+        joint: dict[AnySignal, tuple[float, float]] = {}
         if own and (effects := self._effects(model, own)):
             joint = dict(zip(own, zip(effects.beta, effects.standard_error, strict=True), strict=True))
             self._chi_square += float(effects.beta @ np.linalg.solve(effects.covariance, effects.beta))
@@ -93,8 +106,15 @@ class JointFit:
             self._trait_variance = model.trait_variance if model.family.is_linear else 0.0
         for examined, region in regions:
             for number, signal in enumerate(examined.signals, 1):
-                haplotype, cause, (beta, error) = signal.haplotype, signal.cause, joint.get(signal, (None, None))
-                alone = region.lead_haplotype if number == 1 else lead_facts(self._genotypes, model, haplotype)
+                haplotype, (beta, error) = signal.haplotype, joint.get(signal, (None, None))
+                if isinstance(signal, Series):
+                    cause, own_facts = region.cause, _of_series(signal, region)
+                    # As for its effect alone.
+                    error = beta and abs(beta) / normal_z(signal.mlog10p)
+                else:
+                    alone = region.lead_haplotype if number == 1 else lead_facts(self._genotypes, model, haplotype)
+                    cause, own_facts = signal.cause, alone.model_dump(include=set(SignalFacts.model_fields))
+                    own_facts |= _markers(self._genotypes, haplotype) | {"is_haplotype": signal.lead.is_haplotype}
                 facts = SignalFacts(
                     signal=region.name if number == 1 else f"{region.name}.{number}",
                     region=region.name,
@@ -105,11 +125,9 @@ class JointFit:
                     beta_joint=beta,
                     standard_error_joint=error,
                     rows=haplotype.rows.tolist(),
-                    is_haplotype=signal.lead.is_haplotype,
                     mean=haplotype.column.mean(),
                     variance=haplotype.column.var(),
-                    **alone.model_dump(include=set(SignalFacts.model_fields)),
-                    **_markers(self._genotypes, haplotype),
+                    **own_facts,
                 )
                 self._rows.append(facts)
 

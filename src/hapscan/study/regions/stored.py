@@ -36,8 +36,9 @@ class Regions(Record):
     signals: Signals = Signals()
     is_inbred: bool = False  # asked only where there are signals
     # For lead_haplotypes.tsv.
-    flanks: dict[str, list[Flank]] = Field(default_factory=dict)  # by region
+    flanks: dict[str, list[Flank]] = Field(default_factory=dict)  # by region, or by REGION/MEMBER of a series
     cohort: str | None = None
+    series_threshold: float | None = None
 
 
 class RegionRows(Record):
@@ -64,6 +65,7 @@ class RegionArrays:
     # (signals, samples): the copies of its further signals' haplotypes, or NaN.
     further: Floats = field(default_factory=lambda: np.empty((0, 0)))
     to_sequence: Ints | None = None  # a few samples, best first
+    series: Floats | None = None  # (members, samples): the copies of its series' haplotypes, or NaN
 
 
 def read_regions(plan: Plan, trait: TraitPlan) -> Regions:

@@ -23,6 +23,7 @@ from hapscan.study.replication.cohort import share_samples
 from hapscan.study.replication.matching import Match, Matcher, StoredVariants, strandless
 
 OTHER_HAPLOTYPE, SAME_SAMPLES = "other_haplotype", "same_samples"
+SERIES, MEMBERS_LEFT_OUT = "series", "members_left_out"
 OTHER_SCALE, OLD_EFFECT = "other_scale", "old_effect"
 # The odds of a match here, over those of the haplotype where it was found. Where SNPs are lost, the effect is diluted
 # by about that ratio. A whole haplotype may well be commoner in another population, but not beyond all measure.
@@ -64,7 +65,8 @@ class Replication:
     @property
     def is_pooled(self) -> bool:
         has_effects = self.ours.beta is not None and self.theirs.beta is not None
-        return has_effects and self.is_replication and OTHER_SCALE not in self.flags and OLD_EFFECT not in self.flags
+        # A series' haplotypes were chosen for their effects, which pooling would take at their word.
+        return has_effects and self.is_replication and {OTHER_SCALE, OLD_EFFECT, SERIES}.isdisjoint(self.flags)
 
     @property
     def is_replication(self) -> bool:
@@ -142,16 +144,41 @@ class Tester:
             return counted, ["no_variance"]
         return replace(counted, beta=beta, standard_error=error, mlog10p=mlog10p), []
 
+    def _counted_if_told(self, theirs: LeadHaplotype, found: Match) -> _Counted | None:
+        chromosome = self.matcher.chromosome(chromosome_key(found.chromosome))
+        flanks = chromosome.match([flank.allele for flank in theirs.flanks] if found.left_out else [])
+        counted = self._counted(theirs, found, flanks) if found.found or flanks.found else None
+        return counted if counted and (found.found or counted.n_added) else None
+
+    def _of_series(self, untested: LeadHaplotype, chromosome: str) -> tuple[LeadHaplotype, list[str], int]:
+        """One test, of the copies of all its members that can be told here. Also its flags, and the SNPs added."""
+        told = []
+        for member in untested.members:
+            found = self.matcher.match(member.chromosome, member.alleles)
+            own = self._counted_if_told(member, found)
+            if own and _is_same_haplotype(own.copies.mean() / 2, member.frequency, own.purity, not found.left_out):
+                told.append(own)
+        flags = [SERIES, *[MEMBERS_LEFT_OUT] * (len(told) < len(untested.members))]
+        if not told:
+            return untested, ["haplotype_absent", *flags], 0
+        # With SNPs lost, two members can match one chromosome.
+        copies = np.minimum(np.sum([each.copies for each in told], axis=0), 2)
+        is_unknown = np.any([each.is_unknown for each in told], axis=0)
+        together = _Counted(
+            with_mean_where_unknown(copies, is_unknown), is_unknown, sum(each.n_added for each in told), 1
+        )
+        ours, faults = self._tested(untested, chromosome, together)
+        return ours, faults + flags, together.n_added
+
     def _replication(self, source: str, theirs: LeadHaplotype, found: Match, is_other_build: bool) -> Replication:
         ours = replace(theirs, n=len(self.columns), scale=self.scale, cohort=self.cohort)
         ours = replace(ours, frequency=None, beta=None, standard_error=None, mlog10p=None)
         if is_other_build or found.n_moved > found.n_in_place:
             return Replication(source, theirs, ours, ("other_build",), replace(found, found={}))
         is_whole, flags, n_added = not found.left_out, ["no_snps"], 0
-        chromosome = self.matcher.chromosome(chromosome_key(found.chromosome))
-        flanks = chromosome.match([] if is_whole else [flank.allele for flank in theirs.flanks])
-        counted = self._counted(theirs, found, flanks) if found.found or flanks.found else None
-        if counted and (found.found or counted.n_added):
+        if theirs.members:
+            ours, flags, n_added = self._of_series(ours, found.chromosome)
+        elif counted := self._counted_if_told(theirs, found):
             (ours, flags), n_added = self._tested(ours, found.chromosome, counted), counted.n_added
             if not flags and not _is_same_haplotype(ours.frequency or 0, theirs.frequency, counted.purity, is_whole):
                 flags.append(OTHER_HAPLOTYPE)

@@ -8,6 +8,7 @@ from hapscan.arrays import Bools, Floats
 from hapscan.io.results.haplotype_table import SAMPLED_ROW, alleles_of, haplotype_row
 from hapscan.io.results.region import Form
 from hapscan.scan.every_haplotype.scanner import HaplotypeResults, HaplotypeScanner
+from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, longest_haplotypes
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
@@ -42,7 +43,7 @@ class _Output:
         self.chromosomes: list[str] = []
         self.n_snps, (self.n_tested, self.n_recessive) = 0, np.zeros((2, len(nulls)), int)
         for stem in self.stems:
-            for suffix in (".haplotypes", ".sampled", ".anchors"):
+            for suffix in (".haplotypes", ".sampled", ".anchors", ".series"):
                 stem.with_suffix(suffix).touch()
 
     def rows(self, best: np.ndarray, run: PhasedRun, positions: np.ndarray, own: slice, form: Form) -> np.ndarray:
@@ -76,6 +77,11 @@ class _Output:
         self.n_tested[trait] += results.n_tested[trait]
         self.n_recessive[trait] += (form == "recessive") * results.n_tested[trait]
 
+    def add_sums(self, sums: np.ndarray) -> None:
+        for trait, stem in enumerate(self.stems if len(sums) else ()):
+            with stem.with_suffix(".series").open("ab") as file:
+                file.write(sums[:, trait].tobytes())
+
     def add_anchors(self, anchors: np.ndarray) -> None:
         for stem, own in zip(self.stems, anchors.T, strict=True):
             with stem.with_suffix(".anchors").open("ab") as file:
@@ -88,6 +94,8 @@ class HaplotypeChunk:
         self.chunk, self.nulls, self.limits = chunk, nulls, Limits(settings.min_copies, settings.max_haplotype_snps)
         self.output = _Output(folder, nulls, self.limits.max_snps)
         self.is_inbred = settings.recessive and chunk.zygosity.heterozygosity() < INBRED_RATIO
+        self.has_series = settings.series and 2 * len(chunk.samples) >= FEWEST_HAPLOTYPES * settings.min_copies
+        self.are_related = False
 
     def _add(self, piece: Piece, scanners: list[HaplotypeScanner], fits: list[Refit]) -> None:
         if (phased := self.chunk.phased(piece, n_after=scanners[0].settings.reach)) is None:
@@ -97,9 +105,12 @@ class HaplotypeChunk:
         output.chromosomes.append(piece.chromosome)
         for scanner in scanners:
             scanner.restart(is_diploid)
+        longest = longest_haplotypes(positions)
         for block in walk(run, own, scanners):
             for scanner in scanners:
-                results = scanner.scan(block.alleles, positions[block.snps], block.unknown)
+                of_series = longest[block.snps] if self.has_series and scanner is scanners[0] else None
+                results = scanner.scan(block.alleles, positions[block.snps], block.unknown, of_series)
+                output.add_sums(results.sums)
                 form: Form = "recessive" if scanner.settings.is_recessive else "additive"
                 for trait, fit in enumerate(fits):
                     rows = output.rows(results.best[:, trait], run, positions, block.snps, form)
@@ -120,6 +131,11 @@ class HaplotypeChunk:
         low_rank = models.approximation.low_rank if models.approximation else None
         sampled, anchored = plan.sampled_share, _anchored_share(plan)
         scanners = [HaplotypeScanner(models.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)]
+        if self.has_series:
+            scanners[0].add_series(
+                [k for k, null in enumerate(models.nulls) if null.modifier is None]
+            )
+        self.are_related |= scanners[0].kinship.applies
         if settings.recessive and not self.is_inbred:
             scanners.append(scanners[0].recessive(settings.min_homozygotes))
         for piece in pieces:
@@ -134,4 +150,5 @@ class HaplotypeChunk:
             n_recessive=dict(zip(self.nulls, output.n_recessive.tolist(), strict=True)),
             is_inbred=self.is_inbred,
             seconds=seconds,
+            are_related=self.are_related,
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from hapscan.io.records import Record
 from hapscan.io.results.scan_tables import VarianceErrors
+from hapscan.io.results.series import SeriesTotals
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.plan import Plan, TraitPlan
@@ -36,6 +37,7 @@ class HaplotypesScanned(Record):
     n_recessive: dict[str, int]  # of those tests
     is_inbred: bool  # so that the recessive tests that were asked for were not made
     seconds: float
+    are_related: bool = False  # so that only some SNPs have their series' sums
 
 
 class HaplotypeTotals(Record):
@@ -60,6 +62,7 @@ class Tables(Record):
     haplotypes: HaplotypeTotals | None  # None with `scan.haplotypes: false`
     warnings: list[str]
     scan_seconds: float
+    series: SeriesTotals | None = None  # None unless they were asked for
 
 
 def window_stamp(plan: Plan, batch: str, chunk: str) -> Path:

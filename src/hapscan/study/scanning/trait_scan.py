@@ -19,10 +19,17 @@ from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.search import Scan
+from hapscan.study.regions.search import Scan, SeriesScan
 from hapscan.study.scanning.pilot import pilot_for
 from hapscan.study.scanning.summaries import read_tables
 from hapscan.study.scanning.window_scan import approximation_for
+
+
+def _read_series(plan: Plan, trait: TraitPlan) -> SeriesScan | None:
+    if (totals := read_tables(plan, trait).series) is None or totals.skipped:
+        return None
+    tests = np.load(plan.path(paths.SERIES_ARRAY, trait=trait.folder), mmap_mode="r")
+    return SeriesScan(tests, np.array(totals.spreads), totals.n_tests)
 
 
 def read_scan(plan: Plan, trait: TraitPlan) -> Scan:
@@ -31,7 +38,7 @@ def read_scan(plan: Plan, trait: TraitPlan) -> Scan:
         return Scan(windows, np.empty(0, haplotype_row(1)), 0, [], ())
     haplotypes = np.load(plan.path(paths.HAPLOTYPE_ARRAY, trait=trait.folder))
     forms: tuple[Form, ...] = ("additive", "recessive") if totals.n_recessive else ("additive",)
-    return Scan(windows, haplotypes, totals.n_tested, totals.n_independent, forms)
+    return Scan(windows, haplotypes, totals.n_tested, totals.n_independent, forms, _read_series(plan, trait))
 
 
 def read_genotypes(plan: Plan, trait: TraitPlan) -> Genotypes:

@@ -36,6 +36,11 @@ CHECKS = (
 UNPHASED = "The check for miscalled SNPs was not made, as it needs `scan.haplotypes: true`."
 
 
+def doubt_for(code: str, snps: list[str]) -> Doubt:
+    (text,) = (check.text for check in CHECKS if check.code == code)
+    return Doubt(code=code, snps=snps, text=text.format(snps=" and ".join(snps)))
+
+
 def checked(search: Search, model: Model, region: Candidate) -> tuple[list[Doubt], list[int]]:
     """Its doubts, and the rows of its suspect SNPs."""
     doubts, suspects = [], []
@@ -43,6 +48,5 @@ def checked(search: Search, model: Model, region: Candidate) -> tuple[list[Doubt
         is_doubted, rows = check.verdict(search, model, region)
         suspects += rows
         if is_doubted:
-            snps = search.genotypes.names(rows)
-            doubts.append(Doubt(code=check.code, snps=snps, text=check.text.format(snps=" and ".join(snps))))
+            doubts.append(doubt_for(check.code, search.genotypes.names(rows)))
     return doubts, suspects
