@@ -121,3 +121,31 @@ def deficits(alleles, unknown, trios, min_copies, max_snps):
         by_snp.append((at_random, from_parents))
         earlier = set(shortest)
     return by_snp
+
+
+def series_sums(alleles, unknown, residuals, p, is_counted, sizes_at, least_copies, longest, max_snps, cut):
+    """By SNP and size: the haplotypes that are summed, and each direction's sum and the copies beyond the cut."""
+    n_samples, by_snp = unknown.shape[1], []
+    for last in range(len(alleles)):
+        shortest, by_size = _known_carriers(alleles, unknown, last, max_snps), []
+        for size in sizes_at(last):
+            small, scores = [each for each in shortest if len(each) <= size], []
+            for carriers in small:
+                length = shortest[carriers]
+                if len(carriers) < least_copies or length > longest[last] or any(carriers < each for each in small):
+                    continue
+                is_known = ~unknown[last - length + 1 : last + 1].any(axis=0)
+                copies = np.bincount([chromosome // 2 for chromosome in carriers], minlength=n_samples)
+                column = np.where(is_known, copies, copies[is_known].mean())
+                scores.append((column @ residuals / np.sqrt(column @ p @ column), len(carriers), column))
+            by_size.append([(z, copies) for z, copies, column in scores if is_counted(column)])
+        by_snp.append(
+            [
+                [
+                    (len(own), sum(max(s * z - cut, 0) ** 2 for z, _ in own), sum(n for z, n in own if s * z > cut))
+                    for s in (1, -1)
+                ]
+                for own in by_size
+            ]
+        )
+    return np.array(by_snp)

@@ -36,3 +36,7 @@ class SeriesTotals(Record):
     n_tests: float  # the stretches that those make
     spreads: list[list[float]]  # of the scores, by size and direction; 1 where they are not inflated
     skipped: str | None = None  # a sentence that says why no series was tested
+
+
+def member_name(place: int) -> str:
+    return f"R{place + 1}"

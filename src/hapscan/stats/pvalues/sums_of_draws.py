@@ -43,7 +43,7 @@ def tail_ratios(residuals: Floats, largest: float) -> Floats:
 
 def least_reaching(ratios: Floats, fair: float) -> float:
     """No smaller z has that normal score, whatever the draws."""
-    return float(_Z[max(np.argmax(np.append(ratios.max(axis=0) * _Z >= fair, True)) - 1, 0)])
+    return float(_Z[max(int(np.argmax(np.append(ratios.max(axis=0) * _Z >= fair, True))) - 1, 0)])
 
 
 def fewest_reaching(ratios: Floats, fair: float) -> float:

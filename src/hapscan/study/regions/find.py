@@ -17,7 +17,7 @@ from hapscan.study.regions.doubts.table import UNPHASED, checked
 from hapscan.study.regions.independence import Examined, examine
 from hapscan.study.regions.search import Lead, Scan, Search
 from hapscan.study.regions.series.description import described_series, with_addition
-from hapscan.study.regions.series.find import SeriesRegion, addition_to, series_regions
+from hapscan.study.regions.series.find import AnyRegion, SeriesRegion, addition_to, series_regions
 from hapscan.study.regions.signals import JointFit
 from hapscan.study.regions.stored import RegionArrays, Regions
 
@@ -89,7 +89,7 @@ def _believed_to_show(believed: list[Examined], polygenes: Mapping[Lead, float],
 def _described(
     search: Search,
     model: Model,
-    by_rank: Mapping[int, Examined | SeriesRegion],
+    by_rank: Mapping[int, AnyRegion],
     n_shown: int,
     polygenes: Mapping[Lead, float],
 ) -> Iterator[tuple[Region, RegionArrays | None]]:
@@ -111,10 +111,8 @@ def find_regions(
     most = most_examined(settings.max_count, len(genotypes.ranks))
     surveyed = _surveyed(search, model, places, most)
     believed, series = [each for each in surveyed if not each.doubts], series_regions(search, model, surveyed, most)
-    doubted, believed_series = (
-        [each for each in (*surveyed, *series) if each.doubts],
-        [each for each in series if not each.doubts],
-    )
+    believed_series = [each for each in series if not each.doubts]
+    doubted = [each for each in list[AnyRegion]([*surveyed, *series]) if each.doubts]
     signals = [signal.lead for each in believed for signal in each.signals]
     polygenes = _given_polygenes(search, model, signals)
     given_polygenes = [
@@ -124,13 +122,13 @@ def find_regions(
 
     n_believed, n_independent = len(believed) + len(believed_series), sum(bool(each.signals) for each in believed)
     weak = choice.next_best(search, places + [each.place for each in series], settings.min_count)
-    shown: list[Examined | SeriesRegion] = [
+    shown: list[AnyRegion] = [
         *_believed_to_show(believed, polygenes, settings.max_count),
         *believed_series[: max(settings.max_count - n_independent, 0)],
         *doubted[: settings.max_count],
         *map(Examined, weak[: max(settings.max_count - n_believed, 0)]),
     ]
-    listed = dict(enumerate(dict.fromkeys([*shown, *believed, *believed_series, *doubted]), 1))
+    listed: dict[int, AnyRegion] = dict(enumerate(dict.fromkeys([*shown, *believed, *believed_series, *doubted]), 1))
     without_signals = [each for each in listed.values() if isinstance(each, Examined) and not each.signals]
     polygenes |= _given_polygenes(search, model, [each.lead(search) for each in without_signals])
 

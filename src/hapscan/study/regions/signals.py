@@ -1,6 +1,6 @@
 """Each independent signal's effect alone and beside the others, and the markers that tell its haplotype."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 from weakref import ref
@@ -21,12 +21,11 @@ from hapscan.stats.effects import Effects
 from hapscan.study.genotypes.panel import panel_of
 from hapscan.study.genotypes.scanned import Genotypes, Haplotype
 from hapscan.study.regions.description import lead_facts
-from hapscan.study.regions.independence import Examined, Signal
-from hapscan.study.regions.series.find import SeriesRegion
+from hapscan.study.regions.independence import Signal
+from hapscan.study.regions.series.find import AnyRegion
 from hapscan.study.regions.series.rescan import Series
 
 AnySignal = Signal | Series
-AnyRegion = Examined | SeriesRegion
 _MOST_MISSING = 0.05  # of a marker's calls, or that much more than the stretch's best has
 _LEAST_NEW = 0.01  # of a column's variance, beside the stronger signals
 
@@ -105,7 +104,8 @@ class JointFit:
             self._genetic += effects.beta @ np.array([signal.haplotype.column for signal in own])
             self._trait_variance = model.trait_variance if model.family.is_linear else 0.0
         for examined, region in regions:
-            for number, signal in enumerate(examined.signals, 1):
+            signals: Sequence[AnySignal] = examined.signals
+            for number, signal in enumerate(signals, 1):
                 haplotype, (beta, error) = signal.haplotype, joint.get(signal, (None, None))
                 if isinstance(signal, Series):
                     cause, own_facts = region.cause, _of_series(signal, region)

@@ -39,6 +39,9 @@ class SeriesRegion:
         return [] if self.doubts else [self.series]
 
 
+AnyRegion = Examined | SeriesRegion
+
+
 @dataclass(frozen=True)
 class Addition:
     """What the series say at a region that something else has found."""
@@ -59,7 +62,7 @@ def _rows_over(search: Search, place: Candidate, reach: float = 0) -> Ints:
     return rows[starts_of(scan.tests, search.genotypes.snps["position"], rows) <= end]
 
 
-def _hull(region: Examined | SeriesRegion) -> Candidate:
+def _hull(region: AnyRegion) -> Candidate:
     """With the intervals for its causes."""
     causes = [region.cause] if isinstance(region, SeriesRegion) else [each.cause for each in region.signals]
     ends = [region.place.start, region.place.end, *(end for each in causes if each for end in (each.start, each.end))]
@@ -79,7 +82,11 @@ def _cause(search: Search, tests: np.ndarray, peak: int) -> Cause:
     )
 
 
-def _is_near(place: Candidate, regions: Sequence[Examined | SeriesRegion], gap: float) -> bool:
+def _suspects(regions: Sequence[Examined]) -> list[int]:
+    return [row for each in regions for row in each.suspects]
+
+
+def _is_near(place: Candidate, regions: Sequence[AnyRegion], gap: float) -> bool:
     return any(_hull(each).is_near(place.chromosome, place.start, place.end, gap) for each in regions)
 
 
@@ -89,26 +96,20 @@ def _own_region(
     """None if its chromosome's other regions, or their suspect SNPs, explain it."""
     scan, threshold = search.scan.series, search.thresholds.series
     assert scan is not None and threshold is not None
-    at_peak = Stretch(search.genotypes, scan, peak, peak)
-    if (series := at_peak.series(model)) is None:
+    if (series := Stretch(search.genotypes, scan, peak, peak).series(model)) is None:
         return None
-    around, suspects = (
-        replace(at_peak, first=peak - REACH, last=peak + REACH),
-        [row for each in others for row in each.suspects],
-    )
-    own = search.genotypes.chromosome_rows(place.chromosome)
-    around = replace(around, first=max(around.first, own.start), last=min(around.last, own.stop - 1))
+    rows = search.genotypes.around(peak, peak, REACH)
+    around, suspects = Stretch(search.genotypes, scan, int(rows[0]), int(rows[-1])), _suspects(others)
     columns = covariates_of([signal for each in others for signal in each.signals], place)
     columns += [member.column for each in stronger for member in each.series.members]
-    given, left = model.given_if_possible(columns), series
-    if given is None or ((columns or suspects) and not (left := around.series(given, suspects))):  # type: ignore[assignment]
+    if (given := model.given_if_possible(columns)) is None:
         return None
+    left = around.series(given, suspects) if columns or suspects else series
     # The tails of a strong cause can stay significant given its lead, which tags it imperfectly. They lose much.
-    if left.mlog10p < max(threshold, KEPT_SHARE * series.mlog10p):
+    if left is None or left.mlog10p < max(threshold, KEPT_SHARE * series.mlog10p):
         return None
-    return SeriesRegion(
-        place, around, series, _cause(search, scan.tests, peak), doubts_of(search, around, given, left, suspects)
-    )
+    doubts = doubts_of(search, around, given, left, suspects)
+    return SeriesRegion(place, around, series, _cause(search, scan.tests, peak), doubts)
 
 
 def _with_polygenes(region: SeriesRegion, model: Model) -> SeriesRegion:
@@ -153,7 +154,7 @@ def addition_to(search: Search, model: Model, region: Examined, others: Sequence
     if given is None:
         return Addition(best)
     stretch = Stretch(search.genotypes, scan, max(int(rows[0]), top - 2 * REACH), min(int(rows[-1]), top + 2 * REACH))
-    suspects = [row for each in others for row in each.suspects]
+    suspects = _suspects(others)
     left = stretch.mlog10p(given, suspects)
     series = (
         stretch.series(given, suspects) if left >= max(_ADDS_MLOG10P, _ADDS_SHARE * region.signals[0].mlog10p) else None

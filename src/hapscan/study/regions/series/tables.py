@@ -8,7 +8,7 @@ import numpy as np
 from hapscan.arrays import Floats, Ints
 from hapscan.io.results.haplotype_table import spelled
 from hapscan.io.results.region import Cell, Region, SeriesFacts
-from hapscan.io.results.series import DIRECTIONS, GENE_COLUMNS, MEMBER_COLUMNS
+from hapscan.io.results.series import DIRECTIONS, GENE_COLUMNS, MEMBER_COLUMNS, member_name
 from hapscan.io.results.small_tables import write_table
 from hapscan.io.side_files.genes import Gene
 from hapscan.scan.every_haplotype.series_tests import starts_of
@@ -16,10 +16,6 @@ from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, genes_in
 from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.scanning.summaries import read_tables
-
-
-def member_name(place: int) -> str:
-    return f"R{place + 1}"
 
 
 def write_members(path: Path, series: SeriesFacts) -> None:
@@ -65,7 +61,8 @@ def _gene_rows(
     genes: list[Gene], chromosome: int, snps: np.ndarray, series: np.ndarray, scans: dict[str, tuple[np.ndarray, str]]
 ) -> list[dict[str, Cell]]:
     """`scans` has, by column, an array of tests and its field of -log10 p."""
-    rows = [dict.fromkeys(GENE_COLUMNS) | {"gene": each.name, "start": each.start, "end": each.end} for each in genes]
+    empty: dict[str, Cell] = dict.fromkeys(GENE_COLUMNS)
+    rows = [empty | {"gene": each.name, "start": each.start, "end": each.end} for each in genes]
     for column, (tests, field) in scans.items():
         own = tests[slice(*np.searchsorted(tests["chromosome"], [chromosome, chromosome + 1]))]
         starts, ends = (own["position"], own["position"]) if tests is snps else (own["start"], own["end"])
