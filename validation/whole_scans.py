@@ -1,4 +1,4 @@
-"""The share of whole scans of a null trait in which anything is significant: a window, or a single haplotype."""
+"""The share of whole scans of a null trait in which anything is significant: a window, a haplotype or a series."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,6 +8,7 @@ import numpy as np
 from hapscan.haplotypes.phasing.block import phase_block
 from hapscan.scan.every_haplotype.multiplicity import independent_tests
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
+from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, bins_of, series_tests, spreads_of
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
 from hapscan.stats.families.distributions import FAMILIES
@@ -50,19 +51,25 @@ def _passing(calls: np.ndarray) -> np.ndarray:
 
 
 def _rejections(chromosomes: list[np.ndarray], batches: Iterator[list[NullModel]]) -> np.ndarray:
-    """(scans, 2): whether a window is significant, and whether a haplotype is. The chromosomes lie end to end."""
+    """(scans, 3): whether a window is significant, a haplotype, and a series. The chromosomes lie end to end."""
     calls, rejected = np.concatenate(chromosomes), []
     alleles = np.concatenate([phase_block(own) for own in chromosomes]).reshape(len(calls), -1)
     for models in batches:
         calibrated = [calibration_of(model, True).applies for model in models]
         windows = default_scan(calls, models, calibrated).windows[:, -1]
         scanner = HaplotypeScanner(models, True, LIMITS, 0, anchored_share=anchored_share(len(calls)))
-        found = scanner.scan(alleles.copy(), np.arange(len(calls)))
-        for own, best, n_tested, anchors in zip(
-            windows.T, found.best.T, found.n_tested, scanner.finish().T, strict=True
+        scanner.add_series(range(len(models)))
+        positions = untyped_study.TYPED_SPACING * np.arange(len(calls))
+        found = scanner.scan(alleles.copy(), positions, longest=np.full(len(calls), LIMITS.max_snps))
+        for own, best, n_tested, anchors, sums in zip(
+            windows.T, found.best.T, found.n_tested, scanner.finish().T, found.sums.swapaxes(0, 1), strict=True
         ):
-            limits = thresholds(own, n_tested, independent_tests(anchors, n_tested, 0), "bonferroni", ALPHA)
-            rejected.append([np.nanmax(own) >= limits.windows, best["mlog10p"].max() >= limits.haplotypes])
+            spreads = spreads_of([bins_of(sums, positions, models[0].is_related)])
+            series = series_tests(sums, positions, spreads, models[0].is_related)["mlog10p"]
+            counts = n_tested, independent_tests(anchors, n_tested, 0)
+            limits = thresholds(own, *counts, "bonferroni", ALPHA, np.isfinite(series).sum() / STRETCH_SNPS)
+            tops = np.nanmax(own), best["mlog10p"].max(), np.nan_to_num(series).max()
+            rejected.append(np.greater_equal(tops, [limits.windows, limits.haplotypes, limits.series or np.inf]))
     return np.array(rejected)
 
 
@@ -102,5 +109,5 @@ def run() -> str:
         f"{CHROMOSOMES} unphased chromosomes like those of the untyped-cause study, with a covariate that matters. "
         "Each bound is `alpha` and two Monte Carlo standard errors.\n\n"
     )
-    header = ["Trait", "Samples", "SNPs", "Scans", "Windows", "Haplotypes", "Either"]
+    header = ["Trait", "Samples", "SNPs", "Scans", "Windows", "Haplotypes", "Series", "Any"]
     return judged(text + markdown_table(header, rows), bounds)

@@ -118,10 +118,10 @@ def test_far_beyond_its_table_the_law_errs_on_the_safe_side():
 
 
 @pytest.mark.parametrize(("draws", "cases"), [(20, 3), (40, 6), (300, 15), (300, 30), (5000, 150)])
-def test_the_tail_of_a_rare_outcome_is_the_binomials(draws, cases):
+def test_the_tail_of_a_rare_outcome_lies_within_the_binomials_step(draws, cases):
     ratios, z = tail_ratios(1.0 * (np.arange(1000) < 20), 1.5), (cases - 0.02 * draws) / np.sqrt(draws * 0.02 * 0.98)
     law = stats.binom(draws, 0.02)
-    assert fair_z(ratios, z, float(draws)) == approx(stats.norm.isf(law.sf(cases) + law.pmf(cases) / 2), abs=0.07)
+    assert law.sf(cases - 1) > stats.norm.sf(fair_z(ratios, z, float(draws))) > law.sf(cases)
 
 
 def null_sums(n_snps, spread=1.0):

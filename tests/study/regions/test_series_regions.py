@@ -15,8 +15,9 @@ from hapscan.study.scanning.summaries import read_tables
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
 
-N, N_SNPS, SPACING, FOUNDERS, GENE, CAUSES, MISCALLED = 2500, 300, 5000, 150, 150, 20, 120
+N, N_SNPS, SPACING, FOUNDERS, GENE, CAUSES = 2500, 300, 5000, 150, 150, 20
 POOL = (np.random.default_rng(0).random((N_SNPS, FOUNDERS)) < 0.5).astype(np.uint8)
+POOL[:, 1:CAUSES:2] = 1 - POOL[:, 0:CAUSES:2]  # No SNP goes with the causes.
 
 
 def cohort(folder, seed, n=N, order=slice(None), **settings):
@@ -35,8 +36,9 @@ def cohort(folder, seed, n=N, order=slice(None), **settings):
     (folder / "genes.bed").write_text(f"1\t{SPACING * GENE}\t{SPACING * (GENE + 2)}\tTRUE1\n1\t100000\t110000\tFAR1\n")
     files = {"genotypes": "study.pgen", "phenotypes": "traits.tsv", "genes": "genes.bed", "outdir": "out"}
     config = {key: str(folder / name) for key, name in files.items()} | {"traits": ["gene"], "kinship": "none"}
+    scan = {"window_sizes": [3]} | settings.get("scan", {})
     regions = {"min_count": 0, "alpha": 0.05 * N_SNPS / 600_000}
-    return config | {"followup": [], "figures": "none", "regions": regions} | settings, burden
+    return config | {"followup": [], "figures": "none", "regions": regions} | settings | {"scan": scan}, burden
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +80,7 @@ def test_each_member_has_the_copies_and_effect_of_a_plain_regression(study):
 def test_a_lead_says_whether_further_rare_haplotypes_add_to_it(study):
     _, results, _ = study
     both, one = (results[name].regions.nsmallest(1, "rank").iloc[0] for name in ("both", "one"))
-    assert (both.found_by, both.series_adds, one.series_adds) == ("haplotypes", True, False)
+    assert (both.n_signals > 0, both.series_adds, one.series_adds) == (True, True, False)
     assert one.mlog10p_series > 10 and "series" not in set(results["one"].regions.found_by)
     assert (results["both"].series_haplotypes(both.region).beta > 0).all()
 

@@ -17,4 +17,5 @@ def series_sentence(region: Region) -> str | None:
     several, verb = len(series.members) > 1, "raise" if series.direction == "+" else "lower"
     which = counted(len(series.members), f"{'' if region.found_by == 'series' else 'further '}rare haplotype")
     given = "" if region.found_by == "series" else ", given its signals"
-    return f"{which}, with {series.copies:,} copies, {verb}{'s' * (not several)} the trait (p = {p_value(series.mlog10p)}{given})."
+    verb += "s" * (not several)
+    return f"{which}, with {series.copies:,} copies, {verb} the trait (p = {p_value(series.mlog10p)}{given})."

@@ -132,9 +132,7 @@ class HaplotypeChunk:
         sampled, anchored = plan.sampled_share, _anchored_share(plan)
         scanners = [HaplotypeScanner(models.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)]
         if self.has_series:
-            scanners[0].add_series(
-                [k for k, null in enumerate(models.nulls) if null.modifier is None]
-            )
+            scanners[0].add_series([k for k, null in enumerate(models.nulls) if null.modifier is None])
         self.are_related |= scanners[0].kinship.applies
         if settings.recessive and not self.is_inbred:
             scanners.append(scanners[0].recessive(settings.min_homozygotes))
