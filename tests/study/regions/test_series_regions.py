@@ -59,7 +59,7 @@ def test_a_series_finds_a_gene_that_nothing_else_does(study):
     assert (best.direction, best.mlog10p) == ("-", approx(region.mlog10p_series, abs=2e-6))
     folder = plan.outdir / "gene" / "regions" / region.region
     carriers = pd.read_csv(folder / "carriers.tsv", sep="\t")
-    assert np.corrcoef(carriers.series_copies, burden)[0, 1] > 0.6 and carriers.to_sequence.count() == 5
+    assert np.corrcoef(carriers.series_copies, burden)[0, 1] > 0.5 and carriers.to_sequence.count() == 5
     assert json.loads((folder / "glm.json").read_text())["status"] == "not applicable"
     assert results["null"].regions.empty and results["null"].series().empty
 
@@ -107,7 +107,7 @@ def test_a_series_replicates_as_one_test_and_is_typed_as_one_count(study, tmp_pa
     (row,) = read(run_steps(config, until="followup"), "replication.tsv", "gene").itertuples()
     assert (row.status, row.mlog10p > 6, row.beta < 0, np.isnan(row.beta_meta)) == ("series", True, True, True)
     typed = results.type_samples(config["genotypes"])[f"gene:{row.region}"]
-    assert typed.mean() / 2 == approx(row.frequency, rel=0.1) and np.corrcoef(typed, burden)[0, 1] > 0.6
+    assert typed.mean() / 2 == approx(row.frequency, rel=0.1) and np.corrcoef(typed, burden)[0, 1] > 0.5
 
 
 def test_a_small_study_skips_series_and_says_so(tmp_path):

@@ -63,12 +63,14 @@ def _copies(finding: Finding, match: Match, genotypes: NewGenotypes) -> Copies:
         is_told = 2 * np.isnan(each).sum(axis=0) < len(each)
         return Copies(np.where(is_told, np.nansum(each, axis=0).clip(max=2).round(3), np.nan))
     panel = panel_of(finding.genotypes, finding.rows, finding.alleles, finding.is_phased)
-    if not match.found or not panel.carries.any():
+    # A member of a series may reach less far than the SNPs that were matched.
+    found_at = {place - panel.rows[0]: each for place, each in match.found.items() if place in panel.rows}
+    if not found_at or not panel.carries.any():
         return Copies(np.full(len(genotypes.samples), np.nan))
-    shared = np.array(list(match.found))
-    distances = np.abs(shared[:, None] - finding.rows).min(axis=1)
+    shared = np.array(list(found_at))
+    distances = np.abs(panel.rows[shared, None] - finding.rows).min(axis=1)
     chosen = shared[typing_snps(panel.alleles[shared], panel.carries, panel.is_own[shared], distances)]
-    calls = np.array([genotypes.calls(match.chromosome, *match.found[place][:2]) for place in chosen])
+    calls = np.array([genotypes.calls(match.chromosome, *found_at[place][:2]) for place in chosen])
     found = typed_copies(calls, panel.alleles[chosen], panel.carries, panel.weights, panel.is_own[chosen])
     return Copies(*found.round(3).astype(np.float32))
 
