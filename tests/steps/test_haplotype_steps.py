@@ -90,15 +90,19 @@ def test_a_haplotype_that_no_window_finds_makes_a_region_and_feeds_every_follow_
     assert fits["glm"]["frequencies"][fits["glm"]["focus"]]["term"] == fits["glm"]["focus"]
 
 
-def test_windows_and_haplotypes_share_alpha(base, tmp_path):
+def test_windows_haplotypes_and_series_share_alpha(base, tmp_path):
     counts, n_windows = read_tables(base, base.traits[0]).haplotypes, len(read(base))
     plan = run(STUDY, tmp_path)
     chosen = read_regions(plan, plan.traits[0])
     n_independent = np.interp(stats.norm.isf(10**-chosen.haplotype_threshold / 2), Z_GRID, counts.n_independent)
     assert chosen.n_independent_tests == approx(n_independent, abs=1)
     assert [10**-chosen.threshold, 10**-chosen.haplotype_threshold] == approx(
-        [0.025 / n_windows, 0.025 / n_independent], rel=1e-3
+        [0.02 / n_windows, 0.02 / n_independent], rel=1e-3
     )
+    assert 10**-chosen.series_threshold == approx(min(0.01 / read_tables(base, base.traits[0]).series.n_tests, 1e-4))
+    plan = run(STUDY, tmp_path, scan={"series": False})
+    assert 10 ** -read_regions(plan, plan.traits[0]).threshold == approx(0.025 / n_windows)
+    assert not (plan.outdir / "level" / "series.tsv.gz").exists()
     plan = run(STUDY, tmp_path, regions={"threshold": 1e-5})
     chosen = read_regions(plan, plan.traits[0])
     assert [10**-chosen.threshold, 10**-chosen.haplotype_threshold] == approx(

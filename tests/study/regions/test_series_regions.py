@@ -107,7 +107,8 @@ def test_a_series_replicates_as_one_test_and_is_typed_as_one_count(study, tmp_pa
     (row,) = read(run_steps(config, until="followup"), "replication.tsv", "gene").itertuples()
     assert (row.status, row.mlog10p > 6, row.beta < 0, np.isnan(row.beta_meta)) == ("series", True, True, True)
     typed = results.type_samples(config["genotypes"])[f"gene:{row.region}"]
-    assert typed.mean() / 2 == approx(row.frequency, rel=0.1) and np.corrcoef(typed, burden)[0, 1] > 0.5
+    assert typed.mean() / 2 == approx(row.frequency, rel=0.1) and typed.isna().mean() < 0.03
+    assert typed.corr(pd.Series(burden, typed.index)) > 0.5
 
 
 def test_a_small_study_skips_series_and_says_so(tmp_path):

@@ -62,7 +62,7 @@ def _gene_rows(
 ) -> list[dict[str, Cell]]:
     """`scans` has, by column, an array of tests and its field of -log10 p."""
     empty: dict[str, Cell] = dict.fromkeys(GENE_COLUMNS)
-    rows = [empty | {"gene": each.name, "start": each.start, "end": each.end} for each in genes]
+    rows: list[dict[str, Cell]] = [{**empty, "gene": each.name, "start": each.start, "end": each.end} for each in genes]
     for column, (tests, field) in scans.items():
         own = tests[slice(*np.searchsorted(tests["chromosome"], [chromosome, chromosome + 1]))]
         starts, ends = (own["position"], own["position"]) if tests is snps else (own["start"], own["end"])
