@@ -45,6 +45,8 @@ def lead_span(region: Region) -> tuple[int, int]:
 
 def lead_mlog10p(region: Region) -> float | None:
     """The one p-value by which the report knows a region: that of its window or its haplotype, whichever leads."""
+    if region.found_by == "series":
+        return region.mlog10p_series
     window = None if region.led_by_haplotype else region.window
     return window.mlog10p["combined"] if window else region.mlog10p_haplotype
 

@@ -15,6 +15,7 @@ from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
 from hapscan.report.panels import Json, model_panel
 from hapscan.report.panels.levels import level_panels
+from hapscan.report.panels.series import series_panels
 from hapscan.report.panels.small_groups import without_rare_haplotypes
 from hapscan.report.text import belief, causes, glance, region_text
 
@@ -101,7 +102,7 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     fits = fit_panels({} if each.region.doubts else each.fits, detail.rows)
     numbers = [f" of signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
     return fits | {
-        "panels": level_panels(each.effects) + fits["panels"],
+        "panels": series_panels(each.region) + level_panels(each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),

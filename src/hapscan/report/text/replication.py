@@ -21,6 +21,8 @@ STATUSES = {
     "alleles_differ": "some SNPs have other alleles here, and were left out",
     "shared_position": "markers that share a position could not be told apart, and were left out",
     "numbered_alleles": "alleles named 1 and 2 cannot be matched between cohorts, so those SNPs were left out",
+    "series": "a series of rare haplotypes, tested together; not pooled, as its discovery overstates its effect",
+    "members_left_out": "some of its haplotypes cannot be told here, and were left out",
     "other_scale": "not pooled, as the family or transform differs",
     "old_effect": "not pooled, as hapscan 0.3.0 and earlier could overstate such effects. Have that cohort run again",
 }

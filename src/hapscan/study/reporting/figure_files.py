@@ -8,6 +8,7 @@ from hapscan.report.data.locus import Locus
 from hapscan.report.figures.carriers import write_network, write_trait_by_haplotype
 from hapscan.report.figures.evidence import write_evidence
 from hapscan.report.figures.scan import region_title, region_view, write_manhattan, write_qq, write_region
+from hapscan.report.figures.series import write_series
 from hapscan.study.kept import KeptResults
 
 
@@ -20,6 +21,8 @@ def draw_region(folder: Path, trait: str, genome: GenomePlots, region: Region, l
     title, carriers = region_title(trait, region), locus["carriers"]
     assert carriers is not None
     kept.figure(write_region, folder / "region", title, region_view(region, genome), locus)
+    if region.series:
+        kept.figure(write_series, folder / "series", title, region.series)
     if region.evidence:
         kept.figure(write_evidence, folder / "evidence", title, region.evidence, region.doubt_snp)
     kept.figure(write_trait_by_haplotype, folder / "carriers", title, carriers)
