@@ -24,10 +24,19 @@ def _threads(trait: TraitPlan) -> int:
     return _THREADS if trait.n_samples > MOST_SAMPLES_ON_ONE_THREAD else 1
 
 
+def _terms(trait: TraitPlan) -> int:
+    """Polygenes that interact with a column of the sample take the kinship matrix, and its sketch, a second time."""
+    return 2 if trait.modifier else 1
+
+
 def _factorings(trait: TraitPlan, times: float) -> Need:
     """Of the n by n covariance."""
     n, passes = trait.n_samples, TRAIT_FAMILIES[trait.family].kinship_passes
-    return Need(times * passes * n**3 / _FLOPS, 22e-6 * n**2 + 40e-6 * n * trait.n_absorbed, _threads(trait))
+    return Need(
+        times * passes * n**3 / _FLOPS,
+        (14e-6 + 8e-6 * _terms(trait)) * n**2 + 40e-6 * n * trait.n_absorbed,
+        _threads(trait),
+    )
 
 
 def _marker_calls(plan: Plan, trait: TraitPlan) -> int:
@@ -41,7 +50,9 @@ def _solves(plan: Plan, trait: TraitPlan, count: float, n_models: float) -> Need
     seconds = (
         count * steps * calls * _PASS_SECONDS_PER_CALL + n_models * 6 * n * sizes.n_directions(n) ** 2 / _SINGLE_FLOPS
     )
-    return Need(seconds, (calls / 4 + 2 * sizes.model_bytes(n)) / 1e6, _threads(trait))
+    return Need(
+        seconds * _terms(trait) ** 2, (calls / 4 + 2 * _terms(trait) * sizes.model_bytes(n)) / 1e6, _threads(trait)
+    )
 
 
 def packing(plan: Plan, trait: TraitPlan) -> Need:
@@ -53,10 +64,12 @@ def packing(plan: Plan, trait: TraitPlan) -> Need:
 
 def fitting(plan: Plan, trait: TraitPlan, may_have_unequal_variances: bool) -> Need:
     if trait.solver == "iterative":
-        count = _SOLVES_PER_FIT * (1 + may_have_unequal_variances) + _SOLVES_PER_GROUP * _TYPICAL_GROUPS
+        count = _SOLVES_PER_FIT * (_terms(trait) + may_have_unequal_variances) + _SOLVES_PER_GROUP * _TYPICAL_GROUPS
         return _solves(plan, trait, count, n_models=10 + _TYPICAL_GROUPS)
     return (
-        _factorings(trait, _FACTORINGS + _VARIANCE_FACTORINGS * may_have_unequal_variances) if trait.solver else Need(0)
+        _factorings(trait, _FACTORINGS * _terms(trait) + _VARIANCE_FACTORINGS * may_have_unequal_variances)
+        if trait.solver
+        else Need(0)
     )
 
 
@@ -65,7 +78,9 @@ def in_a_chunk(plan: Plan, trait: TraitPlan, n_snps: float) -> Need:
     if trait.solver == "iterative":
         # The choice of the windows' approximation costs as much as several.
         n_models = 4 * max(_TYPICAL_GROUPS * n_snps / plan.n_variants, 1)
-        return Need(_solves(plan, trait, 0, n_models).seconds, 3 * sizes.model_bytes(trait.n_samples) / 1e6)
+        return Need(
+            _solves(plan, trait, 0, n_models).seconds, 3 * _terms(trait) * sizes.model_bytes(trait.n_samples) / 1e6
+        )
     return _factorings(trait, 4) if trait.solver else Need(0)
 
 

@@ -13,7 +13,15 @@ from hapscan.stats.null import Modifier
 
 _MOST_LEVELS = 5  # of a measurement, at each of which effects are shown
 _QUANTILES = (0.1, 0.5, 0.9)  # where it has more
-_FEWEST_ON_A_SIDE = 10  # samples
+FEWEST_ON_A_SIDE = 10  # samples
+_MOST_SCANNED = 12  # of a column's categories, unless the user names them
+
+
+class SeveralLevels(Exception):
+    """A column has more than two categories, so `check` must give each an entry of its own."""
+
+    def __init__(self, column: str, counts: dict[str, int]) -> None:
+        self.column, self.counts = column, counts
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,15 @@ def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposur
     if len(distinct) == 2:
         return _two_levels(values == distinct[1], column, *map(plain_label, distinct))
     if isinstance(values.dtype, pd.CategoricalDtype):
+        counts = {plain_label(value): int((values == value).sum()) for value in distinct[: _MOST_SCANNED + 1]}
+        if len(distinct) <= _MOST_SCANNED and max(counts.values()) >= FEWEST_ON_A_SIDE:
+            raise SeveralLevels(column, counts)
         raise InputError(
-            f"'{column}' has {len(distinct):,} categories ({examples(distinct)}), and hapscan has no joint test of "
-            f"more than two. Name a level to compare with all the others, as in `interaction: {column}={distinct[0]}`, "
-            "or a list of such." + " If it is a measurement, list it in `as_given`." * are_codes
+            f"'{column}' has {len(distinct):,} categories ({examples(distinct)}). Each would get a scan, and the limit "
+            f"is {_MOST_SCANNED}, with {FEWEST_ON_A_SIDE} rows or more. Merge some, or name those to compare with "
+            f"the rest, as in `interaction: {column}={distinct[0]}`."
+            + " If it is a measurement, list it in `as_given`."
+            * are_codes
         )
     shown = distinct if len(distinct) <= _MOST_LEVELS else np.quantile(values, _QUANTILES, method="nearest")
     return Exposure(values.to_numpy(float), {f"{each:.6g}": float(each) for each in shown}, f"slope on {column}")
@@ -60,9 +73,9 @@ def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposur
 def exposure_of_samples(term: str, table: pd.DataFrame, are_codes: bool) -> Exposure:
     """The same, from a table with one row for each sample."""
     exposure = exposure_of(term, table, are_codes)
-    if (fewest := np.bincount(Modifier.of(exposure.values).is_above).min()) < _FEWEST_ON_A_SIDE:
+    if (fewest := np.bincount(Modifier.of(exposure.values).is_above).min()) < FEWEST_ON_A_SIDE:
         raise InputError(
             f"only {fewest} samples differ from the usual value of '{term}', and an interaction needs "
-            f"{_FEWEST_ON_A_SIDE} or more on each side. Remove it, or merge some of its values."
+            f"{FEWEST_ON_A_SIDE} or more on each side. Remove it, or merge some of its values."
         )
     return exposure

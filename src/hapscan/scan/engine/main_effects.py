@@ -27,8 +27,7 @@ _LEAST_DISPERSION = 0.01
 class GivenMains(NamedTuple):
     scores: Floats
     covariance: Floats
-    factor: Floats  # the main effects' columns of the Cholesky factor of the whole V
-    z: Floats  # their scores, whitened by it
+    factor: Floats  # the main effects' columns of V's Cholesky factor, with their whitened scores as a last row
 
 
 @kernel
@@ -63,7 +62,8 @@ def given_one(
 def given_several(scores: Floats, covariance: Floats, residual_df: float) -> GivenMains:
     """Both arguments are of the main effects and then of the products. Only V's lower triangle is read."""
     size = len(scores) // 2
-    factor, z, rank, explained = np.zeros((2 * size, size)), np.zeros(size), 0, 0.0
+    factor = np.zeros((2 * size + 1, size))
+    z, rank, explained = factor[-1], 0, 0.0
     for j in range(np.uint64(size)):
         left, score = covariance[j, j], scores[j]
         for k in range(j):
@@ -82,7 +82,7 @@ def given_several(scores: Floats, covariance: Floats, residual_df: float) -> Giv
             factor[i, j] = left / root
     dispersion, across = dispersion_given(explained, rank, residual_df), factor[size:]
 
-    found = GivenMains(np.empty(size), np.empty((size, size)), factor, z)
+    found = GivenMains(np.empty(size), np.empty((size, size)), factor)
     for i in range(size):
         score = scores[size + i]
         for k in range(np.uint64(size)):
@@ -102,36 +102,30 @@ def given_several(scores: Floats, covariance: Floats, residual_df: float) -> Giv
 
 
 @kernel
-def _unwhitened(given: GivenMains, white: Floats) -> Floats:
+def _unwhitened(factor: Floats, white: Floats) -> Floats:
     """The main effects' own coefficients, from those of their orthonormal combinations."""
     size = len(white)
     coefficients = np.zeros(size)
     for j in range(size - 1, -1, -1):
         left = white[j]
         for i in range(j + 1, size):
-            left -= given.factor[i, j] * coefficients[i]
-        coefficients[j] = left / given.factor[j, j] if given.factor[j, j] else 0.0
+            left -= factor[i, j] * coefficients[i]
+        coefficients[j] = left / factor[j, j] if factor[j, j] else 0.0
     return coefficients
 
 
 @kernel
-def mains_of(given: GivenMains, coefficients: Floats) -> Floats:
+def mains_of(factor: Floats, coefficients: Floats) -> Floats:
     """The coefficients of the main effects that are taken from this combination of the products."""
     size = len(coefficients)
     white = np.zeros(size)
     for i in range(size):
         for k in range(size):
-            white[k] += coefficients[i] * given.factor[size + i, k]
-    return _unwhitened(given, white)
+            white[k] += coefficients[i] * factor[size + i, k]
+    return _unwhitened(factor, white)
 
 
 @kernel
-def fitted_mains(given: GivenMains) -> Floats:
+def fitted_mains(factor: Floats) -> Floats:
     """V_MM^-1 U_M."""
-    return _unwhitened(given, given.z)
-
-
-@kernel
-def none_given() -> GivenMains:
-    vector, matrix = np.empty(0), np.empty((0, 0))
-    return GivenMains(vector, matrix, matrix, vector)
+    return _unwhitened(factor, factor[-1])

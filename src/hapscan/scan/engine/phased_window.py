@@ -10,7 +10,6 @@ from hapscan.haplotypes.patterns import Patterns, decoded
 from hapscan.jit import kernel
 from hapscan.scan import codes
 from hapscan.scan.engine.expected_copies import ExpectedCopies, expected_copies
-from hapscan.scan.engine.main_effects import GivenMains, none_given
 
 MAX_HAPLOTYPES = 2000
 
@@ -21,7 +20,7 @@ class PhasedWindow(NamedTuple):
     haplotypes: Ints  # those with a column of their own; `copies` may have one more, for all the rest
     copies: ExpectedCopies
     status: int
-    given: GivenMains  # while an interaction is tested
+    mains: Floats  # while an interaction is tested, the `factor` of main_effects.py; otherwise it means nothing
 
 
 @kernel
@@ -72,4 +71,4 @@ def phased_window(calls: Calls, patterns: Patterns) -> PhasedWindow:
     else:
         status = codes.EM_NOT_CONVERGED
     copies = expected_copies(fit, n_columns, patterns)
-    return PhasedWindow(calls, patterns, fit.codes[:n_own], copies, status, none_given())
+    return PhasedWindow(calls, patterns, fit.codes[:n_own], copies, status, copies.loadings)

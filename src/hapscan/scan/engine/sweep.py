@@ -9,12 +9,13 @@ from hapscan.haplotypes.patterns import MAX_SPAN, Patterns, margin, sample_keys
 from hapscan.jit import kernel
 from hapscan.scan import codes
 from hapscan.scan.engine.dispatch import PhasedTests, WindowResults, inlined, run_phased_tests
+from hapscan.scan.engine.expected_copies import score_covariance
 from hapscan.scan.engine.minor_alleles import CodedSnps
 from hapscan.scan.engine.nulls import Nulls
 from hapscan.scan.engine.phased_window import phased_window
 from hapscan.scan.engine.relatives import NO_COVARIANCES, Covariances
 from hapscan.scan.engine.snp_products import SnpProducts, add_lagged_products, add_own_products
-from hapscan.scan.engine.window_scores import as_interaction, covariance_by_pattern
+from hapscan.scan.engine.window_scores import as_interaction, joint_covariance
 
 # numba would compile a kernel once more for each plain True or False that it is given.
 _ANY_ORDER = np.bool_(False)
@@ -83,11 +84,12 @@ def _test_windows_at(
                 values, offsets = route.covariances
                 n_columns = len(window.copies.totals) * (2 if group.shift else 1)
                 covariance = values[offsets[w] : offsets[w + 1]].reshape(n_columns, n_columns)
+            elif group.shift:
+                covariance = joint_covariance(window, nulls, group)
             else:
-                covariance = covariance_by_pattern(window, nulls, group)
+                covariance = score_covariance(window.copies, patterns, group, nulls.pairings[group.index])
             if group.shift:
-                window = as_interaction(window, covariance, group)
-                covariance = window.given.covariance
+                window, covariance = as_interaction(window, covariance, group)
             run_phased_tests(window, covariance, nulls, group, tests, out, route.rows[w])
 
 

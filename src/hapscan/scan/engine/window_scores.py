@@ -14,11 +14,9 @@ from hapscan.scan.engine.phased_window import PhasedWindow
 
 
 @kernel
-def covariance_by_pattern(window: PhasedWindow, nulls: Nulls, group: Group) -> Floats:
-    """V of the haplotypes. For an interaction, of those and then of their products with the modifier."""
+def joint_covariance(window: PhasedWindow, nulls: Nulls, group: Group) -> Floats:
+    """V of the haplotypes and then of their products with the modifier, from the sums by pattern."""
     plain = score_covariance(window.copies, window.patterns, group, nulls.pairings[group.index])
-    if not group.shift:
-        return plain
     crossed = score_covariance(window.copies, window.patterns, group, nulls.pairings[group.crossed])
     squared = score_covariance(window.copies, window.patterns, group, nulls.pairings[group.squared])
     size = len(plain)
@@ -31,8 +29,8 @@ def covariance_by_pattern(window: PhasedWindow, nulls: Nulls, group: Group) -> F
 
 
 @kernel
-def as_interaction(window: PhasedWindow, covariance: Floats, group: Group) -> PhasedWindow:
-    """With the scores of the products, given the main effects, in the place of the group's own."""
+def as_interaction(window: PhasedWindow, covariance: Floats, group: Group) -> tuple[PhasedWindow, Floats]:
+    """With the scores of the products, given the main effects, in the place of the group's own. Also their V."""
     loadings, column = window.copies.loadings, group.first_residual
     scores = np.empty(len(covariance))
     for h in range(len(loadings)):
@@ -40,7 +38,8 @@ def as_interaction(window: PhasedWindow, covariance: Floats, group: Group) -> Ph
     given = given_several(scores, covariance, group.residual_df)
     for h in range(len(loadings)):
         loadings[h, column] = given.scores[h]
-    return PhasedWindow(window.calls, window.patterns, window.haplotypes, window.copies, window.status, given)
+    calls, patterns, haplotypes, copies, status, _ = window
+    return PhasedWindow(calls, patterns, haplotypes, copies, status, given.factor), given.covariance
 
 
 @kernel
@@ -60,6 +59,6 @@ def calibrated_combination(
     values = pattern_values(copies, coefficients)
     if not is_interaction:
         return calibrated_by_pattern(z, variance, values, window.patterns, window.calls, nulls, trait)
-    mains = pattern_values(copies, mains_of(window.given, coefficients))
-    fitted, labels = pattern_values(copies, fitted_mains(window.given)), pattern_of_sample(window.calls)[1]
+    mains = pattern_values(copies, mains_of(window.mains, coefficients))
+    fitted, labels = pattern_values(copies, fitted_mains(window.mains)), pattern_of_sample(window.calls)[1]
     return calibrated_by_label(z, values, mains, fitted, labels, nulls, trait)

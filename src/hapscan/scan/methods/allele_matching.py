@@ -53,7 +53,7 @@ def window_test(
         for w in range(len(starts)):
             start, size = starts[w], sizes[w]
             if group.shift:
-                own, covariance, _, _ = _interactions(products, start, size, group)
+                own, covariance, _ = _interactions(products, start, size, group)
             else:
                 own, covariance = np.empty(0), np.empty((size, size))
                 _fill(covariance, products.count_count[group.index], products.count_count[group.index], start)

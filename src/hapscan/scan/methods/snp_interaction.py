@@ -82,7 +82,8 @@ def _genotypic(products: SnpProducts, snps: CodedSnps, snp: int, nulls: Nulls, g
     for contrast in contrasts:
         z = contrast[_HOM] * given.scores[_HOM] + contrast[_COUNT] * given.scores[_COUNT]
         if abs(z) > CAREFUL_FROM_Z:
-            z = _calibrated(z, contrast, mains_of(given, contrast), fitted_mains(given), snps, snp, nulls, group.trait)
+            mains, fitted = mains_of(given.factor, contrast), fitted_mains(given.factor)
+            z = _calibrated(z, contrast, mains, fitted, snps, snp, nulls, group.trait)
         statistic += z**2
     if len(contrasts):
         out[snp, codes.GENOTYPIC, group.trait] = -log_chisquare_tail(statistic, float(len(contrasts))) / LN10

@@ -11,6 +11,7 @@ from hapscan.errors import InputError, Problems
 from hapscan.io.chromosomes import read_bed
 from hapscan.io.genotypes.files import companions, find_genotype_files, is_read_in_place, overview
 from hapscan.io.genotypes.format import Overview
+from hapscan.io.phenotypes.exposures import FEWEST_ON_A_SIDE, SeveralLevels
 from hapscan.io.phenotypes.matched import Phenotypes, read_phenotype_table
 from hapscan.io.samples import Samples, match, overlap_note
 from hapscan.io.side_files.kinship import check_kinship, kinship_files, names_its_samples
@@ -170,10 +171,23 @@ def _encoding_notes(config: Config, genotypes: list[Path]) -> list[str]:
     return [note for file in files for note in encoding_notes(file)]
 
 
+def _by_level(config: Config, several: dict[tuple[str, str], dict[str, int]]) -> Plan:
+    """The plan with a scan for each level. `several` has each level's rows, by trait and column."""
+    levels = {key: [label for label, n in own.items() if n >= FEWEST_ON_A_SIDE] for key, own in several.items()}
+    plan = checked_plan(config.with_levels(levels))
+    for (source, column), own in several.items():
+        few = len(own) - len(levels[source, column])
+        plan.notes.append(
+            f"'{column}' has {len(own)} categories, so '{source}' is scanned for each against the rest."
+            + f" Of those, {few} had under {FEWEST_ON_A_SIDE} rows, and got no scan." * bool(few)
+        )
+    return plan
+
+
 def checked_plan(config: Config) -> Plan:
     """A plan without its digests. Raises one error that lists every problem found."""
     remarks = _Remarks()
-    traits, samples, phenotypes = [], None, None
+    traits, samples, phenotypes, several = [], None, None, {}
     with Problems() as problems:
         files = _genotype_files(config, problems)
         remarks.warnings += openings.opening_warnings(config, files)
@@ -195,9 +209,15 @@ def checked_plan(config: Config) -> Plan:
         for name, folder in paths.trait_folders(sorted(config.traits)).items():
             with problems.caught():
                 assert phenotypes
-                data = trait_data(config, phenotypes, name)
+                try:
+                    data = trait_data(config, phenotypes, name)
+                except SeveralLevels as found:
+                    several[config.interactions.get(name, (name,))[0], found.column] = found.counts
+                    continue
                 traits.append(trait_plan(config, name, folder, data, n_variants))
                 check_sources(config, traits[-1])
+    if several:
+        return _by_level(config, several)
     assert samples
     if phenotypes:
         remarks.warnings += phenotypes.warnings

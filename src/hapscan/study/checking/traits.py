@@ -114,7 +114,10 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         design, _, warnings = null_design(data.covariates, data.groups)
     except FitError as error:
         raise InputError(f"traits.{name}: {error}") from None
-    contrast = data.records.contrast if data.records else None
+    contrast, n_levels = data.records.contrast if data.records else None, config.n_levels_with(name)
+    sharing = [f"It is one of {n_levels} levels that are scanned, and has that share of `regions.alpha`."] * (
+        n_levels > 1
+    )
     n_columns = design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition)
     return TraitPlan(
         name=name,
@@ -127,7 +130,7 @@ def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varian
         labels=None if data.n_cases is None else (data.labels[0], data.labels[1]),
         dropped=data.dropped,
         warnings=[*data.warnings, *summary.warnings, *warnings],
-        notes=[*summary.notes, *data.absorbed_notes()],
+        notes=[*summary.notes, *data.absorbed_notes(), *sharing],
         model=model,
         contrast=_exposure(data, data.modifier, name).contrast if data.modifier else contrast,
         modifier=data.modifier,
