@@ -20,6 +20,7 @@ NAMES = [
     "herds",
     "recessive",
     "interactions",
+    "series",
     "threshold",
     "glm_fuse",
     "ecm_mixture",
