@@ -15,7 +15,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "regions", key)
     scan, genotypes = read_scan(plan, stage.trait), read_genotypes(plan, stage.trait)
     fitted = FittedTrait(plan, stage.trait)
-    found, arrays = find_regions(scan, genotypes, trait_model(fitted), plan.config.regions)
+    found, arrays = find_regions(scan, genotypes, trait_model(fitted), plan.config.regions_of(stage.trait.name))
     save_region_arrays(plan, stage.trait, arrays)
     is_inbred = bool(found.signals.rows) and Zygosity(plan, fitted.samples).heterozygosity() < INBRED_RATIO
     added = {"is_inbred": is_inbred, "flanks": lead_flanks(genotypes, found), "cohort": signature(plan, fitted.samples)}
