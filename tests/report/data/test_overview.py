@@ -18,7 +18,7 @@ def trait(*regions, threshold=7.0, haplotype_threshold=9.0):
 def region(start, end, window=8.0, haplotype=None, **changes):
     usual = {"chromosome": 0, "significant": True, "doubts": [], "explained_by": None, "cause": None}
     tests = {"window": SimpleNamespace(mlog10p={"combined": window}), "mlog10p_haplotype": haplotype}
-    usual["led_by_haplotype"] = False
+    usual |= {"led_by_haplotype": False, "found_by": "windows"}
     return SimpleNamespace(start=start, end=end, **tests, **usual | changes)
 
 

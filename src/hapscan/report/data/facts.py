@@ -9,6 +9,7 @@ from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.missing_homozygotes import MissingHomozygotes
 from hapscan.io.results.region import Doubt, Region
 from hapscan.io.results.scan_tables import IterativeErrors, VarianceErrors
+from hapscan.io.results.series import SeriesTotals
 from hapscan.io.results.signals import OtherTrait, Signals
 from hapscan.report.data.axis import Axis
 from hapscan.report.data.genome import GenomePlots
@@ -71,6 +72,8 @@ class TraitFacts:
     n_significant_snps: int  # additive tests that reach the windows' threshold
     inflation: dict[str, float | None]  # by test
     haplotypes: HaplotypeFacts | None  # None with `scan.haplotypes: false`
+    series: SeriesTotals | None  # None unless they were asked for
+    series_threshold: float | None  # None unless they were tested
     regions: list[RegionFacts]  # best first
     columns: list[str]  # of regions.tsv
     axis: Axis  # of its Manhattan plot

@@ -13,7 +13,7 @@ from hapscan.report.data.distribution import Curve, qq_curve
 from hapscan.report.data.thinning import COLUMNS, occupied, thin
 
 SNP_TESTS = ("additive", "genotypic")
-HAPLOTYPE_TEST = "haplotype"
+HAPLOTYPE_TEST, SERIES_TEST = "haplotype", "series"
 ALL_SIZES = -1
 RARE_BELOW = 0.05
 # A few true signals must not pass for inflation, so chi-squares are capped; the mean of the capped law is this.
@@ -32,6 +32,16 @@ class HaplotypeTables:
 
 
 @dataclass(frozen=True)
+class SeriesPeaks:
+    """The rows of series.tsv.gz."""
+
+    ends: Ints  # rows of the SNPs
+    starts: Ints  # positions
+    mlog10p: Floats
+    threshold: float
+
+
+@dataclass(frozen=True)
 class ScanTables:
     windows: np.ndarray  # of io.results.window_row, in genome order
     snps: np.ndarray  # of io.results.SNP_ROW, in genome order
@@ -41,6 +51,7 @@ class ScanTables:
     threshold: float
     snp_names: Callable[[Ints], list[str]]  # from rows of `snps`
     haplotypes: HaplotypeTables | None = None
+    series: SeriesPeaks | None = None
 
     @cached_property
     def window_borders(self) -> Ints:
@@ -52,7 +63,7 @@ class ScanTables:
 
 
 class Track(TypedDict):
-    """One test at one window size, one single-SNP test, or the best single haplotypes."""
+    """One test at one window size, one single-SNP test, the best single haplotypes, or the series."""
 
     test: str
     kind: int
@@ -80,6 +91,7 @@ class GenomePlots(TypedDict):
     tracks: list[Track]
     curves: dict[str, Curve]  # by test
     haplotypes: HaplotypePlots | None
+    series_threshold: float | None
 
 
 def _axis(scan: ScanTables, middles: Ints) -> Axis:
@@ -145,6 +157,16 @@ def _haplotype_track(scan: ScanTables, best: np.ndarray, axis: Axis) -> Track:
     return _track(scan, HAPLOTYPE_TEST, ALL_SIZES, np.arange(len(best)), columns, best["mlog10p"])
 
 
+def _series_track(snps: np.ndarray, peaks: SeriesPeaks) -> Track:
+    """A stretch has one peak, so they are few and all are kept."""
+    order = np.argsort(-peaks.mlog10p, kind="stable")
+    ends, starts, values = snps[peaks.ends[order]], peaks.starts[order], peaks.mlog10p[order]
+    columns = {"chromosome": ends["chromosome"], "start": starts, "span": ends["position"] - starts}
+    columns |= {"value": values.round(3), "peak": values >= peaks.threshold}
+    points, count = {name: column.tolist() for name, column in columns.items()}, int(columns["peak"].sum())
+    return Track(test=SERIES_TEST, kind=ALL_SIZES, n=len(values), n_significant=count, cut=None, grid=[], points=points)
+
+
 def _haplotype_plots(tables: HaplotypeTables) -> HaplotypePlots:
     is_recessive = tables.sampled["is_recessive"]
     additive = tables.sampled[~is_recessive]
@@ -177,6 +199,8 @@ def genome_plots(scan: ScanTables) -> GenomePlots:
         curves[test] = qq_curve(values)
     if scan.haplotypes:
         tracks.append(_haplotype_track(scan, scan.haplotypes.best, axis))
+    if scan.series:
+        tracks.append(_series_track(scan.snps, scan.series))
     return GenomePlots(
         axis=axis,
         threshold=scan.threshold,
@@ -185,4 +209,5 @@ def genome_plots(scan: ScanTables) -> GenomePlots:
         tracks=tracks,
         curves=curves,
         haplotypes=_haplotype_plots(scan.haplotypes) if scan.haplotypes else None,
+        series_threshold=scan.series.threshold if scan.series else None,
     )

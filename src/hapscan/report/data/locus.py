@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from hapscan.arrays import Floats
-from hapscan.io.results.region import Cause, Region
+from hapscan.io.results.region import Cause, LeadFacts, Region, SeriesFacts
 from hapscan.io.side_files.genes import Gene, genes_of_signal
 from hapscan.report.data.genome import SNP_TESTS, ScanTables
 from hapscan.report.data.thinning import local_best
@@ -38,13 +38,18 @@ class Locus(TypedDict):
     carriers: dict[str, Any] | None  # see carriers.py
 
 
+def lead_of(region: Region) -> LeadFacts | SeriesFacts:
+    """What has the region's frequency and effect. The strongest haplotype of a series is no finding by itself."""
+    return region.series if region.series and region.found_by == "series" else region.lead_haplotype
+
+
 def lead_span(region: Region) -> tuple[int, int]:
-    snps = region.lead_haplotype.snps
+    snps = lead_of(region).snps
     return snps[0].position, snps[-1].position
 
 
 def lead_mlog10p(region: Region) -> float | None:
-    """The one p-value by which the report knows a region: that of its window or its haplotype, whichever leads."""
+    """The one p-value by which the report knows a region: that of the window, haplotype or series that leads."""
     if region.found_by == "series":
         return region.mlog10p_series
     window = None if region.led_by_haplotype else region.window

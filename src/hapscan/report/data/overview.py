@@ -67,6 +67,8 @@ def _hit(number: int, trait: TraitFacts, facts: RegionFacts) -> Hit:
         margins.append(combined - trait.threshold)
     if region.mlog10p_haplotype is not None and trait.haplotypes and trait.haplotypes.threshold is not None:
         margins.append(region.mlog10p_haplotype - trait.haplotypes.threshold)
+    if region.found_by == "series":
+        margins = [(region.mlog10p_series or 0) - (trait.series_threshold or 0)]
     return Hit(number, facts, max(margins, default=0.0))
 
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from hapscan.io.results.region import Region
 from hapscan.report.data.distribution import Curve
-from hapscan.report.data.genome import HAPLOTYPE_TEST, SNP_TESTS, GenomePlots
-from hapscan.report.data.locus import Locus, lead_span
+from hapscan.report.data.genome import HAPLOTYPE_TEST, SERIES_TEST, SNP_TESTS, GenomePlots
+from hapscan.report.data.locus import Locus, lead_mlog10p, lead_span
 from hapscan.report.data.thinning import COLUMNS, cells_of, row_values, rows_below
 from hapscan.report.figures.axes import (
     BAND_COLOURS,
@@ -53,7 +53,7 @@ def _genome_points(axes: Axes, plots: GenomePlots, test: str) -> None:
         style: dict[str, Any] = {"color": words.COLOURS["recessive"], "markersize": 3, "markeredgewidth": 0}
         axes.plot(x[recessive], y[recessive], "^", label="recessive", rasterized=True, **style)
         axes.legend(loc="upper right", markerscale=2)
-    if not len(x) and test != HAPLOTYPE_TEST:
+    if not len(x) and test not in (HAPLOTYPE_TEST, SERIES_TEST):
         axes.text(0.5, 0.4, "No p-value could be computed", ha="center", transform=axes.transAxes)
 
 
@@ -63,12 +63,16 @@ def _manhattan_panels(plots: GenomePlots) -> dict[str, tuple[str, float]]:
     if haplotypes := plots["haplotypes"]:
         title = f"single haplotypes, the best at each SNP where p < 1e-4 ({haplotypes['n_tested']:,} tested)"
         panels[HAPLOTYPE_TEST] = (title, haplotypes["threshold"])
+    if plots["series_threshold"] is not None:
+        panels[SERIES_TEST] = ("series of rare haplotypes, where p < 1e-4", plots["series_threshold"])
     return panels | {"additive": ("single SNPs, additive test", plots["threshold"])}
 
 
 def _peak(plots: GenomePlots, test: str, region: Region) -> tuple[float, float] | None:
     """Its place in that test's panel, if it is significant there."""
     offset, window = plots["axis"]["offsets"][region.chromosome], region.window
+    if region.found_by == "series":
+        return (offset + sum(lead_span(region)) / 2, lead_mlog10p(region) or 0) if test == SERIES_TEST else None
     if test == "combined" and window and region.found_by != "haplotypes":
         return offset + (window.start + window.end) / 2, window.mlog10p["combined"] or 0
     if test == HAPLOTYPE_TEST and region.found_by != "windows":
@@ -86,7 +90,7 @@ def _name_peaks(axes: Axes, plots: GenomePlots, test: str, named: list[tuple[Reg
     """Each in the panel of its lead, unless a stronger one's name is in the way."""
     taken: list[float] = []
     for region, gene in named:
-        peak = _peak(plots, test, region) if region.led_by_haplotype == (test == HAPLOTYPE_TEST) else None
+        peak = _peak(plots, test, region) if region.led_by_haplotype == (test != "combined") else None
         if peak and all(abs(peak[0] - x) > _LABEL_ROOM * plots["axis"]["length"] for x in taken):
             taken.append(peak[0])
             style: dict[str, Any] = {"ha": "center", "fontsize": 7, "fontstyle": "italic", "annotation_clip": False}
@@ -113,6 +117,8 @@ def manhattan_figure(trait: str, plots: GenomePlots, regions: list[Region], gene
         note = f"Dashed: the windows' threshold, p = {words.p_value(plots['threshold'])}"
         if haplotypes := plots["haplotypes"]:
             note += f", and the single haplotypes', p = {words.p_value(haplotypes['threshold'])}"
+        if plots["series_threshold"] is not None:
+            note += f", and the series', p = {words.p_value(plots['series_threshold'])}"
         if doubted:
             note += ". Crosses: doubted regions"
         if any(track["cut"] is not None for track in tracks):
@@ -236,7 +242,7 @@ def region_figure(title: str, view: RegionView, place: Locus) -> Figure:
     with styled_figure(9, height) as figure:
         axes = figure.add_axes((0.075, (0.5 + below) / height, 0.715, 2.85 / height), xlim=limits)
         axes.set_title(f"{title} (windows: {view.kinds[place['lead_kind']]})")
-        axes.axvspan(view.lead[0] / 1e6, view.lead[1] / 1e6, color="#F8F1B5", label="lead haplotype")
+        axes.axvspan(view.lead[0] / 1e6, view.lead[1] / 1e6, color="#F8F1B5", label="lead")
         _locus_lines(axes, place, view.tests, view.threshold)
         if view.haplotype_threshold is not None:
             _haplotype_spans(axes, place, view.haplotype_threshold)

@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from hapscan.report.data.facts import Study
-from hapscan.report.data.locus import lead_mlog10p
+from hapscan.report.data.locus import lead_mlog10p, lead_of
 from hapscan.report.html.overview import overview_of
 from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
@@ -51,6 +51,7 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         overview=overview,
         cautions=summary.cautions(study),
         summary=summary,
+        lead_of=lead_of,
         lead_mlog10p=lead_mlog10p,
         replication=replication,
         causes=causes,

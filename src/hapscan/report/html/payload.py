@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from hapscan.report.data.facts import RegionDetail, TraitDetail
-from hapscan.report.data.genome import HAPLOTYPE_TEST, GenomePlots, Track
+from hapscan.report.data.genome import HAPLOTYPE_TEST, SERIES_TEST, GenomePlots, Track
 from hapscan.report.data.locus import Series, lead_mlog10p, lead_span
 from hapscan.report.data.thinning import coarse_union, local_best, rows_below
 from hapscan.report.html.haplotype_table import haplotype_table
@@ -18,6 +18,7 @@ from hapscan.report.panels.levels import level_panels
 from hapscan.report.panels.series import series_panels
 from hapscan.report.panels.small_groups import without_rare_haplotypes
 from hapscan.report.text import belief, causes, glance, region_text
+from hapscan.report.text.series import series_sentence
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ DETAILS = (
 )
 # With the plotting library and the text, this keeps the file under 15 MB. Hundreds of traits get more.
 _DATA_CHARACTERS, _LEAST_PER_TRAIT, _MOST_CHARACTERS = 11.5e6, 5e4, 25e6
-_MAIN_TESTS = ("combined", HAPLOTYPE_TEST, "additive")
+_MAIN_TESTS = ("combined", HAPLOTYPE_TEST, SERIES_TEST, "additive")
 
 
 def packed(content: bytes, level: int = 5) -> str:
@@ -99,10 +100,11 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     locus, ld = each.locus, each.region.ld
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
-    fits = fit_panels({} if each.region.doubts else each.fits, detail.rows)
+    fits = fit_panels({} if each.region.doubts or each.region.found_by == "series" else each.fits, detail.rows)
     numbers = [f" of signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
     return fits | {
-        "panels": series_panels(each.region) + level_panels(each.effects) + fits["panels"],
+        "series": series_panels(each.region),
+        "panels": level_panels(each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),
@@ -111,22 +113,22 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
 
 
 def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
-    region, card = each.region, glance.card(each, family)
+    region = each.region
     lead = [
-        *region_text.lead_haplotype(region, card["Lead haplotype"]),
-        region_text.effect_form(region, family),
+        *region_text.lead_haplotype(region, (each.locus["carriers"] or {})["lead"], family),
         *belief.of_region(region),
         *region_text.independence(region, ranks),
+        *filter(None, [series_sentence(region)]),
     ]
     genes = None if each.locus["genes"] is None else each.locus["genes_inside"][: each.locus["n_in_interval"]]
     return {
         "lead": {"span": lead_span(region), "mlog10p": lead_mlog10p(region)},
-        "card": card,
+        "card": glance.card(each, family),
         "verdict": glance.verdict(region, ranks),
         "doubts": " ".join(doubt.text for doubt in region.doubts),
         "given": region_text.given_snps(region),
         "haplotype": " ".join(lead),
-        "cause": " ".join(causes.where(region.chrom, region.cause, genes)),
+        "cause": " ".join(causes.where(region, genes)),
         "gene": each.locus["nearest_gene"] if region.n_signals else None,
     }
 

@@ -25,6 +25,8 @@ def doubts_caution(trait: TraitFacts) -> Iterator[str]:
             f"{regions} doubted: a few samples with extreme values may be the whole signal. Check the values of the "
             "lead's carriers, who are in the region's carriers.tsv."
         )
+    if regions := count("polygenes"):
+        yield f"{regions} doubted: small effects that relatives share may make up the whole series."
 
 
 def counts_apart(trait: TraitFacts) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hapscan.io.results.candidates import Ranking
-from hapscan.io.results.region import Cause
+from hapscan.io.results.region import Cause, Region
 from hapscan.private import FEWEST_SHOWN
 from hapscan.report.panels.blocks import table_block
 from hapscan.report.text.words import counted, listed, place
@@ -19,11 +19,13 @@ def interval(chrom: str, cause: Cause) -> str:
     return f"{place(chrom, cause.start, cause.end)} ({(cause.end - cause.start) / 1000:,.0f} kb)"
 
 
-def where(chrom: str, cause: Cause | None, genes: list[str] | None) -> Iterator[str]:
+def where(region: Region, genes: list[str] | None) -> Iterator[str]:
     """`genes` are those in the interval, or None without a gene file."""
-    if cause:
+    if region.cause:
         holding = "" if genes is None else f", which holds {listed(genes, _MOST_GENES) or 'no gene'}"
-        yield f"Its cause should lie in {interval(chrom, cause)}{holding}. {HELD} {ONE_CAUSE}"
+        span = interval(region.chrom, region.cause) + holding
+        is_series = region.found_by == "series"
+        yield f"Its causes may lie in {span}." if is_series else f"Its cause should lie in {span}. {HELD} {ONE_CAUSE}"
 
 
 def _is_of_few(ranking: Ranking) -> bool:

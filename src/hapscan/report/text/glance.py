@@ -3,7 +3,7 @@
 from hapscan.config.study import Config
 from hapscan.io.results.region import Region
 from hapscan.report.data.facts import RegionDetail, TraitFacts
-from hapscan.report.data.locus import lead_mlog10p
+from hapscan.report.data.locus import lead_mlog10p, lead_of
 from hapscan.report.text.region_text import ADDS_FROM_MLOG10P
 from hapscan.report.text.words import counted, effect_name, estimate, listed, p_value, place
 
@@ -27,31 +27,35 @@ def verdict(region: Region, ranks: dict[str, int]) -> str:
         return "Not significant"
     if region.explained_by:
         return f"Explained by region {ranks[region.explained_by]}"
-    parts = []
+    parts = ["several rare haplotypes"] if region.found_by == "series" else []
     if region.mlog10p_given_snps is not None:
         parts.append("adds to single SNPs" if region.mlog10p_given_snps >= ADDS_FROM_MLOG10P else "SNPs may explain it")
     if region.mlog10p_given_polygenes is not None and not region.stands_out:
         parts.append("may be polygenic")
     parts += [region.effect_form.form] * (region.effect_form.form != "additive")
     parts += [f"{region.n_signals} signals"] * (region.n_signals > 1)
+    parts += ["further rare haplotypes"] * bool(region.series_adds)
     text = "; ".join(parts) or "significant"
     return text[0].upper() + text[1:]
 
 
 def effect(region: Region, family: str) -> str:
-    lead = region.lead_haplotype
-    scale = "" if effect_name(family) == "effect" else f"{effect_name(family)} "
-    return scale + estimate(lead.beta, lead.standard_error, family) + " for two copies" * lead.is_recessive
+    lead, scale = lead_of(region), "" if effect_name(family) == "effect" else f"{effect_name(family)} "
+    size = scale + estimate(lead.beta, lead.standard_error, family)
+    if region.found_by == "series":
+        return f"{size}, overstated"
+    return size + " for two copies" * region.lead_haplotype.is_recessive
 
 
 def card(detail: RegionDetail, family: str) -> dict[str, str]:
     region, carriers = detail.region, detail.locus["carriers"]
     assert carriers is not None
     given = {"p given the SNPs": region.mlog10p_given_snps, "p given polygenes": region.mlog10p_given_polygenes}
-    facts = {
-        "Lead haplotype": carriers["lead"],
-        "Carriers": f"{carriers['n_carriers']:,}",
-        "Frequency": f"{region.lead_haplotype.frequency:.1%}",
+    lead = {"Lead haplotype": carriers["lead"], "Carriers": f"{carriers['n_carriers']:,}"}
+    if series := region.series if region.found_by == "series" else None:
+        lead = {"Series": counted(len(series.members), "haplotype"), "Strongest (R1)": carriers["lead"]}
+    facts = lead | {
+        "Frequency": f"{lead_of(region).frequency:.1%}",
         "Effect" if region.lead_haplotype.is_recessive else "Effect per copy": effect(region, family),
         "p" if region.led_by_haplotype else "Its window's p": p_value(lead_mlog10p(region)),
         "Best single SNP": f"{region.best_snp}, p = {p_value(region.mlog10p_best_snp)}",

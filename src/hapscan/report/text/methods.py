@@ -6,7 +6,7 @@ from hapscan.config.study import IF_NEEDED
 from hapscan.io.results.region import STANDS_OUT_MLOG10P
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.report.data.facts import Study
-from hapscan.report.text import missing_homozygotes
+from hapscan.report.text import missing_homozygotes, series
 from hapscan.report.text.haplotypes import phase_used
 from hapscan.report.text.references import references
 from hapscan.report.text.words import counted, listed, p_value
@@ -160,22 +160,31 @@ def _single_haplotypes(study: Study) -> Iterator[str]:
                 "fewer, without the samples that have one copy of the chromosome."
             )
         yield phase_used(facts.phase_calls)
+    if tested := [trait.name for trait in study.traits if trait.series_threshold is not None]:
+        yield series.METHODS
+        yield "Those p-values allowed for the inflation of rare haplotypes over the whole genome."
+        if len(tested) < len(study.traits):
+            yield f"Such series could be tested only for {listed(tested, 1000)}."
 
 
 def _regions(study: Study) -> Iterator[str]:
     config, rule = study.config, study.config.regions.threshold
     is_shared = any(trait.haplotypes and trait.haplotypes.n_tested for trait in study.traits)
-    alpha = f"{100 * config.regions.alpha / (2 if is_shared else 1):g}%"
-    basis = f"p = {rule:g}" if isinstance(rule, float) else f"Bonferroni at {alpha} over each trait's windows"
-    if rule == "fdr":
-        basis = f"a false discovery rate of {alpha} over each trait's windows; Benjamini and Hochberg 1995"
+    has_series = any(trait.series_threshold is not None for trait in study.traits)
+    if isinstance(rule, str):
+        yield f"Each trait had a genome-wide error rate of {100 * config.regions.alpha:g}%."
+    if isinstance(rule, str) and is_shared:
+        rest = "Series, where tested, took a fifth of it, and the rest" if has_series else "It"
+        yield f"{rest} was halved between windows and single haplotypes."
+    bases = {"bonferroni": "Bonferroni's", "fdr": "by the false discovery rate; Benjamini and Hochberg 1995"}
+    basis = bases[rule] if isinstance(rule, str) else f"p = {rule:g}"
     yield (
         f"Windows whose combined p-value reached the threshold ({basis}) were merged into a region if within "
         f"{config.regions.merge_kb:g} kb of each other."
     )
     if is_shared:
         own = (
-            f"Bonferroni at {alpha} over the number of independent tests that they are worth, "
+            "Bonferroni's, over the number of independent tests that they are worth, "
             "simulated under each trait's model for a random sample of them, after Owen et al. 2019"
         )
         if isinstance(rule, float):
@@ -183,6 +192,12 @@ def _regions(study: Study) -> Iterator[str]:
         yield (
             f"Single haplotypes had their own threshold ({own}). Each significant one that stronger ones did not "
             "explain joined a region of windows, or formed its own."
+        )
+    if has_series:
+        yield (
+            "A series formed a region if it lay apart from the others, and passed Bonferroni's threshold over the "
+            "stretches tested, also given its chromosome's signals. It was doubted if it hung on a few SNPs or on "
+            "extreme samples, or was gone with its own chromosome in a kinship matrix."
         )
     if len(config.traits) > 1:
         yield "No correction was made for the number of traits."

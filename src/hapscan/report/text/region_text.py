@@ -16,7 +16,10 @@ _UNTESTED = {
 }
 
 
-def lead_haplotype(region: Region, name: str) -> Iterator[str]:
+def lead_haplotype(region: Region, name: str, family: str) -> Iterator[str]:
+    if region.found_by == "series":
+        yield f"The plots of carriers are of the series' strongest haplotype, {name}, which is not significant alone."
+        return
     lead = region.lead_haplotype
     extent = place(region.chrom, *lead_span(region))
     yield f"The lead haplotype, {name}, spans {counted(len(lead.snps), 'SNP')} ({extent})."
@@ -28,9 +31,10 @@ def lead_haplotype(region: Region, name: str) -> Iterator[str]:
         yield "It was found by a recessive test, so its effect is for two copies against fewer."
     if lead.variance_explained is not None:
         yield f"It explains {lead.variance_explained:.1%} of the variance, which is optimistic after selection."
+    yield _effect_form(region, family)
 
 
-def effect_form(region: Region, family: str) -> str:
+def _effect_form(region: Region, family: str) -> str:
     facts = region.effect_form
     if facts.untested:
         return f"It is taken as {facts.form}, as {_UNTESTED[facts.untested]}."
@@ -48,7 +52,7 @@ def effect_form(region: Region, family: str) -> str:
 
 def given_snps(region: Region) -> str:
     """Do the haplotypes add anything to single SNPs?"""
-    lead = "lead haplotype" if region.led_by_haplotype else "lead window"
+    lead = "series" if region.found_by == "series" else "lead haplotype" if region.led_by_haplotype else "lead window"
     if (given := region.mlog10p_given_snps) is None:
         return "" if region.doubts else f"The {lead} could not be tested given the SNPs."
     verdict = "there is little sign that the haplotypes add to single SNPs"

@@ -7,7 +7,7 @@ from hapscan.config.study import NEVER, Config
 from hapscan.report.data.facts import RegionFacts, Study, TraitFacts
 from hapscan.report.text import belief, haplotypes, missing_homozygotes, replication
 from hapscan.report.text.mixed_model import mixed_model_sentences
-from hapscan.report.text.words import MODEL_TITLES, counted, label, listed
+from hapscan.report.text.words import MODEL_TITLES, counted, label, listed, p_value
 from hapscan.scan.codes import STATUSES
 
 _TOLERATED = 0.1
@@ -191,4 +191,6 @@ def analysis(trait: TraitFacts) -> Iterator[str]:
             "left out of the kinship matrix, so its many small true effects raise λ. A weak peak may be the sum of "
             "such effects, and not one locus. A genotyping batch that the covariates lack can raise λ too."
         )
+    if trait.series:
+        yield trait.series.skipped or f"Series of rare haplotypes had to reach p = {p_value(trait.series_threshold)}."
     yield from trait.checks_not_made

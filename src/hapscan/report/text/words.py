@@ -30,6 +30,7 @@ COLOURS = {
     **dict(zip(WINDOW_TESTS, cycle(_TEST_COLOURS))),
     "haplotype": "#7B3294",
     "recessive": "#C51B7D",
+    "series": "#009E73",
     "cause": "#1B5E20",
     "additive": "#D55E00",
     "genotypic": "#777777",

@@ -14,8 +14,10 @@ from hapscan.io.records import UNCHECKED, Record
 from hapscan.io.results.region import Region
 from hapscan.io.results.scan_tables import test_names
 from hapscan.io.side_files.genes import read_genes
-from hapscan.report.data.genome import GenomePlots, HaplotypeTables, ScanTables, genome_plots
+from hapscan.report.data.genome import GenomePlots, HaplotypeTables, ScanTables, SeriesPeaks, genome_plots
 from hapscan.report.data.locus import Locus, locus, with_cause, with_genes
+from hapscan.scan.every_haplotype.series_tests import starts_of
+from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
 from hapscan.study.genotypes.chromosome_names import chromosome_codes
 from hapscan.study.genotypes.genes import Stretch
@@ -44,6 +46,14 @@ def _haplotypes(plan: Plan, trait: TraitPlan, tables: Tables, threshold: float |
     )
 
 
+def _series(plan: Plan, trait: TraitPlan, positions: Ints, threshold: float | None) -> SeriesPeaks | None:
+    if threshold is None:
+        return None
+    tests = np.load(plan.path(paths.SERIES_ARRAY, trait=trait.folder), mmap_mode="r")
+    rows = np.flatnonzero(tests["is_peak"] & (tests["mlog10p"] >= LEAST_WRITTEN))
+    return SeriesPeaks(rows, starts_of(tests, positions, rows), tests["mlog10p"][rows].astype(float), threshold)
+
+
 def _open_scan(plan: Plan, trait: TraitPlan, found: Regions) -> ScanTables:
     windows, snps = (
         np.asarray(np.load(plan.path(pattern, trait=trait.folder), mmap_mode="r"))
@@ -70,6 +80,7 @@ def _open_scan(plan: Plan, trait: TraitPlan, found: Regions) -> ScanTables:
         threshold=found.threshold,
         snp_names=snp_names,
         haplotypes=_haplotypes(plan, trait, tables, found.haplotype_threshold),
+        series=_series(plan, trait, snps["position"], found.series_threshold),
     )
 
 

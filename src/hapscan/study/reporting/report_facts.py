@@ -122,6 +122,8 @@ def _trait_facts(
         n_significant_snps=sum(each["n_significant"] for each in plots.genome["tracks"] if each["test"] == "additive"),
         inflation={test: curve["inflation"] for test, curve in plots.genome["curves"].items()},
         haplotypes=_haplotype_facts(tables.haplotypes, found, plots.genome) if tables.haplotypes else None,
+        series=tables.series,
+        series_threshold=found.series_threshold,
         regions=[_region_facts(detail) for detail in details],
         columns=list(found.columns),
         axis=plots.genome["axis"],

@@ -125,6 +125,7 @@ function drawNetwork(target, network) {
 function setCarriers(carriers) {
   const drawGroups = carriers.plot === "curves" ? drawCurves : drawRows;
   const { total, names } = carriers.network;
+  byId("lead-name").textContent = shorten(carriers.lead, 30);
   byId("carriers-note").textContent = `${carriers.note} Haplotypes are spelled over ${carriers.snps.join(", ")}.`;
   byId("network-note").textContent = `Of ${whole(total)} haplotypes, ${names.length} are shown`;
   setPlot(byId("by-copies"), (target) => drawGroups(target, carriers.by_copies, carriers));

@@ -7,7 +7,12 @@ const HAPLOTYPE_TEST = "haplotype";
 const SNP_TESTS = ["additive", "genotypic"];
 const BAND_COLOURS = ["#0072B2", "#56B4E9"];
 const testLabel = (test) => SETTINGS.labels[test] ?? test;
-const DOTTED_LINE = { color: SETTINGS.colours[HAPLOTYPE_TEST], width: 1.2, dash: "dot" };
+
+const thresholdsOf = (data) => [
+  { name: "windows' threshold", y: data.threshold, line: THRESHOLD_LINE },
+  { name: "haplotypes' threshold", y: data.haplotypes?.threshold, line: { color: SETTINGS.colours.haplotype, width: 1.2, dash: "dot" } },
+  { name: "series' threshold", y: data.series_threshold, line: { color: SETTINGS.colours.series, width: 1, dash: "dashdot" } },
+].filter(({ y }) => y);
 
 // The grid of thinning.py.
 const GRID_COLUMNS = 960;
@@ -51,9 +56,9 @@ function gridShapes(data, tracks, scale, colours) {
   return paths.map(shape).filter((each) => each.path);
 }
 
-function pointTraces(data, tracks, scale, colours) {
+function pointTraces(data, tracks, scale, colours, marker) {
   const traces = colours.map((color) => ({
-    x: [], y: [], hovertext: [], customdata: [], mode: "markers", hoverinfo: "text", marker: { color, size: 5 },
+    x: [], y: [], hovertext: [], customdata: [], mode: "markers", hoverinfo: "text", marker: { color, size: 5, ...marker },
   }));
   const recessive = {
     ...structuredClone(traces[0]), name: "recessive", marker: { color: SETTINGS.colours.recessive, symbol: "triangle-up" },
@@ -66,7 +71,7 @@ function pointTraces(data, tracks, scale, colours) {
     const x = middleOf(data, points, k);
     const isRecessive = points.recessive?.[k];
     const what = data.kinds[kind] ?? (isRecessive ? "one haplotype, recessive" : "one haplotype");
-    const name = points.last ? `${points.first[k]} to ${points.last[k]} (${what})` : points.first[k];
+    const name = points.last ? `${points.first[k]} to ${points.last[k]} (${what})` : points.first?.[k] ?? "rare haplotypes together";
     const trace = isRecessive ? recessive : traces[shadeAt(data.axis.bands, x)];
     trace.x.push(x);
     trace.y.push(scale.at(value));
@@ -131,16 +136,17 @@ function manhattanLayers(data) {
     { name: "windows", colours: BAND_COLOURS, tracks: of(byId("test").value).filter((track) => [ALL_SIZES, track.kind].includes(kind)) },
     { name: "single haplotypes", colours: Array(2).fill(SETTINGS.colours[HAPLOTYPE_TEST]), tracks: of(HAPLOTYPE_TEST) },
     { name: "single SNPs", colours: ["#6B737D", "#A9B0B8"], tracks: of(byId("snp-test").value) },
+    { name: "series", colours: Array(2).fill(SETTINGS.colours.series), tracks: of("series"), marker: { symbol: "diamond", size: 9 } },
   ].filter(({ tracks }) => tracks.length);
 }
 
 // The zoom outlasts a change of test, and the ticks and the names follow it.
 function drawManhattan(target, data) {
   const layers = manhattanLayers(data);
-  const own = data.haplotypes ? [data.haplotypes.threshold] : [];
+  const thresholds = thresholdsOf(data);
   const tops = layers.flatMap(({ tracks }) => tracks.map(({ points }) => points.value[0] ?? 0));
-  const scale = pScale(Math.max(1, data.threshold, ...own, ...tops));
-  const traces = layers.flatMap(({ name, colours, tracks }) => pointTraces(data, tracks, scale, colours).map((trace, k) =>
+  const scale = pScale(Math.max(1, ...thresholds.map(({ y }) => y), ...tops));
+  const traces = layers.flatMap(({ name, colours, tracks, marker }) => pointTraces(data, tracks, scale, colours, marker).map((trace, k) =>
     // An empty trace would have no place in the legend.
     ({ name, showlegend: k !== 1, ...trace, ...(trace.x.length ? {} : { x: [null], y: [null] }) })));
   const view = (range) => {
@@ -152,8 +158,7 @@ function drawManhattan(target, data) {
     height: target.clientWidth < 600 ? 400 : 330, showlegend: true, legend: { orientation: "h", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
     shapes: [
       ...layers.flatMap(({ tracks, colours }) => gridShapes(data, tracks, scale, colours)),
-      { ...across(scale.at(data.threshold), THRESHOLD_LINE), name: "windows' threshold", showlegend: true },
-      ...own.map((y) => ({ ...across(scale.at(y), DOTTED_LINE), name: "haplotypes' threshold", showlegend: true })),
+      ...thresholds.map(({ name, y, line }) => ({ ...across(scale.at(y), line), name, showlegend: true })),
     ],
   });
   target.drawn = data;

@@ -77,8 +77,9 @@ function bestSnpArrow({ row, locus }) {
   }];
 }
 
-function locusNote(locus, kind) {
-  const notes = [];
+function locusNote({ row, locus }, kind) {
+  const profile = row.found_by === "series" ? "the series" : "the best haplotype like the lead that ends or starts";
+  const notes = locus.cause ? [`The profile is of ${profile} at each SNP.`] : [];
   if ([locus.windows[kind], locus.snps].some((series) => series.n > series.columns.position.length)) {
     notes.push("The plot is thinned to the best point of each short stretch.");
   }
@@ -99,13 +100,13 @@ function drawLocus(target, data, region) {
   const traces = [...windowTraces(data, row, locus.windows[kind]), ...snpTraces(row, locus.snps),
     ...[HAPLOTYPE_TEST, "recessive"].flatMap((test) => haplotypeTraces(row, locus.haplotypes, test))];
   traces.push(...causeTraces(row, locus.cause, Math.max(...traces.flatMap((trace) => trace.y))));
-  const ownThreshold = locus.haplotypes.length ? [data.haplotypes.threshold] : [];
+  const thresholds = thresholdsOf(data);
   const leadShade = {
     type: "rect", yref: "paper", y0: 0, y1: 1, x0: lead.span[0] / 1e6, x1: lead.span[1] / 1e6,
     fillcolor: "#F8F1B5", opacity: 1, line: { color: "#F8F1B5", width: 2 }, layer: "below",
   };
-  const highest = Math.max(1, data.threshold, ...ownThreshold, ...traces.flatMap((trace) => trace.y));
-  byId("locus-note").textContent = locusNote(locus, kind);
+  const highest = Math.max(1, ...thresholds.map(({ y }) => y), ...traces.flatMap((trace) => trace.y));
+  byId("locus-note").textContent = locusNote(region, kind);
   draw(target, lanes ? [...traces, ...geneTraces(genes)] : traces, {
     height: (target.clientWidth < 600 ? 540 : 390) + 28 * lanes, showlegend: true, legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
     xaxis: axis(`Position on chromosome ${literal(row.chrom)} (Mb)`, {
@@ -115,7 +116,7 @@ function drawLocus(target, data, region) {
     yaxis: axis(P_TITLE, { range: [0, 1.12 * highest], domain: [lanes ? share + 0.02 : 0, 1] }),
     ...(lanes ? { yaxis2: { domain: [0, share], range: [0.6 - lanes, 0.8], visible: false, fixedrange: true } } : {}),
     annotations: bestSnpArrow(region),
-    shapes: [leadShade, across(data.threshold, THRESHOLD_LINE), ...ownThreshold.map((y) => across(y, DOTTED_LINE))],
+    shapes: [leadShade, ...thresholds.map(({ y, line }) => across(y, line))],
   });
 }
 
@@ -180,7 +181,8 @@ function fillRegion(trait, data, region) {
   if (!locus) return;
   byId("follow-ups").hidden = !region.panels.length;
   byId("evidence-figure").hidden = !region.evidence;
-  byId("candidates").replaceChildren(...region.candidates.map((panel) => panelOf(panel)));
+  byId("candidates").replaceChildren(...[...region.series, ...region.candidates].map((panel) => panelOf(panel)));
+  if (row.found_by === "series") byId("candidates").firstChild.open = true;
   fillSelect(byId("region-size"), data.kinds.map((name, kind) => [kind, name]), locus.lead_kind);
   setPlot(byId("locus"), (target) => drawLocus(target, data, region));
   setPlot(byId("evidence"), (target) => drawEvidence(target, region));
