@@ -85,7 +85,7 @@ def test_a_reader_explores_the_demo_offline(browser, demo):
         page.mouse.up()
         page.wait_for_selector("#region-title:has-text('region 1')")
         assert 0 <= page.locator("#region-title").bounding_box()["y"] < 200
-        assert page.locator("#fits .haplotypes tbody tr").count() > 1
+        assert page.locator(".haplotypes tbody tr").count() > 1
 
 
 def test_users_text_stays_text_and_inside_the_output_folder(browser, tmp_path):

@@ -14,6 +14,7 @@ from hapscan.io.results.signals import OtherTrait, Signals
 from hapscan.report.data.axis import Axis
 from hapscan.report.data.genome import GenomePlots
 from hapscan.report.data.locus import Locus
+from hapscan.report.text.words import Scale, scale_of
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class TraitFacts:
     name: str
     folder: str
     family: str
+    contrast: str | None  # what an interaction compares
+    is_of_samples: bool  # an interaction with a column of the sample, and not of the record
     labels: tuple[str, str] | None  # of controls and cases
     n_samples: int
     n_cases: int | None
@@ -89,6 +92,10 @@ class TraitFacts:
     is_inbred: bool = False  # asked only where there are signals
 
     @property
+    def scale(self) -> Scale:
+        return scale_of(self.family, bool(self.contrast))
+
+    @property
     def n_windows(self) -> int:
         return sum(self.statuses.values())
 
@@ -120,7 +127,7 @@ class RegionDetail:
 class TraitDetail:
     """The bulky part of a trait's results, which is held for one trait at a time."""
 
-    family: str
+    facts: TraitFacts
     genome: GenomePlots
     columns: dict[str, str]  # of regions.tsv, with their meanings
     regions: list[RegionDetail]

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from hapscan.report.data.facts import RegionDetail, TraitDetail
+from hapscan.report.data.facts import RegionDetail, TraitDetail, TraitFacts
 from hapscan.report.data.genome import HAPLOTYPE_TEST, SERIES_TEST, GenomePlots, Track
 from hapscan.report.data.locus import Series, lead_mlog10p, lead_span
 from hapscan.report.data.thinning import coarse_union, local_best, rows_below
@@ -96,15 +96,18 @@ def fit_panels(fits: dict[str, Json], most: int) -> Json:
     return {"haplotypes": haplotype_table(fits, most), "panels": panels}
 
 
-def _plots(each: RegionDetail, detail: Detail) -> Json:
+def _plots(each: RegionDetail, trait: TraitFacts, detail: Detail) -> Json:
     locus, ld = each.locus, each.region.ld
     windows = [_series(series, detail.locus_points) for series in locus["windows"]]
     percents = [[round(100 * value) for value in row[:k]] for k, row in enumerate(ld.r2)]
-    fits = fit_panels({} if each.region.doubts or each.region.found_by == "series" else each.fits, detail.rows)
+    is_followed_up = not (each.region.doubts or each.region.found_by == "series" or trait.is_of_samples)
+    fits = fit_panels(each.fits if is_followed_up else {}, detail.rows)
     numbers = [f" of signal {k}" for k in range(1, len(each.candidates) + 1)] if each.candidates[1:] else [""]
     return fits | {
+        # Of such an interaction, they would show only the main effect.
+        "shows_carriers": not trait.is_of_samples,
         "series": series_panels(each.region),
-        "panels": level_panels(each.effects) + fits["panels"],
+        "panels": level_panels([] if each.region.doubts else each.effects) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),
@@ -112,10 +115,10 @@ def _plots(each: RegionDetail, detail: Detail) -> Json:
     }
 
 
-def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
-    region = each.region
+def _sentences(each: RegionDetail, trait: TraitFacts) -> Json:
+    region, scale, ranks = each.region, trait.scale, trait.ranks
     lead = [
-        *region_text.lead_haplotype(region, (each.locus["carriers"] or {})["lead"], family),
+        *region_text.lead_haplotype(region, (each.locus["carriers"] or {})["lead"], scale),
         *belief.of_region(region),
         *region_text.independence(region, ranks),
         *filter(None, [series_sentence(region)]),
@@ -123,7 +126,7 @@ def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
     genes = None if each.locus["genes"] is None else each.locus["genes_inside"][: each.locus["n_in_interval"]]
     return {
         "lead": {"span": lead_span(region), "mlog10p": lead_mlog10p(region)},
-        "card": glance.card(each, family),
+        "card": glance.card(each, scale),
         "verdict": glance.verdict(region, ranks),
         "doubts": " ".join(doubt.text for doubt in region.doubts),
         "given": region_text.given_snps(region),
@@ -134,10 +137,9 @@ def _sentences(each: RegionDetail, family: str, ranks: dict[str, int]) -> Json:
 
 
 def trait_payload(trait: TraitDetail, detail: Detail) -> Json:
-    ranks = {each.region.name: each.region.rank for each in trait.regions}
-    regions = [{"row": each.region.cells} | _sentences(each, trait.family, ranks) for each in trait.regions]
+    regions = [{"row": each.region.cells} | _sentences(each, trait.facts) for each in trait.regions]
     for entry, each in zip(regions[: detail.regions], trait.regions, strict=False):
-        entry |= _plots(each, detail)
+        entry |= _plots(each, trait.facts, detail)
     return _genome(trait.genome, detail) | {"columns": trait.columns, "regions": regions}
 
 

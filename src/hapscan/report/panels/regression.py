@@ -4,7 +4,7 @@ import re
 
 from hapscan.models.results import method_sentences
 from hapscan.report.panels.blocks import Json
-from hapscan.report.text.words import counted, effect_name, p_value
+from hapscan.report.text.words import counted, p_value, scale_of
 from hapscan.stats.families.table import TRAIT_FAMILIES
 
 
@@ -19,7 +19,7 @@ def is_ratio_scale(fit: Json) -> bool:
 
 def effect_axis(fit: Json) -> str:
     note = TRAIT_FAMILIES[fit["family"]].effect_note
-    scale = effect_name(fit["family"]).capitalize() + (f" ({note})" if note else "")
+    scale = scale_of(fit["family"]).name.capitalize() + (f" ({note})" if note else "")
     return f"{scale}, with {100 * fit['confidence']:g}% interval"
 
 

@@ -5,7 +5,7 @@ from hapscan.io.results.region import Region
 from hapscan.report.data.facts import RegionDetail, TraitFacts
 from hapscan.report.data.locus import lead_mlog10p, lead_of
 from hapscan.report.text.region_text import ADDS_FROM_MLOG10P
-from hapscan.report.text.words import counted, effect_name, estimate, listed, p_value, place
+from hapscan.report.text.words import Scale, counted, listed, p_value, place
 
 
 def corrected_for(trait: TraitFacts, config: Config) -> str:
@@ -39,15 +39,15 @@ def verdict(region: Region, ranks: dict[str, int]) -> str:
     return text[0].upper() + text[1:]
 
 
-def effect(region: Region, family: str) -> str:
-    lead, scale = lead_of(region), "" if effect_name(family) == "effect" else f"{effect_name(family)} "
-    size = scale + estimate(lead.beta, lead.standard_error, family)
+def effect(region: Region, scale: Scale) -> str:
+    lead = lead_of(region)
+    size = f"{scale.name} " * (scale.name != "effect") + scale.estimate(lead.beta, lead.standard_error)
     if region.found_by == "series":
         return f"{size}, overstated"
     return size + " for two copies" * region.lead_haplotype.is_recessive
 
 
-def card(detail: RegionDetail, family: str) -> dict[str, str]:
+def card(detail: RegionDetail, scale: Scale) -> dict[str, str]:
     region, carriers = detail.region, detail.locus["carriers"]
     assert carriers is not None
     given = {"p given the SNPs": region.mlog10p_given_snps, "p given polygenes": region.mlog10p_given_polygenes}
@@ -56,7 +56,7 @@ def card(detail: RegionDetail, family: str) -> dict[str, str]:
         lead = {"Series": counted(len(series.members), "haplotype"), "Strongest (R1)": carriers["lead"]}
     facts = lead | {
         "Frequency": f"{lead_of(region).frequency:.1%}",
-        "Effect" if region.lead_haplotype.is_recessive else "Effect per copy": effect(region, family),
+        "Effect" if region.lead_haplotype.is_recessive else "Effect per copy": effect(region, scale),
         "p" if region.led_by_haplotype else "Its window's p": p_value(lead_mlog10p(region)),
         "Best single SNP": f"{region.best_snp}, p = {p_value(region.mlog10p_best_snp)}",
         **{name: p_value(value) for name, value in given.items() if value is not None},

@@ -66,10 +66,17 @@ def _null_models(study: Study) -> Iterator[str]:
             "by REML. Each sample's mean, less the effects of its records' covariates, was then scanned with a weight "
             "that allows for its records' number and variance."
         )
-    if slopes := [trait.name for trait in study.traits if trait.name in config.interactions]:
+    if slopes := [trait.name for trait in study.traits if trait.contrast and not trait.is_of_samples]:
         yield (
             f"For {listed(slopes, 1000)}, each sample's slope on the exposure was estimated within its own records, "
             "and scanned as a trait, with a weight for its precision and a null model of its own."
+        )
+    if products := [trait.name for trait in study.traits if trait.is_of_samples]:
+        yield (
+            f"For {listed(products, 1000)}, the product of each SNP, window or haplotype with the exposure was tested "
+            "given its main effect, where at least 5 copies lay on each side of the exposure's median. A quantitative "
+            "trait had a residual variance that depends on the exposure, and any mixed model had a term for polygenes "
+            "that interact with it, where a test at 10% called for one (Sul et al. 2016)."
         )
     if any(name.startswith("genotype_PC") for trait in study.traits for name in trait.covariates):
         yield "The covariates named genotype_PC are principal components of LD-pruned SNPs."
@@ -173,8 +180,10 @@ def _regions(study: Study) -> Iterator[str]:
     has_series = any(trait.series_threshold is not None for trait in study.traits)
     if isinstance(rule, str):
         yield f"Each trait had a genome-wide error rate of {100 * config.regions.alpha:g}%."
+    if isinstance(rule, str) and any(config.n_levels_with(trait.name) > 1 for trait in study.traits):
+        yield "The interactions with the levels of one column shared one such rate equally."
     if isinstance(rule, str) and is_shared:
-        rest = "Series, where tested, took a fifth of it, and the rest" if has_series else "It"
+        rest = "Series, where tested, took a fifth of a trait's rate, and the rest" if has_series else "That"
         yield f"{rest} was halved between windows and single haplotypes."
     bases = {"bonferroni": "Bonferroni's", "fdr": "by the false discovery rate; Benjamini and Hochberg 1995"}
     basis = bases[rule] if isinstance(rule, str) else f"p = {rule:g}"
@@ -233,9 +242,9 @@ def _signals(study: Study) -> Iterator[str]:
         )
     if config.sequence:
         yield "Sequenced variants near each signal were ranked by r² with the copies of its lead haplotype."
-    if models := [
-        FOLLOW_UPS[name].description for name in config.followup if families & set(FOLLOW_UPS[name].families)
-    ]:
+    followed = {trait.family for trait in study.traits if not trait.is_of_samples}
+    models = [FOLLOW_UPS[name].description for name in config.followup if followed & set(FOLLOW_UPS[name].families)]
+    if models:
         yield f"Each region's lead window, or the SNPs that mark its lead haplotype, was described by {listed(models)}."
         yield "These allowed for all that the scan's model did."
     yield "As the same data chose the regions, their effects and further p-values are optimistic."

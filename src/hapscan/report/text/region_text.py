@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hapscan.io.results.region import Region, stands_out
 from hapscan.report.data.locus import lead_span
 from hapscan.report.text import causes
-from hapscan.report.text.words import counted, effect_name, estimate, listed, p_value, place
+from hapscan.report.text.words import Scale, counted, listed, p_value, place
 
 # The lead was chosen as the best of thousands, so a milder p-value given the SNPs arises by chance.
 ADDS_FROM_MLOG10P = 4
@@ -16,7 +16,7 @@ _UNTESTED = {
 }
 
 
-def lead_haplotype(region: Region, name: str, family: str) -> Iterator[str]:
+def lead_haplotype(region: Region, name: str, scale: Scale) -> Iterator[str]:
     if region.found_by == "series":
         yield f"The plots of carriers are of the series' strongest haplotype, {name}, which is not significant alone."
         return
@@ -31,10 +31,10 @@ def lead_haplotype(region: Region, name: str, family: str) -> Iterator[str]:
         yield "It was found by a recessive test, so its effect is for two copies against fewer."
     if lead.variance_explained is not None:
         yield f"It explains {lead.variance_explained:.1%} of the variance, which is optimistic after selection."
-    yield _effect_form(region, family)
+    yield _effect_form(region, scale)
 
 
-def _effect_form(region: Region, family: str) -> str:
+def _effect_form(region: Region, scale: Scale) -> str:
     facts = region.effect_form
     if facts.untested:
         return f"It is taken as {facts.form}, as {_UNTESTED[facts.untested]}."
@@ -42,11 +42,10 @@ def _effect_form(region: Region, family: str) -> str:
     if facts.is_rejected and facts.form == "additive":
         verdict = "is not quite additive, though nearer that than recessive or dominant"
     subject = f"The {facts.snp}, which goes with it," if facts.snp else "It"
-    one, two = (estimate(each.beta, each.standard_error, family) for each in facts.effects)
-    scale = effect_name(family)
+    one, two = (scale.estimate(each.beta, each.standard_error) for each in facts.effects)
     return (
-        f"{subject} {verdict} (p = {p_value(facts.mlog10p)} against an additive effect): the {scale} is {one} for one "
-        f"copy and {two} for two."
+        f"{subject} {verdict} (p = {p_value(facts.mlog10p)} against an additive effect): the {scale.name} is {one} for "
+        f"one copy and {two} for two."
     )
 
 

@@ -3,7 +3,7 @@
 import math
 
 from hapscan.io.results.signals import OtherTrait, SignalFacts
-from hapscan.report.text.words import estimate, number, p_value
+from hapscan.report.text.words import Scale, number, p_value
 
 MOST_SHOWN, _MOST_OTHERS, _LEVEL = 50, 5, 0.05
 
@@ -12,10 +12,10 @@ def strongest(rows: list[SignalFacts]) -> list[SignalFacts]:
     return sorted(rows, key=lambda row: -(row.mlog10p or 0))[:MOST_SHOWN]
 
 
-def between_homozygotes(row: SignalFacts, family: str) -> str:
+def between_homozygotes(row: SignalFacts, scale: Scale) -> str:
     copies = 1 if row.effect == "recessive" else 2
     beta, error = (value and copies * value for value in (row.beta_joint, row.standard_error_joint))
-    return estimate(beta, error, family)
+    return scale.estimate(beta, error)
 
 
 def markers(row: SignalFacts) -> str:

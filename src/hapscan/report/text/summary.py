@@ -169,6 +169,8 @@ def closing_lines(study: Study) -> list[str]:
 def beside_the_regions(trait: TraitFacts) -> Iterator[str]:
     """What else the first screen says was found."""
     yield from (f"{clause}." for clause in belief.counts_apart(trait))
+    if trait.contrast:
+        yield f"This is an interaction: each effect is the change in a copy's effect ({trait.contrast})."
     if not trait.n_tested:
         yield "No window could be tested."
     if trait.n_significant_snps and not trait.n_significant and not trait.doubted:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import cycle
+from typing import NamedTuple
 
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.scan.methods.table import WINDOW_TESTS
@@ -70,16 +71,25 @@ def interval(estimate: float | None, lower: float | None, upper: float | None) -
     return f"{estimate:z,.{decimals}f} ({lower:z,.{decimals}f} to {upper:z,.{decimals}f})"
 
 
-def estimate(beta: float | None, standard_error: float | None, family: str) -> str:
-    """With its 95% interval, and as a ratio where the family has one."""
-    if beta is None or standard_error is None:
-        return "NA"
-    values = [beta + side * Z95 * standard_error for side in (0, -1, 1)]
-    return interval(*((math.exp(min(value, 700)) for value in values) if TRAIT_FAMILIES[family].ratio else values))
+class Scale(NamedTuple):
+    """How a trait's effects are shown."""
+
+    name: str
+    is_ratio: bool
+
+    def estimate(self, beta: float | None, standard_error: float | None) -> str:
+        """With its 95% interval."""
+        if beta is None or standard_error is None:
+            return "NA"
+        values = [beta + side * Z95 * standard_error for side in (0, -1, 1)]
+        return interval(*((math.exp(min(value, 700)) for value in values) if self.is_ratio else values))
 
 
-def effect_name(family: str) -> str:
-    return TRAIT_FAMILIES[family].ratio or TRAIT_FAMILIES[family].effect
+def scale_of(family: str, is_interaction: bool = False) -> Scale:
+    facts = TRAIT_FAMILIES[family]
+    if facts.ratio:
+        return Scale(f"ratio of {facts.ratio}s" if is_interaction else facts.ratio, True)
+    return Scale(f"change in {facts.effect}" if is_interaction else facts.effect, False)
 
 
 def heritability(value: float | None, family: str) -> str:

@@ -93,6 +93,8 @@ def _trait_facts(
         name=trait.name,
         folder=trait.folder,
         family=trait.family,
+        contrast=trait.contrast,
+        is_of_samples=bool(trait.modifier),
         labels=trait.labels,
         n_samples=null.n_samples,
         n_cases=null.n_cases,
@@ -152,7 +154,7 @@ def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> t
         details = _details(plan, trait, found, plots, effects.get(trait.name, {}))
         survey = surveys.get(trait.keys.get("survey", ""), Survey())
         facts.append(_trait_facts(plan, trait, survey, found, plots, details))
-        payloads.add(TraitDetail(trait.family, plots.genome, found.columns, list(map(redaction.region, details))))
+        payloads.add(TraitDetail(facts[-1], plots.genome, found.columns, list(map(redaction.region, details))))
     return facts, payloads
 
 

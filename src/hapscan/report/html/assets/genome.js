@@ -91,7 +91,8 @@ function peakNames(data, scale, [low, high], width) {
     const y = scale.at(Math.max(row.mlog10p_combined, row.mlog10p_haplotype, row.mlog10p_best_snp, lead.mlog10p));
     const isInTheWay = (other) => Math.abs(other.x - x) < room && (width < 700 || Math.abs(other.y - y) < scale.top / 10);
     if (x < low || x > high || named.some(isInTheWay)) continue;
-    const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(chromosomeName(row.chrom), 12))}, ${(middle / 1e6).toFixed(1)} Mb`;
+    const distance = middle < 1e6 ? `${whole(middle / 1e3)} kb` : `${(middle / 1e6).toFixed(1)} Mb`;
+    const name = gene ? `<i>${literal(shorten(gene, 14))}</i>` : `${literal(shorten(chromosomeName(row.chrom), 12))}, ${distance}`;
     const xanchor = x < low + room / 2 ? "left" : x > high - room / 2 ? "right" : "center";
     const text = row.doubt ? `${name} (doubted)` : name;
     named.push({ x, y, xanchor, text, showarrow: false, yanchor: "bottom", yshift: 4, bgcolor: "rgba(255,255,255,0.7)" });

@@ -147,13 +147,12 @@ function blockFigure(block, lead) {
   return element("figure", {}, element("h5", {}, block.title), content, element("figcaption", {}, ...withCode(block.note)));
 }
 
-// It leads with its conclusion, if it has one, and keeps the rest behind a click.
-function panelOf({ model, title, conclusion, text, warnings = [], blocks }, lead) {
+// It leads with its conclusion, and keeps the rest behind a click.
+function panelOf({ model, title, conclusion = "", text, warnings = [], blocks }, lead) {
   const body = [
     ...warnings.map((warning) => element("p", { class: "box warning" }, ...withCode(warning))),
     element("p", {}, ...withCode(text)), ...blocks.map((block) => blockFigure(block, lead)),
   ];
-  if (!conclusion) return element("div", {}, element("h4", {}, title), ...body);
   const caution = warnings.length ? element("span", { class: "note unbroken" }, " Open for its cautions.") : "";
   const line = [element("b", {}, `${title}: `), ...withCode(conclusion), caution];
   if (!text) return element("p", { class: "panel quiet" }, ...line);
@@ -162,5 +161,6 @@ function panelOf({ model, title, conclusion, text, warnings = [], blocks }, lead
 
 function fillFits({ haplotypes, panels }, lead) {
   for (const plot of byId("fits").querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  byId("fits").replaceChildren(...panels.map((panel) => panelOf(panel, lead)), haplotypes ? haplotypeFigure(haplotypes, lead) : "");
+  byId("fits").replaceChildren(...panels.map((panel) => panelOf(panel, lead)));
+  byId("haplotypes").replaceChildren(haplotypes ? haplotypeFigure(haplotypes, lead) : "");
 }

@@ -180,13 +180,16 @@ function fillRegion(trait, data, region) {
   byId("region-files").replaceChildren(opening, element("code", {}, `${trait.folder}/regions/${row.region}/`), ".");
   if (!locus) return;
   byId("follow-ups").hidden = !region.panels.length;
+  for (const each of document.querySelectorAll(".of-carriers")) each.hidden = !region.shows_carriers;
   byId("evidence-figure").hidden = !region.evidence;
   byId("candidates").replaceChildren(...[...region.series, ...region.candidates].map((panel) => panelOf(panel)));
-  if (row.found_by === "series") byId("candidates").firstChild.open = true;
   fillSelect(byId("region-size"), data.kinds.map((name, kind) => [kind, name]), locus.lead_kind);
   setPlot(byId("locus"), (target) => drawLocus(target, data, region));
   setPlot(byId("evidence"), (target) => drawEvidence(target, region));
   setPlot(byId("ld"), (target) => drawLd(target, region));
   setCarriers(locus.carriers);
   fillFits(region, { label: locus.carriers.lead, frequency: region.card.Frequency });
+  // These are the finding itself.
+  const opened = `[data-model="effects"]${row.found_by === "series" ? ', [data-model="series"]' : ""}`;
+  for (const panel of document.querySelectorAll(opened)) panel.open = true;
 }
