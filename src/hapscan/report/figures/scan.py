@@ -162,9 +162,10 @@ def write_qq(stem: Path, trait: str, plots: GenomePlots) -> None:
             p_axis(axes, highest)
             axes.set(xlabel=f"Expected {Y_TITLE}", ylabel=f"Observed {axes.get_ylabel()}", xlim=(0, None))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-            # On a squeezed axis, the curves climb early and leave the right side free.
-            corner, anchor = ("upper left", None) if axes.get_yscale() == "linear" else ("lower right", (1, 0.22))
-            axes.legend(loc=corner, bbox_to_anchor=anchor, markerscale=1.6)
+            if axes.get_yscale() == "linear":
+                axes.legend(loc="upper left", markerscale=1.6)
+            else:  # On a squeezed axis, the curves climb early and leave the right side free.
+                axes.legend(loc="lower right", bbox_to_anchor=(1, 0.22), markerscale=1.6)
 
 
 def _haplotype_spans(axes: Axes, place: Locus, threshold: float) -> None:
