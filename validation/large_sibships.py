@@ -17,10 +17,10 @@ N_SAMPLES = FAMILIES * SIBLINGS
 class Sibships:
     positions: np.ndarray  # (chromosomes, SNPs)
     calls: np.ndarray  # (chromosomes, SNPs, samples)
-    sources: np.ndarray  # (chromosomes, samples, 2): the parents' chromosomes, which are passed on whole
 
 
 def study() -> Sibships:
+    """The chromosomes are short, so each is passed on whole."""
     rng, chromosomes = np.random.default_rng(4), [untyped_study.chromosome(k + 1) for k in range(N_CHROMOSOMES)]
     parents = np.arange(2 * FAMILIES).reshape(-1, 2).repeat(SIBLINGS, axis=0)
     sources = 2 * parents + rng.integers(2, size=(N_CHROMOSOMES, N_SAMPLES, 2))
@@ -28,7 +28,7 @@ def study() -> Sibships:
         own.haplotypes.reshape(len(own.positions), -1)[:, chosen].sum(axis=2, dtype=np.int8)
         for own, chosen in zip(chromosomes, sources, strict=True)
     ]
-    return Sibships(np.array([own.positions for own in chromosomes]), np.array(calls), sources)
+    return Sibships(np.array([own.positions for own in chromosomes]), np.array(calls))
 
 
 def null_trait(rng: np.random.Generator) -> np.ndarray:

@@ -10,8 +10,12 @@ from scipy import stats
 from studies import assert_same, read
 
 import hapscan
+from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.study.regions.search import Search
+from hapscan.study.regions.series.find import series_regions
 from hapscan.study.scanning.series_output import TOO_FEW
 from hapscan.study.scanning.summaries import read_tables
+from hapscan.study.scanning.trait_scan import read_genotypes, read_scan, trait_model
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
 
@@ -20,7 +24,7 @@ POOL = (np.random.default_rng(0).random((N_SNPS, FOUNDERS)) < 0.5).astype(np.uin
 POOL[:, 1:CAUSES:2] = 1 - POOL[:, 0:CAUSES:2]  # No SNP goes with the causes.
 
 
-def cohort(folder, seed, n=N, order=slice(None), **settings):
+def cohort(folder, seed, n=N, order=slice(None), miscalled=None, **settings):
     """Returns the configuration, and each sample's copies of the causes. Chromosomes are mosaics of founders'."""
     rng = np.random.default_rng(seed)
     last_switch = np.maximum.accumulate(np.arange(N_SNPS)[:, None] * (rng.random((N_SNPS, 2 * n)) < 0.006))
@@ -29,6 +33,8 @@ def cohort(folder, seed, n=N, order=slice(None), **settings):
     burden, lead, noise = (at_gene < CAUSES).sum(axis=1), (at_gene == CAUSES).sum(axis=1), rng.standard_normal(n)
     traits = {"gene": noise - 0.55 * burden, "both": noise + 0.6 * burden + 2.5 * lead, "one": noise + 2.5 * lead}
     table = pd.DataFrame({"IID": [f"S{k}" for k in range(n)], "null": noise} | traits)
+    if miscalled:
+        alleles[miscalled, noise > 0.6, 0] ^= 1
     folder.mkdir(exist_ok=True)
     write_pgen(folder / "study", [np.ascontiguousarray(alleles[:, order])], n, N_SNPS, N_SNPS, SPACING)
     table.IID.iloc[order].rename("#IID").to_csv(folder / "study.psam", index=False)
@@ -115,3 +121,17 @@ def test_a_small_study_skips_series_and_says_so(tmp_path):
     plan = run_steps(cohort(tmp_path, 1, n=400)[0], until="followup")
     assert read_tables(plan, plan.traits[0]).series.skipped == TOO_FEW
     assert read(plan, "series.tsv.gz", "gene").empty and read(plan, "genes.tsv", "gene").mlog10p_series.isna().all()
+
+
+def test_a_series_of_wrong_calls_is_doubted_with_its_snp(tmp_path):
+    plan = run_steps(cohort(tmp_path, 1, miscalled=120, traits=["null"])[0], until="followup")
+    trait = plan.traits[0]
+    assert (
+        read(plan, "series.tsv.gz", "null").mlog10p.max() > 8
+        and not read(plan, "regions.tsv", "null").significant.any()
+    )
+    # As if no window had shown it.
+    search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
+    found = series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)
+    assert [(doubt.code, doubt.snps) for doubt in found[0].doubts] == [("miscalls", ["rs120"])]
+    assert all(each.doubts for each in found)

@@ -24,6 +24,7 @@ WIDEST_SPREAD = 1.25
 TEST = np.dtype(
     [
         ("mlog10p", "f8"),
+        ("is_known", "?"),  # among relatives, most SNPs without a series are not worked out, and count as p = 1
         ("is_peak", "?"),  # no SNP of its stretch does better
         ("rung", "u1"),
         ("direction", "u1"),
@@ -91,7 +92,9 @@ def series_tests(sums: np.ndarray, positions: Ints, spreads: Floats, is_related:
     own, best = harmonic_mean(each).round(9), np.nan_to_num(each, nan=-1).round(9).argmax(axis=1)
     is_known = ~np.isnan(own) & (_has_exact_sums(positions, is_related) | (own >= _SURELY_EXACT))
     known, tests = np.where(is_known, own, 0.0), np.zeros(len(sums), TEST)
-    tests["mlog10p"] = np.where(np.isnan(own), np.nan, _over_stretches(known))
+    # Among relatives, one of the few weak SNPs that are known stands for its whole stretch.
+    stands_alone = np.isnan(own) | (is_related & is_known & (own < _SURELY_EXACT))
+    tests["mlog10p"], tests["is_known"] = np.where(stands_alone, own, _over_stretches(known)), is_known
     tests["is_peak"] = sliding_window_view(np.pad(known, REACH), STRETCH_SNPS).argmax(axis=1) == REACH
     tests["rung"], tests["direction"] = np.divmod(best * is_known, 2)
     for field in ("n_snps", "n_haplotypes", "copies"):

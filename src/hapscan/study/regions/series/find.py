@@ -53,12 +53,12 @@ class Addition:
 
 
 def _rows_over(search: Search, place: Candidate, reach: float = 0) -> Ints:
-    """The tested SNPs whose series come within `reach` of a place."""
+    """The SNPs whose known series come within `reach` of a place."""
     if (scan := search.scan.series) is None:
         return np.empty(0, int)
     start, end = place.start - reach, place.end + reach
     rows = np.r_[search.genotypes.rows_between(place.chromosome, start, end + LONGEST_BASES)]
-    rows = rows[~np.isnan(scan.tests["mlog10p"][rows])]
+    rows = rows[scan.tests["is_known"][rows]]
     return rows[starts_of(scan.tests, search.genotypes.snps["position"], rows) <= end]
 
 
@@ -109,6 +109,7 @@ def _own_region(
     if left is None or left.mlog10p < max(threshold, KEPT_SHARE * series.mlog10p):
         return None
     doubts = doubts_of(search, around, given, left, suspects)
+    series = replace(series, mlog10p=round(float(scan.tests["mlog10p"][peak]), 6))
     return SeriesRegion(place, around, series, _cause(search, scan.tests, peak), doubts)
 
 

@@ -57,6 +57,8 @@ class Stretch:
         settings = self.genotypes.settings
         scanner = model.haplotype_scanner(Limits(settings.min_copies, settings.max_haplotype_snps))
         scanner.add_series([0])
+        # Among relatives, every SNP then has exact variances.
+        scanner.series = scanner.series._replace(alarms=np.zeros_like(scanner.series.alarms))
         return scanner
 
     def _best(self, model: Model, without: Collection[int]) -> tuple[Ints, np.void]:
@@ -70,7 +72,7 @@ class Stretch:
         sums = [
             scanner.sum_series(each.alleles, positions[each.snps], each.unknown, longest[each.snps]) for each in blocks
         ]
-        tests = series_tests(np.concatenate(sums)[:, 0], positions[n_before:], self.scan.spreads, model.null.is_related)
+        tests = series_tests(np.concatenate(sums)[:, 0], positions[n_before:], self.scan.spreads, is_related=False)
         is_own = (rows[n_before:] >= self.first) & (rows[n_before:] <= self.last)
         top = int(np.where(is_own, np.nan_to_num(tests["mlog10p"]).round(6), -1).argmax())
         return rows[: n_before + top + 1], tests[top]

@@ -69,7 +69,7 @@ def _gene_rows(
         for row, place in zip(rows, best_overlapping(genes, starts, ends, own[field]), strict=True):
             row[column] = None if place is None else float(own[field][place])
     if len(series):
-        own = np.flatnonzero(snps["chromosome"] == chromosome)
+        own = np.flatnonzero((snps["chromosome"] == chromosome) & series["is_known"])
         spans = starts_of(series, snps["position"], own), snps["position"][own]
         for row, place in zip(rows, best_overlapping(genes, *spans, series["mlog10p"][own]), strict=True):
             if place is not None:
