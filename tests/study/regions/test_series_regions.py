@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from report_study import payloads
 from scipy import stats
 from studies import assert_same, read
 
@@ -13,6 +14,7 @@ import hapscan
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.regions.search import Search
 from hapscan.study.regions.series.find import series_regions
+from hapscan.study.reporting.report_facts import write_report
 from hapscan.study.scanning.series_output import TOO_FEW
 from hapscan.study.scanning.summaries import read_tables
 from hapscan.study.scanning.trait_scan import read_genotypes, read_scan, trait_model
@@ -135,3 +137,16 @@ def test_a_series_of_wrong_calls_is_doubted_with_its_snp(tmp_path):
     found = series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)
     assert [(doubt.code, doubt.snps) for doubt in found[0].doubts] == [("miscalls", ["rs120"])]
     assert all(each.doubts for each in found)
+
+
+def test_the_report_shows_the_series_and_not_its_strongest_haplotype_as_the_finding(study):
+    plan, results, _ = study
+    write_report(plan, {})
+    gene, both, *_ = payloads(plan.outdir / "report.html")
+    (region,), signal = gene["regions"], results["gene"].signals.iloc[0]
+    (track,) = (each for each in gene["tracks"] if each["test"] == "series")
+    assert track["points"]["value"] == approx(sorted(results["gene"].series().mlog10p, reverse=True), abs=1e-3)
+    assert (region["card"]["Frequency"], region["lead"]["mlog10p"]) == (f"{signal.frequency:.1%}", signal.mlog10p)
+    assert region["verdict"].startswith("Several rare haplotypes") and not region["panels"]
+    assert "further rare haplotypes" in both["regions"][0]["verdict"]
+    assert "Wilson DJ (2019)" in (plan.outdir / "report.html").read_text()
