@@ -9,10 +9,12 @@ import pandas as pd
 from scipy import stats
 
 from hapscan.haplotypes.phasing.block import phase_block
+from hapscan.scan.every_haplotype.multiplicity import Z_GRID
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.series import longest_haplotypes
 from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, series_tests, sum_mlog10p
 from hapscan.scan.every_haplotype.tree import Limits
+from hapscan.scan.regions import thresholds
 from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.null import fit_null
 from hapscan.study.plan import Plan
@@ -23,7 +25,7 @@ from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
-from validation.untyped_causes import drawn_causes, trait_of
+from validation.untyped_causes import ALPHA, drawn_causes, trait_of
 
 Section = tuple[str, list[Bound]]
 TRAITS, BATCH, LIMITS = 640, 32, Limits(min_copies=20, max_snps=256)
@@ -37,11 +39,12 @@ PER_CONFOUNDER, SIBSHIP_TRAITS, STRONG_TRAITS, STRONG = 6, 20, 2, 600
 HERD_SAMPLES, HERD_TRAITS = 3000, 4
 
 
-def _rejections(chromosomes: list[tuple], family: str, observed: Callable, rng: np.random.Generator) -> np.ndarray:
-    """(sums or stretches, 4): the tests, and those past 1e-3, 1e-4 and 1e-5."""
+def _rejections(chromosomes: list[tuple], family: str, observed: Callable, rng: np.random.Generator) -> tuple:
+    """For sums, and for stretches: the tests, and those past 1e-3, 1e-4 and 1e-5. Also each scan's best stretch."""
     n, counts, levels = untyped_study.N_SAMPLES, np.zeros((2, 4)), np.array([3, 4, 5])
     design = np.column_stack([np.ones(n), rng.standard_normal(n)])
-    for _ in range(TRAITS // BATCH):
+    best = np.zeros((TRAITS // BATCH, BATCH))
+    for of_batch in best:
         traits = (observed(0.5 * design[:, 1] + rng.standard_normal(n)) for _ in range(BATCH))
         scanner = HaplotypeScanner(
             [fit_null(y, design, FAMILIES[family], np.zeros(n)) for y in traits], True, LIMITS, 0
@@ -56,7 +59,8 @@ def _rejections(chromosomes: list[tuple], family: str, observed: Callable, rng: 
             counts[0] += [np.isfinite(each).sum(), *(each[:, None] >= levels).sum(axis=0)]
             peaks = tests["mlog10p"][tests["is_peak"]]
             counts[1] += [np.isfinite(tests["mlog10p"]).sum() / STRETCH_SNPS, *(peaks[:, None] >= levels).sum(axis=0)]
-    return counts
+            np.fmax(of_batch, np.nanmax(tests["mlog10p"].reshape(BATCH, -1), axis=1), out=of_batch)
+    return *counts, best
 
 
 def tails() -> Section:
@@ -64,15 +68,23 @@ def tails() -> Section:
     chromosomes = [(phase_block(own.unphased).reshape(len(own.positions), -1), own.positions) for own in simulated]
     rng, rows, bounds = np.random.default_rng(5), [], []
     for name, kind in KINDS.items():
-        sums, stretches = _rejections(chromosomes, *kind, rng)
+        sums, stretches, best = _rejections(chromosomes, *kind, rng)
         rates = sums[1:] / sums[0] * [1e3, 1e4, 1e5]
         of_stretches = [f"{stretches[k] / stretches[0] * 10 ** (k + 2):.2f} ({stretches[k]:.0f})" for k in (1, 2)]
-        rows.append([name, f"{sums[0] / 1e6:.0f} million", *(f"{rate:.2f}" for rate in rates), *of_stretches])
+        share = np.mean(
+            best >= thresholds(np.zeros(1), 1, [1.0] * len(Z_GRID), "bonferroni", ALPHA, stretches[0] / TRAITS).series
+        )
+        rows.append(
+            [name, f"{sums[0] / 1e6:.0f} million", *(f"{rate:.2f}" for rate in rates), *of_stretches, f"{share:.1%}"]
+        )
+        bounds.append(
+            Bound(f"the share of scans of “{name}” with a series", share, high=0.01 + 2 * np.sqrt(0.01 / TRAITS))
+        )
         bounds += [Bound(f"the ratio for “{name}” at 1e-{k + 3}", rates[k], 0.3, 1.5) for k in (1, 2)]
-    header = ["Trait", "Sums", "At 1e-3", "1e-4", "1e-5", "Stretches at 1e-3 (count)", "1e-4"]
+    header = ["Trait", "Sums", "At 1e-3", "1e-4", "1e-5", "Stretches at 1e-3 (count)", "1e-4", "Scans with a series"]
     text = (
         f"Rejections over their nominal number, for {TRAITS} null traits of each kind with a covariate that matters, "
-        "on the unphased genotypes of the untyped-cause study. A stretch's p-value combines about 500 sums."
+        "on the unphased genotypes of the untyped-cause study. A stretch's p-value combines about 500 sums. Series have 1% of an `alpha` of 5%."
     )
     return f"{text}\n\n{markdown_table(header, rows)}", bounds
 
