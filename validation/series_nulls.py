@@ -71,9 +71,8 @@ def tails() -> Section:
         sums, stretches, best = _rejections(chromosomes, *kind, rng)
         rates = sums[1:] / sums[0] * [1e3, 1e4, 1e5]
         of_stretches = [f"{stretches[k] / stretches[0] * 10 ** (k + 2):.2f} ({stretches[k]:.0f})" for k in (1, 2)]
-        share = np.mean(
-            best >= thresholds(np.zeros(1), 1, [1.0] * len(Z_GRID), "bonferroni", ALPHA, stretches[0] / TRAITS).series
-        )
+        limits = thresholds(np.zeros(1), 1, [1.0] * len(Z_GRID), "bonferroni", ALPHA, stretches[0] / TRAITS)
+        share = np.mean(best >= limits.series)
         rows.append(
             [name, f"{sums[0] / 1e6:.0f} million", *(f"{rate:.2f}" for rate in rates), *of_stretches, f"{share:.1%}"]
         )
@@ -84,7 +83,8 @@ def tails() -> Section:
     header = ["Trait", "Sums", "At 1e-3", "1e-4", "1e-5", "Stretches at 1e-3 (count)", "1e-4", "Scans with a series"]
     text = (
         f"Rejections over their nominal number, for {TRAITS} null traits of each kind with a covariate that matters, "
-        "on the unphased genotypes of the untyped-cause study. A stretch's p-value combines about 500 sums. Series have 1% of an `alpha` of 5%."
+        "on the unphased genotypes of the untyped-cause study. A stretch's p-value combines about 500 sums. "
+        "Series have 1% of an `alpha` of 5%."
     )
     return f"{text}\n\n{markdown_table(header, rows)}", bounds
 

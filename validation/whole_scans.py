@@ -8,7 +8,7 @@ import numpy as np
 from hapscan.haplotypes.phasing.block import phase_block
 from hapscan.scan.every_haplotype.multiplicity import independent_tests
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
-from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, bins_of, series_tests, spreads_of
+from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, genome_tests
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
 from hapscan.stats.families.distributions import FAMILIES
@@ -64,8 +64,7 @@ def _rejections(chromosomes: list[np.ndarray], batches: Iterator[list[NullModel]
         for own, best, n_tested, anchors, sums in zip(
             windows.T, found.best.T, found.n_tested, scanner.finish().T, found.sums.swapaxes(0, 1), strict=True
         ):
-            spreads = spreads_of([bins_of(sums, positions, models[0].is_related)])
-            series = series_tests(sums, positions, spreads, models[0].is_related)["mlog10p"]
+            series = genome_tests([(sums, positions)], models[0].is_related)[0]["mlog10p"]
             counts = n_tested, independent_tests(anchors, n_tested, 0)
             limits = thresholds(own, *counts, "bonferroni", ALPHA, np.isfinite(series).sum() / STRETCH_SNPS)
             tops = np.nanmax(own), best["mlog10p"].max(), np.nan_to_num(series).max()

@@ -97,7 +97,7 @@ def test_windows_haplotypes_and_series_share_alpha(base, tmp_path):
     n_independent = np.interp(stats.norm.isf(10**-chosen.haplotype_threshold / 2), Z_GRID, counts.n_independent)
     assert chosen.n_independent_tests == approx(n_independent, abs=1)
     assert [10**-chosen.threshold, 10**-chosen.haplotype_threshold] == approx(
-        [0.02 / n_windows, 0.02 / n_independent], rel=1e-3
+        [0.025 / n_windows, 0.025 / n_independent], rel=1e-3
     )
     assert 10**-chosen.series_threshold == approx(min(0.01 / read_tables(base, base.traits[0]).series.n_tests, 1e-4))
     plan = run(STUDY, tmp_path, scan={"series": False})

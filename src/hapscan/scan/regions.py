@@ -15,7 +15,8 @@ from hapscan.stats.pvalues.combine import significance_threshold
 LEAST_WRITTEN = 4.0
 # A haplotype and a window are one signal if the haplotype accounts for this share of the window's chi-square.
 _SHARED_SIGNAL = 0.25
-_SERIES_SHARE = 0.2  # of `alpha`
+# Of `alpha`. Windows overlap, and so do haplotypes, so that together they leave more than this unspent.
+_SERIES_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,27 +49,26 @@ def thresholds(
     alpha: float,
     n_series: float = 0,
 ) -> Thresholds:
-    """`windows` holds their -log10 p. They and the haplotypes get equal shares of what the series leave of `alpha`.
+    """`windows` holds their -log10 p. They and the haplotypes get half of `alpha` each.
 
     The haplotypes are worth `n_independent` tests, along Z_GRID.
     """
     if not n_haplotypes:
         return Thresholds(significance_threshold(windows, rule, alpha), None)
-    share = (1 - _SERIES_SHARE * bool(n_series)) / 2
-    of_windows = significance_threshold(windows, rule, share * alpha)
+    of_windows = significance_threshold(windows, rule, alpha / 2)
     count = None
     if isinstance(rule, str):
-        of_haplotypes = np.log10(n_haplotypes / (share * alpha))
+        of_haplotypes = np.log10(n_haplotypes / (alpha / 2))
         # The count rises so slowly with the threshold that this settles at once, and from above.
         for _ in range(3):
             count = max(round(np.interp(normal_z(of_haplotypes), Z_GRID, n_independent, right=n_haplotypes)), 1)
-            of_haplotypes = np.log10(count / (share * alpha))
+            of_haplotypes = np.log10(count / (alpha / 2))
         for_series = _SERIES_SHARE * alpha
     else:
         n_windows = max(int(np.count_nonzero(~np.isnan(windows))), 1)
         of_haplotypes, for_series = (
             of_windows + np.log10(n_haplotypes / n_windows),
-            rule * n_windows * _SERIES_SHARE / share,
+            rule * n_windows * _SERIES_SHARE * 2,
         )
     of_series = max(float(np.log10(n_series / for_series)), LEAST_WRITTEN) if n_series else None
     return Thresholds(of_windows, max(float(of_haplotypes), LEAST_WRITTEN), count, of_series)

@@ -12,7 +12,14 @@ from studies import draw_trait, mosaic_alleles
 from hapscan.scan.every_haplotype.multiplicity import Z_GRID
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, SUM, longest_haplotypes, lowest_size
-from hapscan.scan.every_haplotype.series_tests import REACH, STRETCH_SNPS, bins_of, series_tests, spreads_of
+from hapscan.scan.every_haplotype.series_tests import (
+    REACH,
+    STRETCH_SNPS,
+    bins_of,
+    genome_tests,
+    series_tests,
+    spreads_of,
+)
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
 from hapscan.stats.families.distributions import FAMILIES
@@ -151,7 +158,15 @@ def test_inflation_everywhere_is_measured_and_a_true_series_is_not():
     assert series_tests(inflated, positions, np.ones((1, 2)), False)["mlog10p"].max() > 3
 
 
-def test_the_three_kinds_of_test_spend_alpha_between_them():
+def test_series_get_a_fifth_of_alpha_and_cost_the_other_tests_nothing():
     limits = thresholds(np.zeros(10**6), 10**8, np.full(len(Z_GRID), 3e7), "bonferroni", 0.05, n_series=9000)
     spent = [1e6 * 10**-limits.windows, 3e7 * 10**-limits.haplotypes, 9000 * 10**-limits.series]
-    assert spent == approx([0.02, 0.02, 0.01])
+    assert spent == approx([0.025, 0.025, 0.01])
+
+
+def test_many_true_series_do_not_pass_for_inflation():
+    positions, sums = 10_000 * np.arange(4000), null_sums(4000)
+    sums["held"][np.abs(np.arange(4000) % 400 - 200) < 90] *= 2
+    sums["total"][200::400] = 40
+    assert spreads_of([bins_of(sums, positions, False)]).min() > 1.02
+    assert genome_tests([(sums, positions)], False)[1].tolist() == [[1, 1]]

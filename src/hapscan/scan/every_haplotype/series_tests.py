@@ -4,6 +4,7 @@ A SNP's sizes and directions are combined by their harmonic mean p-value (Wilson
 where p is small. So are the SNPs of a stretch, as the best tags of a gene's causes do not all end at the same one.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ _SURELY_EXACT = 4.0
 # In a small genome, a few true series would pass for inflation. They make its bins differ, so only what is left after
 # so many standard errors counts. Families and demes also lengthen the tail, so that is then taken with a margin.
 _BIN_BASES, _FEWEST_BINS, _ERRORS, _MARGIN = 1_000_000, 4, 3.0, 1.5
+# A series with this -log10 p raises the scores for so far around it, so inflation is then measured again without them.
+_LIKELY_MLOG10P, _RAISED_BASES = 3.0, 1_000_000
 
 
 class Bins(NamedTuple):
@@ -108,9 +111,11 @@ def starts_of(tests: np.ndarray, positions: Ints, snps: Ints) -> Ints:
     return np.asarray(positions[snps + 1 - tests["n_snps"][snps]])
 
 
-def bins_of(sums: np.ndarray, positions: Ints, is_related: bool) -> Bins:
-    """Of one chromosome."""
+def bins_of(sums: np.ndarray, positions: Ints, is_related: bool, peaks: Ints | None = None) -> Bins:
+    """Of one chromosome, without the SNPs near the positions `peaks`."""
     is_counted = (sums["count"] >= FEWEST_HAPLOTYPES) & _has_exact_sums(positions, is_related)[:, None, None]
+    for peak in () if peaks is None else peaks:
+        is_counted[slice(*np.searchsorted(positions, [peak - _RAISED_BASES, peak + _RAISED_BASES]))] = False
     starts = np.flatnonzero(np.diff(positions // _BIN_BASES, prepend=-1))
     return Bins(*(np.add.reduceat(sums[field] * is_counted, starts, dtype=float) for field in ("count", "held")))
 
@@ -123,3 +128,17 @@ def spreads_of(chromosomes: list[Bins]) -> Floats:
     error = np.sqrt(((held - mean * counts) ** 2).sum(axis=0) * n_bins / np.maximum(n_bins - 1, 1)) / total
     spreads = np.vectorize(spread_for)((mean - _ERRORS * error) * (n_bins >= _FEWEST_BINS))
     return (1 + _MARGIN * (spreads - 1)).round(3)
+
+
+def genome_tests(chromosomes: Iterable[tuple[np.ndarray, Ints]], is_related: bool) -> tuple[np.ndarray, Floats]:
+    """Each SNP's TEST, and the spreads. `chromosomes` gives each one's sums and positions, as often as it is asked."""
+    first = spreads_of([bins_of(*own, is_related) for own in chromosomes])
+    tests = [series_tests(*own, first, is_related) for own in chromosomes]
+    are_likely = [own["is_peak"] & (own["mlog10p"] >= _LIKELY_MLOG10P) for own in tests]
+    pairs = zip(chromosomes, are_likely, strict=True)
+    bins = [bins_of(sums, positions, is_related, positions[is_likely]) for (sums, positions), is_likely in pairs]
+    # A size that was too inflated to be tested has shown no series, and stays so.
+    spreads = np.where(first > WIDEST_SPREAD, first, np.minimum(first, spreads_of(bins)))
+    if (spreads != first).any():
+        tests = [series_tests(*own, spreads, is_related) for own in chromosomes]
+    return np.concatenate(tests), spreads

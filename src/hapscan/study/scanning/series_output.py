@@ -12,7 +12,7 @@ from hapscan.io.results import scan_tables
 from hapscan.io.results.series import DIRECTIONS, SERIES_COLUMNS, SeriesTotals
 from hapscan.io.results.spreadsheets import as_text
 from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, LONGEST_BASES, SUM, n_rungs_for
-from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, TEST, bins_of, series_tests, spreads_of, starts_of
+from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, TEST, genome_tests, starts_of
 from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
 from hapscan.study.plan import Plan, TraitPlan
@@ -62,8 +62,7 @@ def _tested(sums: _Sums) -> tuple[np.ndarray, SeriesTotals]:
     fewest = _LEAST_TESTED * len(sums.snps)
     if sums.is_empty or sum((own["count"] >= FEWEST_HAPLOTYPES).any(axis=(1, 2)).sum() for own, _ in sums) < fewest:
         return skipped(TOO_FEW, [])
-    spreads = spreads_of([bins_of(*own, sums.are_related) for own in sums])
-    tests = np.concatenate([series_tests(*own, spreads, sums.are_related) for own in sums])
+    tests, spreads = genome_tests(sums, sums.are_related)
     if (n_snps := int(np.count_nonzero(~np.isnan(tests["mlog10p"])))) < fewest:
         return skipped(INFLATED, spreads.tolist())
     return tests, SeriesTotals(n_snps=n_snps, n_tests=max(n_snps / STRETCH_SNPS, 1), spreads=spreads.tolist())
