@@ -164,7 +164,7 @@ def test_the_methods_tell_what_this_run_did_and_nothing_else(tmp_path):
     plain = methods(quick_run(tmp_path / "plain", Shape(n_snps=200, family="binomial"), scan={"haplotypes": False}))
     assert "recessive and dominant codings" in plain and "log-F(1, 1)" in plain and "error rate of 5%" in plain
     assert not re.search(
-        "|".join([*of_mixed, "FILTER", "doubted", "Durbin", "halved", "series", "other traits"]), plain
+        "|".join([*of_mixed, "FILTER", "doubted", "Durbin", "each had half", "series", "other traits"]), plain
     )
 
     # With no region, nothing is tested given the polygenes, but the chromosomes are left out all the same.

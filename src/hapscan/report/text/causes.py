@@ -34,6 +34,9 @@ def _is_of_few(ranking: Ranking) -> bool:
 
 
 def _sentences(ranking: Ranking) -> Iterator[str]:
+    """The first is the conclusion."""
+    if ranking.problem:
+        yield ranking.problem
     if ranking.best and _is_of_few(ranking):
         yield f"With under {FEWEST_SHOWN} sequenced carriers or others, the alleles are only in `candidates.tsv`."
     elif ranking.best:
@@ -48,8 +51,6 @@ def _sentences(ranking: Ranking) -> Iterator[str]:
         yield "No variant here varies among the sequenced samples."
     if ranking.n_unread:
         yield f"{counted(ranking.n_unread, 'record has', 'records have')} no genotypes that can be read."
-    if ranking.problem:
-        yield ranking.problem
 
 
 def candidates(ranking: Ranking, title: str) -> dict[str, Any]:

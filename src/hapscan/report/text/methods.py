@@ -183,8 +183,9 @@ def _regions(study: Study) -> Iterator[str]:
     if isinstance(rule, str) and any(config.n_levels_with(trait.name) > 1 for trait in study.traits):
         yield "The interactions with the levels of one column shared one such rate equally."
     if isinstance(rule, str) and is_shared:
-        rest = "Series, where tested, took a fifth of a trait's rate, and the rest" if has_series else "That"
-        yield f"{rest} was halved between windows and single haplotypes."
+        yield "Windows and single haplotypes each had half of a trait's rate."
+    if isinstance(rule, str) and has_series:
+        yield "Series had a further fifth of it, as the other tests overlap and so spend less than their shares."
     bases = {"bonferroni": "Bonferroni's", "fdr": "by the false discovery rate; Benjamini and Hochberg 1995"}
     basis = bases[rule] if isinstance(rule, str) else f"p = {rule:g}"
     yield (
