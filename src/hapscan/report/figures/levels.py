@@ -11,7 +11,7 @@ from hapscan.report.text.words import Z95
 _ROW_HEIGHT, _ABOVE, _BELOW = 0.35, 0.5, 0.6
 
 
-def write_levels(stem: Path, title: str, effects: list[LevelEffect]) -> None:
+def write_levels(stem: Path, title: str, effects: list[LevelEffect], is_ratio: bool) -> None:
     tall, places = _ROW_HEIGHT * len(effects), range(len(effects))
     height = tall + _ABOVE + _BELOW
     with figure_file(stem, 7, height) as figure:
@@ -21,4 +21,4 @@ def write_levels(stem: Path, title: str, effects: list[LevelEffect]) -> None:
         reach = [Z95 * each.standard_error for each in effects]
         axes.errorbar([each.beta for each in effects], places, xerr=reach, fmt="s", color="#0072B2", markersize=4)
         axes.set_yticks(places, [short(f"{column_of(each.interaction)}: {each.level}", 36) for each in effects])
-        axes.set_xlabel("Effect of the lead haplotype, with its 95% interval")
+        axes.set_xlabel(f"{'Log odds ratio' if is_ratio else 'Effect'} of the lead haplotype, with its 95% interval")

@@ -6,9 +6,9 @@ from operator import attrgetter
 from hapscan.config.traits import column_of
 from hapscan.io.results.level_effects import LevelEffect
 from hapscan.report.panels.blocks import Json, forest_block
-from hapscan.report.text.words import Z95, counted
+from hapscan.report.text.words import Z95, counted, listed, scale_of
 
-_TEXT = "The lead haplotype's effect on the records, at each level. `effects.tsv` has the same."
+_TEXT = "`effects.tsv` has the same, with ratios as their logarithms."
 _NOTE = "With 95% intervals. The effects at the levels of a measurement lie on the line that was fitted."
 
 
@@ -18,10 +18,13 @@ def _row(effect: LevelEffect) -> Json:
     return limits | {"name": effect.level, "remark": f", {counted(effect.n, 'sample')}"}
 
 
-def level_panels(effects: list[LevelEffect]) -> list[Json]:
+def level_panels(effects: list[LevelEffect], family: str = "gaussian") -> list[Json]:
+    scale = scale_of(family)
     blocks = [
-        forest_block(f"By {column_of(term)}", list(map(_row, own)), "Effect", _NOTE)
+        forest_block(f"By {column_of(term)}", list(map(_row, own)), scale.name.capitalize(), _NOTE, scale.is_ratio)
         for term, own in groupby(effects, attrgetter("interaction"))
     ]
-    panel = {"model": "effects", "title": "Effect by environment", "text": _TEXT, "warnings": [], "blocks": blocks}
+    sizes = [f"{row[4].partition(' (')[0]} at {row[0]}" for block in blocks for row in block["rows"]]
+    conclusion = f"The lead haplotype's {scale.name} is {listed(sizes, 6)}."
+    panel = {"model": "effects", "title": "At each level", "conclusion": conclusion, "text": _TEXT, "blocks": blocks}
     return [panel] if blocks else []

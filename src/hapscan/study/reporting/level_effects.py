@@ -114,4 +114,4 @@ def _write(plan: Plan, trait: TraitPlan, region: Region, effects: list[LevelEffe
         from hapscan.report.figures.levels import write_levels
         from hapscan.report.figures.scan import region_title
 
-        write_levels(folder / "effects", region_title(trait.name, region), effects)
+        write_levels(folder / "effects", region_title(trait.name, region), effects, trait.n_cases is not None)
