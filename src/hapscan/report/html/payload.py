@@ -107,7 +107,7 @@ def _plots(each: RegionDetail, trait: TraitFacts, detail: Detail) -> Json:
         # Of such an interaction, they would show only the main effect.
         "shows_carriers": not trait.is_of_samples,
         "series": series_panels(each.region),
-        "panels": level_panels([] if each.region.doubts else each.effects) + fits["panels"],
+        "panels": level_panels([] if each.region.doubts else each.effects, trait.family) + fits["panels"],
         "locus": {**locus, "genes_inside": [], "windows": windows, "snps": _series(locus["snps"], detail.locus_points)},
         "ld": {"snps": ld.snps, "positions": ld.positions, "percents": percents},
         "evidence": each.region.evidence and each.region.evidence.model_dump(),
