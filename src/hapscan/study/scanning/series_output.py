@@ -11,7 +11,7 @@ from hapscan.io.atomic import atomic
 from hapscan.io.results import scan_tables
 from hapscan.io.results.series import DIRECTIONS, SERIES_COLUMNS, SeriesTotals
 from hapscan.io.results.spreadsheets import as_text
-from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, LONGEST_BASES, SUM, n_rungs_for
+from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, LONGEST_BASES, SUM
 from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, TEST, genome_tests, starts_of
 from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
@@ -37,9 +37,10 @@ class _Sums:
     def __init__(self, plan: Plan, trait: TraitPlan) -> None:
         self.snps = np.load(plan.path(paths.SNP_ARRAY, trait=trait.folder), "r")
         self._chunks = scanned_haplotypes(plan, trait)
-        self._row = np.dtype((SUM, (n_rungs_for(trait.n_samples, plan.config.scan.min_copies), 2)))
+        # QC may leave fewer samples than the plan has, and so fewer rungs.
+        n_sums = sum(stem.with_suffix(".series").stat().st_size for stem in self._chunks) // SUM.itemsize
+        self._row, self.is_empty = np.dtype((SUM, (n_sums // (2 * len(self.snps)), 2))), not n_sums
         self.are_related = any(chunk.are_related for chunk in self._chunks.values())
-        self.is_empty = not any(stem.with_suffix(".series").stat().st_size for stem in self._chunks)
 
     def _between(self, start: int, stop: int) -> Iterator[np.ndarray]:
         for stem, chunk in self._chunks.items():

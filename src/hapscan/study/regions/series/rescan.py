@@ -65,10 +65,8 @@ class Stretch:
         """The rows up to the best SNP, and its test."""
         (rows, n_before), scanner = self._run_up(without), self._scanner(model)
         positions = self.genotypes.snps["position"][rows]
-        longest, blocks = (
-            longest_haplotypes(positions),
-            walk(self.genotypes.phased(rows), slice(n_before, len(rows)), [scanner]),
-        )
+        longest = longest_haplotypes(positions)
+        blocks = walk(self.genotypes.phased(rows), slice(n_before, len(rows)), [scanner])
         sums = [
             scanner.sum_series(each.alleles, positions[each.snps], each.unknown, longest[each.snps]) for each in blocks
         ]
@@ -85,7 +83,7 @@ class Stretch:
     def series(self, model: Model, without: Collection[int] = ()) -> Series | None:
         """None if no haplotype lies beyond the cut."""
         rows, test = self._best(model, without)
-        if not test["mlog10p"] > 0:
+        if not (test["mlog10p"] > 0 and test["n_haplotypes"]):
             return None
         rows, scanner = rows[-self.genotypes.settings.max_haplotype_snps - 1 :], self._scanner(model)
         run, positions = self.genotypes.phased(rows), self.genotypes.snps["position"][rows]
