@@ -53,7 +53,8 @@ class TraitCarriers:
     def __init__(self, plan: Plan, trait: TraitPlan) -> None:
         self.plan, self.trait, self.fitted = plan, trait, FittedTrait(plan, trait)
         is_transformed = plan.config.traits[trait.name].transform
-        self.summary = summary_for(self.fitted.outcome, f"{trait.name} (transformed)" if is_transformed else trait.name)
+        name = f"{plan.config.interactions[trait.name][0]}, all samples" if trait.modifier else trait.name
+        self.summary = summary_for(self.fitted.outcome, f"{name} (transformed)" if is_transformed else name)
         self._last_model = lru_cache(1)(self._model_on)
 
     @cached_property
