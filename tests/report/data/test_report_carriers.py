@@ -26,7 +26,7 @@ from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.plan import read_plan
 from hapscan.study.regions.carriers import TraitCarriers, write_carriers
-from hapscan.study.regions.stored import read_region_arrays, read_regions
+from hapscan.study.regions.stored import RegionArrays, read_region_arrays, read_regions
 from hapscan.study.reporting.plot_data import plot_data
 
 
@@ -61,7 +61,8 @@ def test_pairs_and_their_probabilities_follow_from_bayes_rule():
 
 def test_the_table_names_families_and_keeps_ids_in_their_cells(tmp_path):
     carriers = phased_carriers(np.array([[0, 1], [2, 1]]), 2, lead=1)
-    write_carriers(tmp_path / "carriers.tsv", Samples("file", ["007", "a\tb"], ["f", "g"]), carriers, np.array([1]))
+    arrays = RegionArrays(carriers.copies, None, to_sequence=np.array([1]))
+    write_carriers(tmp_path / "carriers.tsv", Samples("file", ["007", "a\tb"], ["f", "g"]), carriers, arrays)
     assert (tmp_path / "carriers.tsv").read_text().splitlines() == [
         "FID\tIID\thaplotype_1\thaplotype_2\tprobability\tlead_copies\tto_sequence",
         "f\t007\thAA\thAG\t1\t0\tNA",

@@ -70,7 +70,6 @@ class TraitFacts:
     best: float | None  # the largest combined -log10 p
     n_significant: int  # regions that are not doubted
     n_examined: int  # of those, for independence
-    n_independent: int
     n_signals: int  # in the independent regions
     n_significant_snps: int  # additive tests that reach the windows' threshold
     inflation: dict[str, float | None]  # by test

@@ -11,7 +11,7 @@ from hapscan.report.html.overview import overview_of
 from hapscan.report.html.payload import Payloads
 from hapscan.report.html.render import write_page
 from hapscan.report.text import causes, glance, methods, missing_homozygotes, replication, signals, summary
-from hapscan.report.text.words import COLOURS, TEST_LABELS, TEST_MEANINGS
+from hapscan.report.text.words import COLOURS, TEST_LABELS
 from hapscan.scan.codes import STATUSES
 
 _LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "numba", "cyvcf2", "pgenlib", "pysam", "matplotlib", "plotly")
@@ -39,7 +39,6 @@ def write_study_page(path: Path, study: Study, payloads: Payloads) -> None:
         "first_trait": overview.strongest_trait if overview else 0,
         "traits": [{"name": trait.name, "folder": trait.folder} for trait in study.traits],
         "labels": TEST_LABELS,
-        "meanings": TEST_MEANINGS,
         "colours": COLOURS,
         "gap": study.config.regions.merge_kb * 1000,
     }

@@ -19,9 +19,7 @@ def between_homozygotes(row: SignalFacts, scale: Scale) -> str:
 
 
 def markers(row: SignalFacts) -> str:
-    if not row.markers or not row.marker_alleles:
-        return "none"
-    pairs = zip(row.markers.split("|"), row.marker_alleles.split("|"), strict=True)
+    pairs = zip((row.markers or "").split("|"), (row.marker_alleles or "").split("|"), strict=True)
     return ", ".join(f"{name} {allele}" for name, allele in pairs)
 
 

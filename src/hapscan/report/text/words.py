@@ -17,13 +17,6 @@ TEST_LABELS = {
     "additive": "single SNP, additive",
     "genotypic": "single SNP, genotypic",
 }
-TEST_MEANINGS = {
-    "combined": "the Cauchy combination of the window's tests",
-    **{name: test.meaning for name, test in WINDOW_TESTS.items()},
-    "haplotype": "the score test of the best single haplotype that ends at each SNP",
-    "additive": "the score test of one SNP's allele count",
-    "genotypic": "the score test of one SNP's three genotypes",
-}
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
 _TEST_COLOURS = ("#0072B2", "#009E73", "#E69F00", "#56B4E9", "#CC79A7", "#8C6D31")
 COLOURS = {

@@ -117,7 +117,6 @@ def _trait_facts(
         best=_peak(plots.genome, "combined"),
         n_significant=found.n_significant,
         n_examined=found.n_examined,
-        n_independent=found.n_independent,
         n_signals=found.n_signals,
         signals=found.signals,
         is_inbred=found.is_inbred,

@@ -8,10 +8,12 @@ const SNP_TESTS = ["additive", "genotypic"];
 const BAND_COLOURS = ["#0072B2", "#56B4E9"];
 const testLabel = (test) => SETTINGS.labels[test] ?? test;
 
+// The series' is the lowest, and would make other points look significant, so it is drawn only where it decided a region.
 const thresholdsOf = (data) => [
   { name: "windows' threshold", y: data.threshold, line: THRESHOLD_LINE },
   { name: "haplotypes' threshold", y: data.haplotypes?.threshold, line: { color: SETTINGS.colours.haplotype, width: 1.2, dash: "dot" } },
-  { name: "series' threshold", y: data.series_threshold, line: { color: SETTINGS.colours.series, width: 1, dash: "dashdot" } },
+  { name: "series' threshold", y: data.regions.some(({ row }) => row.found_by === "series") && data.series_threshold,
+    line: { color: SETTINGS.colours.series, width: 1, dash: "dashdot" } },
 ].filter(({ y }) => y);
 
 // The grid of thinning.py.
