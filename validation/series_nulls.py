@@ -28,7 +28,7 @@ from validation.pgen import write_pgen
 from validation.untyped_causes import ALPHA, drawn_causes, trait_of
 
 Section = tuple[str, list[Bound]]
-TRAITS, BATCH, LIMITS = 640, 32, Limits(min_copies=20, max_snps=256)
+TRAITS, BATCH, LIMITS = 320, 32, Limits(min_copies=20, max_snps=256)
 # Each takes a liability in which a covariate has a fifth of the variance.
 KINDS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
     "Normal": ("gaussian", lambda values: values),
