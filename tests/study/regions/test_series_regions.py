@@ -150,3 +150,11 @@ def test_the_report_shows_the_series_and_not_its_strongest_haplotype_as_the_find
     assert region["verdict"].startswith("Several rare haplotypes") and not region["panels"]
     assert "further rare haplotypes" in both["regions"][0]["verdict"]
     assert "Wilson DJ (2019)" in (plan.outdir / "report.html").read_text()
+
+
+def test_a_series_around_a_significant_haplotype_makes_no_region_of_its_own(study):
+    plan = study[0]
+    trait = plan.trait("one")
+    search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
+    assert read(plan, "series.tsv.gz", "one").mlog10p.max() > 10
+    assert not series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)

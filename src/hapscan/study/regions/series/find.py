@@ -90,6 +90,11 @@ def _is_near(place: Candidate, regions: Sequence[AnyRegion], gap: float) -> bool
     return any(_hull(each).is_near(place.chromosome, place.start, place.end, gap) for each in regions)
 
 
+def _holds_echo(search: Search, place: Candidate) -> bool:
+    """A significant haplotype that has made no region is explained by a stronger one, and so is a series around it."""
+    return bool((search.haplotype_mlog10p[search.haplotypes_in(place)] >= search.threshold_of(is_haplotype=True)).any())
+
+
 def _own_region(
     search: Search, model: Model, peak: int, place: Candidate, others: list[Examined], stronger: list[SeriesRegion]
 ) -> SeriesRegion | None:
@@ -130,7 +135,8 @@ def series_regions(search: Search, model: TraitModel, others: list[Examined], mo
         peak: Candidate(int(snps["chromosome"][peak]), start, int(snps["position"][peak]), None, 0)
         for peak, start in zip(peaks.tolist(), starts_of(scan.tests, snps["position"], peaks).tolist(), strict=True)
     }
-    apart = [peak for peak, place in places.items() if not _is_near(place, others, search.gap)][:most]
+    apart = [peak for peak, place in places.items() if not _is_near(place, others, search.gap)]
+    apart = [peak for peak in apart if not _holds_echo(search, places[peak])][:most]
     found: list[SeriesRegion] = []
     chromosome_of = search.genotypes.chromosome_of
     for chromosome, own in groupby(sorted(apart, key=chromosome_of), chromosome_of):
@@ -160,6 +166,8 @@ def addition_to(search: Search, model: Model, region: Examined, others: Sequence
     series = (
         stretch.series(given, suspects) if left >= max(_ADDS_MLOG10P, _ADDS_SHARE * region.signals[0].mlog10p) else None
     )
-    if series is None or doubts_of(search, stretch, given, series, suspects):
+    # Those of a lead's carriers who lack its cause differ from the rest, but have no effect of their own.
+    is_further = series is not None and model.screen(series.haplotype.column[None])[0] >= left / 2
+    if series is None or not is_further or doubts_of(search, stretch, given, series, suspects):
         return Addition(best, left, adds=False)
     return Addition(best, left, True, series)
