@@ -1,6 +1,7 @@
 """A study with genes of many rare causes, from its scan to its replication."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -132,8 +133,9 @@ def test_a_series_of_wrong_calls_is_doubted_with_its_snp(tmp_path):
         read(plan, "series.tsv.gz", "null").mlog10p.max() > 8
         and not read(plan, "regions.tsv", "null").significant.any()
     )
-    # As if no window had shown it.
+    # As if no window or haplotype had shown it.
     search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
+    search = replace(search, thresholds=search.thresholds._replace(haplotypes=np.inf))
     found = series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)
     assert [(doubt.code, doubt.snps) for doubt in found[0].doubts] == [("miscalls", ["rs120"])]
     assert all(each.doubts for each in found)
