@@ -10,6 +10,8 @@ from validation.shape_studies import SHAPES, Genotypes
 
 NAMES = ("Admixed", "Sibships", "Biparental", "Real rice", "Real soybean")
 N_TRAITS, N_SITES = 20, 8
+# The windows' rate in one scan has a standard deviation of 1.2 at best, so its bound needs a hundred scans that tell.
+FURTHER = (("Admixed", 1), ("Admixed", 2), ("Sibships", 1))
 
 
 def _layout(study: Genotypes, rng: np.random.Generator) -> pd.DataFrame:
@@ -34,12 +36,12 @@ def _trait(study: Genotypes, plots: pd.DataFrame, threat: str, column: str, rng:
     return own[samples] + rng.normal(0, 2, N_SITES)[plots.place] + noise
 
 
-def scans_of(name: str, n_traits: int = N_TRAITS) -> pd.DataFrame:
-    rng = np.random.default_rng([2016, NAMES.index(name)])
+def scans_of(name: str, draw: int = 0) -> pd.DataFrame:
+    rng = np.random.default_rng([2016 + draw, NAMES.index(name)])
     study = SHAPES[name](rng)
     plots, traits, labels = _layout(study, rng), {}, {}
-    for number in range(n_traits * len(THREATS)):
-        threat, column = THREATS[number // n_traits], ("water", "heat")[number % 2]
+    for number in range(N_TRAITS * len(THREATS)):
+        threat, column = THREATS[number // N_TRAITS], ("water", "heat")[number % 2]
         plots[f"y{number}"] = _trait(study, plots, threat, column, rng)
         traits[f"y{number}"] = {"repeated": True, "covariates": ["site"], "interaction": column}
         labels[f"y{number}_x_{column}"] = {"threat": threat}
@@ -60,4 +62,4 @@ def summary(scans: pd.DataFrame) -> str:
 
 
 def run() -> str:
-    return summary(pd.concat(map(scans_of, NAMES)))
+    return summary(pd.concat([*map(scans_of, NAMES), *(scans_of(*each) for each in FURTHER)]))

@@ -124,6 +124,7 @@ REFUSED = {
     "counts": ({"interaction": "age", "family": "poisson"}, {}, "for quantitative and binary traits"),
     "many levels": (TRAIT | {"interaction": "block"}, {}, "18 categories.*`interaction: block=A0`"),
     "no such level": (TRAIT | {"interaction": "water=Dry"}, {}, "Did you mean 'dry'"),
+    "no genotypes": (TRAIT, {"genotypes": "/absent.vcf"}, r"\A[^\n]*no such genotype file[^\n]*\Z"),
     "regenie": (TRAIT, {"regenie": "fit_pred.list"}, "no predictions for an `interaction`"),
     "settings": (TRAIT, {"traits": {"level": TRAIT, "level_x_water": {"covariates": "age"}}}, "only `replicate`"),
 }

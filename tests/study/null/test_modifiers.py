@@ -74,6 +74,14 @@ def test_any_column_can_be_tested_from_python(finished):
     assert found.beta.item() == approx(regression(CAUSE)[0][1])
 
 
+def test_another_study_replicates_the_interaction(finished, tmp_path):
+    traits = {"level": TRAIT, "level_x_sex": {"replicate": str(finished.outdir / "level_x_sex/lead_haplotypes.tsv")}}
+    turned = replace(STUDY, table=STUDY.table.assign(level=-2 * STUDY.table["level"]))
+    plan = run_steps(turned.config(tmp_path, traits=traits, **SETTINGS), until="followup")
+    row = read(plan, "replication.tsv", "level_x_sex").iloc[0]
+    assert row.beta == approx(-2 * row.beta_discovery, rel=0.05)
+
+
 def test_the_two_solvers_agree_where_polygenes_interact(tmp_path):
     polygenes = np.random.default_rng(0).standard_normal(240) @ (STUDY.calls - 1) / 12
     study = replace(STUDY, table=STUDY.table.assign(level=STUDY.table["level"] + polygenes * np.where(IS_MALE, 1, -1)))

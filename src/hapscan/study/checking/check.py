@@ -124,7 +124,7 @@ def _open_phenotypes(
             return inputs.open_phenotypes(config, samples, genotyped=next(iter(files.values())).samples)
     # With no samples to match, the table can still show which columns it lacks.
     listed = identify(read_phenotype_table(Path(str(config.phenotypes))), None, config.id_column).samples
-    return inputs.open_phenotypes(config, listed)
+    return inputs.open_phenotypes(config, listed.distinct()[0])
 
 
 def _check_kinship(config: Config, files: dict[Path, Overview], samples: Samples, remarks: _Remarks) -> None:
