@@ -170,3 +170,14 @@ def test_many_true_series_do_not_pass_for_inflation():
     sums["total"][200::400] = 40
     assert spreads_of([bins_of(sums, positions, False)]).min() > 1.02
     assert genome_tests([(sums, positions)], False)[1].tolist() == [[1, 1]]
+
+
+def test_with_few_cases_no_rare_haplotype_is_tested_for_protection():
+    rng = np.random.default_rng(5)
+    x = np.column_stack([np.ones(N), rng.standard_normal(N)])
+    model = fit_null(1.0 * (x[:, 1] + 2 * rng.standard_normal(N) > 4.2), x, FAMILIES["binomial"], np.zeros(N))
+    scanner, positions = HaplotypeScanner([model], True, Limits(10, 16), 0.0), np.arange(N_SNPS)
+    scanner.add_series([0])
+    alleles = mosaic_alleles(rng, N_SNPS, N, founders=70, switch=0.01)
+    counts = scanner.sum_series(alleles, positions, None, longest_haplotypes(positions))["count"]
+    assert counts[..., 0].max() >= FEWEST_HAPLOTYPES and not counts[..., 1].any()

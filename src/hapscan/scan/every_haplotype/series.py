@@ -48,7 +48,8 @@ _FEWEST_COPIES, _FEWEST_RUNGS, _TOP_FREQUENCY = 10, 4, 0.016
 # A haplotype of which the covariates leave less than this share is not counted.
 _LEAST_LEFT = 0.5
 # Calibration may multiply z by this. A size is tested in a direction if a haplotype half as large can reach that z.
-_LARGEST_RISE, _REACHABLE_Z = 1.5, 3.5
+# With few cases, a rare one cannot show that it protects.
+_LARGEST_RISE, _REACHABLE_Z = 1.5, 3.0
 _ALARM_COUNTS = 2.0 ** np.arange(4, 18)
 
 
@@ -100,7 +101,7 @@ def series_for(nulls: Nulls, kinship: Kinship, min_copies: int, traits: Sequence
         residuals = nulls.features[:, nulls.traits.column[trait]]
         ratios[trait] = [tail_ratios(sign * residuals, _LARGEST_RISE) for sign in (1, -1)]
         least_z[trait] = [least_reaching(own, CUT) for own in ratios[trait]]
-        least_sizes[trait] = [2 * fewest_reaching(own, _REACHABLE_Z) for own in ratios[trait]]
+        least_sizes[trait] = [2 * fewest_reaching(sign * residuals, _REACHABLE_Z) for sign in (1, -1)]
     # Its own records, so that the single haplotypes' tests are the same with and without it.
     records = {name: getattr(kinship, name).copy() for name in ("n_ratios", "least_ratios", "greatest_ratios")}
     return Series(

@@ -46,9 +46,10 @@ def least_reaching(ratios: Floats, fair: float) -> float:
     return float(_Z[max(int(np.argmax(np.append(ratios.max(axis=0) * _Z >= fair, True))) - 1, 0)])
 
 
-def fewest_reaching(ratios: Floats, fair: float) -> float:
-    """No sum of fewer draws can have that normal score, as when it would expect only a case or two."""
-    return float(_DRAWS[np.argmax(ratios[:, -1] * _Z[-1] >= fair)])
+def fewest_reaching(residuals: Floats, z: float) -> float:
+    """The draws whose sum is z deviations out if all are positive, were there one value on each side of 0."""
+    n_positive = np.count_nonzero(residuals > 1e-9 * residuals.std())
+    return z**2 * n_positive / max(len(residuals) - n_positive, 1)
 
 
 @kernel
