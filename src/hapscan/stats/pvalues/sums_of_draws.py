@@ -48,7 +48,7 @@ def least_reaching(ratios: Floats, fair: float) -> float:
 
 def fewest_reaching(residuals: Floats, z: float) -> float:
     """The draws whose sum is z deviations out if all are positive, were there one value on each side of 0."""
-    n_positive = np.count_nonzero(residuals > 1e-9 * residuals.std())
+    n_positive = int(np.count_nonzero(residuals > 1e-9 * residuals.std()))
     return z**2 * n_positive / max(len(residuals) - n_positive, 1)
 
 
