@@ -13,7 +13,7 @@ from validation.in_process import run_only, run_steps
 from validation.pgen import write_pgen
 from validation.untyped_causes import ALPHA, GENOME_SNPS, drawn_causes, trait_of
 
-N_CHROMOSOMES, TRAITS_PER_CLASS, NULL_TRAITS, NULL_REGIONS = 3, 8, 16, 15
+N_CHROMOSOMES, TRAITS_PER_CLASS, NULL_TRAITS, NULL_REGIONS = 10, 3, 16, 15
 FIRST, SECOND = slice(7500), slice(7500, None)
 # Each null trait's leads are tested in this many null traits of the second part.
 NULL_REPEATS = 5
@@ -79,7 +79,7 @@ def summary(true: pd.DataFrame, null: pd.DataFrame) -> str:
         for name, own, n_passing in zip(("Traits with causes", "Traits with none"), (true, null), passes, strict=True)
     ]
     text = (
-        f"## Replication on another array\n\nOn {N_CHROMOSOMES} chromosomes of the untyped-cause study, 7,500 people "
+        f"## Replication on another array\n\nIn the untyped-cause study, 7,500 people "
         "with true phase find the haplotypes. The other 2,500 test them, unphased and with half the SNPs hidden. "
         f"The pooled true leads' effects there are {(true.beta / true.beta_discovery)[pooled].median():.2f} of those "
         "at discovery, in the median.\n\n"

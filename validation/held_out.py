@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,8 +24,7 @@ from validation.reference import INBRED_LINES, unpacked
 from validation.untyped_causes import ALPHA, GENOME_SNPS, drawn_causes, trait_of
 
 HELD_OUT, ABSENT, N_ALONE = 0.2, 0.3, 5
-N_CHROMOSOMES, TRAITS_PER_CLASS, N_PEOPLE, N_ANIMALS, HERD_TRAITS = 3, 4, 10_000, 2000, 4
-RICE_CHROMOSOMES, SOY_CHROMOSOMES = [3, 5, 6], [10, 11, 12, 18, 19]
+N_CHROMOSOMES, TRAITS_PER_CLASS, N_PEOPLE, N_ANIMALS, HERD_TRAITS = 10, 1, 10_000, herd.N_SAMPLES, 2
 N_MANY, N_SIGNALS = 100_000, 50
 
 
@@ -56,15 +56,14 @@ def _herd() -> Study:
     return Study(calls, places, table, {"kinship": "auto", "regions": {"min_count": 0}})
 
 
-def _real(name: str, folder: Path, chromosomes: list[int], columns: list[str], settings: dict) -> Study:
+def _real(name: str, folder: Path, columns: list[str], settings: dict) -> Study:
     config = unpacked(name, folder)
     places = pd.read_csv(folder / f"{name}.bim", sep=r"\s+", header=None, usecols=[0, 3], names=["chrom", "position"])
     names = pd.read_csv(folder / f"{name}.fam", sep=r"\s+", header=None, dtype=str)[1]
     calls = np.empty((len(places), len(names)), np.int8)
     pgenlib.PgenReader(config["genotypes"].encode(), raw_sample_ct=len(names)).read_range(0, len(places), calls)
     table = pd.read_csv(config["phenotypes"], sep="\t", dtype={"IID": str}).set_index("IID").reindex(names)
-    is_kept = places.chrom.isin(chromosomes)
-    return Study(calls[is_kept] & 3, places[is_kept], table[columns].reset_index(drop=True), settings)
+    return Study(calls & 3, places, table[columns].reset_index(drop=True), settings)
 
 
 def _written(stem: Path, study: Study, samples: np.ndarray, snps: np.ndarray | slice = slice(None)) -> dict:
@@ -105,7 +104,7 @@ def r_squared(folder: Path, study: Study) -> pd.DataFrame:
 def soybean(folder: Path) -> tuple[int, float, float]:
     """The signals, and the r squared with maturity of their score and of one from as many of the best SNPs."""
     settings = INBRED_LINES | {"traits": {"maturity": {"weights": "n_maturity"}}}
-    study = _real("soynam", folder, SOY_CHROMOSOMES, ["maturity", "n_maturity"], settings)
+    study = _real("soynam", folder, ["maturity", "n_maturity"], settings)
     seen, held = _split(study)
     results = hapscan.load(run_steps(_written(folder / "seen", study, seen) | settings, until="followup").outdir)
     score = results.type_samples(_written(folder / "held", study, held)["genotypes"])["maturity:score"]
@@ -126,7 +125,7 @@ def soybean(folder: Path) -> tuple[int, float, float]:
 def many_samples(folder: Path) -> tuple[int, float, float]:
     """The signals, and the command's processor seconds and gigabytes. The samples pair held-out chromosomes."""
     chromosomes, rng = [untyped_study.chromosome(k + 1) for k in range(N_CHROMOSOMES)], np.random.default_rng(5)
-    causes = drawn_causes(chromosomes, N_SIGNALS // (3 * N_CHROMOSOMES))
+    causes = dict(islice(drawn_causes(chromosomes, 2).items(), 1, 1 + N_SIGNALS // N_CHROMOSOMES))
     study = _people()._replace(table=pd.DataFrame({name: trait_of(own, rng, 200) for name, own in causes.items()}))
     seen, held = _split(study)
     plan = run_steps(_written(folder / "seen", study, seen) | study.settings, until="followup")
@@ -142,7 +141,7 @@ def many_samples(folder: Path) -> tuple[int, float, float]:
 
 
 def studies(folder: Path) -> dict[str, Study]:
-    rice = _real("rice", folder, RICE_CHROMOSOMES, ["amylose", "seed_length", "flowering_aberdeen"], INBRED_LINES)
+    rice = _real("rice", folder, ["amylose", "seed_length", "flowering_aberdeen"], INBRED_LINES)
     return {"Untyped causes": _people(), "Herd": _herd(), "Rice": rice}
 
 
@@ -181,9 +180,9 @@ def summary(found: dict[str, pd.DataFrame], of_soybean: tuple, of_many: tuple) -
     ]
     text = (
         f"## Typing held-out samples\n\nA run on four fifths of each study types the rest, unphased. The copies are "
-        f"compared with those on the chromosomes that a run on all samples phased. Each study has {N_CHROMOSOMES} "
-        f"chromosomes here: of {N_PEOPLE:,} people, of {N_ANIMALS:,} animals, and of 374 rice lines. {N_ALONE} samples "
-        f"of each are also typed alone.\n\n{markdown_table(header, rows)}\n\nOn {len(SOY_CHROMOSOMES)} chromosomes of "
+        f"compared with those on the chromosomes that a run on all samples phased. The studies are "
+        f"whole: {N_PEOPLE:,} people, {N_ANIMALS:,} animals, and 374 rice lines. {N_ALONE} samples "
+        f"of each are also typed alone.\n\n{markdown_table(header, rows)}\n\nIn "
         f"the soybean lines, the score of {n_signals} signals has an r² of {of_signals:.2f} with the held-out lines' "
         f"maturity. As many single SNPs, chosen and weighted by forward least squares, have {of_snps:.2f}."
         f"\n\nTyping {N_MANY:,} samples of a PGEN for {n_typed} signals took {seconds:.0f} processor seconds."

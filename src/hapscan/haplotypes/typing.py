@@ -110,6 +110,13 @@ def _words(bits: np.ndarray) -> Ints:
     return words
 
 
+def inbreeding_of(alleles: Bytes, weights: Floats) -> float:
+    """By the heterozygotes that the panel's (SNPs, chromosomes) lack."""
+    weights = weights / weights.sum()
+    observed, alt_shares = ((alleles[:, 0::2] != alleles[:, 1::2]) @ weights[0::2]).sum(), alleles @ weights
+    return float(np.clip(1 - observed / max((alt_shares * (1 - alt_shares)).sum(), 1e-12), 0, 0.999))
+
+
 def typed_copies(calls: Calls, alleles: Bytes, carries: Bools, weights: Floats, is_own: Bools) -> Floats:
     """(2, samples): the expected copies, and the chance of two. NaN where the calls cannot tell.
 
@@ -117,10 +124,8 @@ def typed_copies(calls: Calls, alleles: Bytes, carries: Bools, weights: Floats, 
     """
     distinct, which = np.unique(2 * _words(alleles) + carries, return_inverse=True)
     weights = weights / weights.sum()
-    frequencies, alt_shares = np.bincount(which, weights).astype(float), alleles @ weights
-    observed = ((alleles[:, 0::2] != alleles[:, 1::2]) @ weights[0::2]).sum()
-    inbreeding = 1 - observed / max((alt_shares * (1 - alt_shares)).sum(), 1e-12)
+    frequencies = np.bincount(which, weights).astype(float)
     typical = distinct[(frequencies * (distinct & 1)).argmax()] >> 1
     own = _words(is_own[:, None])[0]
-    panel = _Haplotypes(distinct >> 1, frequencies, distinct & 1, typical, own, np.clip(inbreeding, 0, 0.999))
+    panel = _Haplotypes(distinct >> 1, frequencies, distinct & 1, typical, own, inbreeding_of(alleles, weights))
     return _typed(panel, *(_words(calls == code) for code in (HOM_REF, HET, HOM_ALT)))

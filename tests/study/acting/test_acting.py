@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from herds import small_herd
-from other_formats import write_bgen
+from other_formats import as_hapmap, write_bgen
 from pytest import approx
 from studies import Study, mosaic_alleles, phased_calls, run_steps
 
@@ -119,10 +119,12 @@ def test_new_samples_are_typed_alike_in_every_format_and_on_either_strand(result
     variants.loc[::3, ["ref", "alt"]] = variants.loc[::3, ["ref", "alt"]].replace({"A": "T", "G": "C"})
     other = replace(other, variants=variants)
     write_bgen(tmp_path / "new.bgen", other)
+    (tmp_path / "new.hmp.txt").write_text(as_hapmap(["AA", "AG", "GG", "NN"], UNPHASED))
     halves = [other.take(slice(N_SNPS)), other.take(slice(N_SNPS, None), slice(None, None, -1))]
     for files in (
         [other.write_plink(tmp_path / "new.bed")],
         [tmp_path / "new.bgen"],
+        [tmp_path / "new.hmp.txt"],
         [halves[0].write_vcf(tmp_path / "1.bcf"), halves[1].write_plink(tmp_path / "2.pgen")],
     ):
         assert results.type_samples(*files).to_numpy() == approx(typed.to_numpy(), abs=2e-3, nan_ok=True)

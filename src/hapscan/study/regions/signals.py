@@ -37,15 +37,17 @@ def _markers(genotypes: Genotypes, haplotype: Haplotype) -> dict[str, Any]:
     # Of equals, the haplotype's own SNPs are taken, as no crossover parts them from it.
     order = np.lexsort((missing[places], ~panel.is_own[places]))
     order = order[missing[places[order]] <= missing.min() + _MOST_MISSING]
-    agrees, carries = (panel.alleles[places[order]] == alleles[order, None]).astype(np.uint8), 1.0 * panel.carries
-    chosen, r2 = list[int](), 0.0
-    if len(order):
-        counts, copies = agrees[:, 0::2] + agrees[:, 1::2], carries[0::2] + carries[1::2]
-        chosen, r2 = choose_markers(counts, copies, panel.weights[0::2])
+    agrees = (panel.alleles[places[order]] == alleles[order, None]).astype(np.uint8)
+    chosen, r2, reading = choose_markers(agrees, panel.carries, panel.weights, panel.is_own[places[order]])
     order = np.sort(order[chosen])
     rows = panel.rows[places[order]]
     letters = [snp.alleles[allele] for snp, allele in zip(genotypes.described(rows), alleles[order], strict=True)]
-    return {"markers": joined(genotypes.names(rows)), "marker_alleles": joined(letters), "marker_r2": r2 or None}
+    return {
+        "markers": joined(genotypes.names(rows)),
+        "marker_alleles": joined(letters),
+        "marker_r2": r2 or None,
+        "marker_reading": reading if r2 else None,
+    }
 
 
 def _of_series(series: Series, region: Region) -> dict[str, Any]:
