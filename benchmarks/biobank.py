@@ -14,12 +14,12 @@ import pandas as pd
 from benchmarks.rounds import run_config
 from benchmarks.workload import COVARIATES, WORK, timed
 from hapscan.io.atomic import read_json, write_json
+from hapscan.runner.plan import read_plan
 from hapscan.runner.step_table.table import STEPS
+from hapscan.runner.stored.scans import read_tables
 from hapscan.runner.tasks import whole_run
 from hapscan.simulate.simulation import Stretch, coalescent_snps
 from hapscan.study import paths
-from hapscan.study.plan import read_plan
-from hapscan.study.scanning.summaries import read_tables
 from validation.genomes import markdown_table
 from validation.pgen import write_pgen
 

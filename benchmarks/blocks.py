@@ -36,7 +36,7 @@ def main(vcf: str | None = None) -> None:
     seconds = []
     for _ in range(1 + REPEATS):  # The first loads the kernels.
         plan = find_blocks(config)
-        seconds.append(block_summary(plan)["seconds"])
+        seconds.append(block_summary(plan.store)["seconds"])
     job = timed(["env", "-C", plan.outdir, sys.executable, "-m", "hapscan.steps", "blocks"])
 
     theirs = pd.read_csv(stem.with_suffix(".blocks.det"), sep=r"\s+", dtype={"CHR": str})

@@ -11,9 +11,9 @@ from benchmarks.rounds import print_header, print_median, side_by_side
 from benchmarks.scan import hapscan, per_snp, plink2_glm
 from benchmarks.workload import WORK, Cost, timed
 from hapscan.io.atomic import read_json
+from hapscan.runner.plan import read_plan
 from hapscan.simulate.simulation import coalescent_snps
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.plan import read_plan
 from validation.genomes import markdown_table
 from validation.pgen import write_pgen
 
@@ -64,7 +64,7 @@ def _phasing(source: Path) -> Cost:
     hapscan(source, SAMPLES, ["y0"], "--until", "plan_chunks")
     plan = read_plan(WORK / "results")
     step = ["env", "-C", plan.outdir, sys.executable, "-m", "hapscan.steps", "phase"]
-    costs = [timed([*step, job]) for job in read_chunk_plan(plan).phase_jobs]
+    costs = [timed([*step, job]) for job in read_chunk_plan(plan.store).phase_jobs]
     return Cost(sum(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 
 

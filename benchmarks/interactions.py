@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.rounds import ROUNDS, Round, print_header, print_median
 from benchmarks.workload import COVARIATES, WORK, genotypes, phenotypes
-from hapscan.study.scanning.summaries import read_tables
+from hapscan.runner.stored.scans import read_tables
 from validation.in_process import run_steps
 
 N_SAMPLES, N_SNPS = 5000, 6000

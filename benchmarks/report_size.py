@@ -15,10 +15,11 @@ from unittest.mock import patch
 from playwright.sync_api import sync_playwright
 
 from benchmarks.workload import WORK, timed
+from hapscan.runner.plan import Plan
 from hapscan.runner.step_table.stages import Report
+from hapscan.runner.stored import stage
 from hapscan.steps import figures, html_report
-from hapscan.study import paths, stage
-from hapscan.study.plan import Plan
+from hapscan.study import paths
 from tests.report_study import SIZES, Shape, make_plan, scanned_traits
 
 MANY_TRAITS, DISTINCT_TRAITS, MOST_MEGABYTES = 1000, 10, 50

@@ -9,8 +9,8 @@ import yaml
 from benchmarks.scan import FEW, MANY, hapscan
 from benchmarks.workload import WORK, genotypes, phenotypes, timed
 from hapscan.io.atomic import read_json
+from hapscan.runner.plan import read_plan
 from hapscan.study import paths
-from hapscan.study.plan import read_plan
 
 SAMPLES = (1000, 10_000, 100_000)
 

@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.haplotypes import CHROMOSOME_SNPS, SAMPLES, array_study
 from benchmarks.rounds import print_header, print_median, side_by_side
 from benchmarks.workload import WORK
-from hapscan.study.scanning.series_output import write_series
-from hapscan.study.scanning.summaries import read_tables
+from hapscan.runner.stored.scans import read_tables
+from hapscan.runner.writing.series_output import write_series
 from validation import large_sibships
 from validation.in_process import run_steps
 

@@ -29,7 +29,7 @@ def _seconds(config: dict) -> float:
 
 
 def _without_anchors(config: dict) -> float:
-    with patch("hapscan.study.scanning.haplotype_chunk.anchored_share", return_value=0.0):
+    with patch("hapscan.runner.stored.batch_scans.anchored_share", return_value=0.0):
         return _seconds(config)
 
 

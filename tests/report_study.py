@@ -22,19 +22,21 @@ from hapscan.io.results.haplotype_table import SAMPLED_ROW, haplotype_row
 from hapscan.io.results.region import Region
 from hapscan.io.results.scan_tables import SNP_ROW, window_row
 from hapscan.models.region import RegionData, Snp
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions, save_region_arrays
+from hapscan.runner.stored.stage import Stage
+from hapscan.runner.writing.plot_data import plot_data
 from hapscan.stats.families.outcome import Outcome
 from hapscan.steps import figures, html_report
+from hapscan.steps.figures import trait_carriers
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import ChunkPlan
+from hapscan.study.genotypes.store import StoredFile
 from hapscan.study.null import stored
 from hapscan.study.null.solvers import Solver
-from hapscan.study.plan import GenotypePlan, Plan, TraitPlan
-from hapscan.study.regions.carriers import TraitCarriers
 from hapscan.study.regions.columns import region_columns, with_cells
-from hapscan.study.regions.stored import Fits, RegionArrays, RegionRows, Regions, read_regions, save_region_arrays
-from hapscan.study.reporting.plot_data import plot_data
+from hapscan.study.regions.stored import Fits, RegionArrays, RegionRows, Regions
 from hapscan.study.scanning.summaries import HaplotypeTotals, Tables
-from hapscan.study.stage import Stage
 
 HOSTILE = "</script><script>window.hacked=1</script><img src=x onerror=\"hacked=1\"> $\\x^$ '%{x}' ../../&amp;"
 SIZES = (3, 4, 5)
@@ -90,7 +92,7 @@ def _snps(plan, shape, rng):
     snps["position"] = along - along[np.searchsorted(snps["chromosome"], snps["chromosome"])] + 10_000
     snps["variant"] = np.arange(shape.n_snps)
     names = [f"{shape.prefix}{number}" for number in rng.integers(1, 10**9, shape.n_snps).tolist()]
-    writer, folder = VariantWriter(Path("made-up")), plan.part_folder("part")
+    writer, folder = VariantWriter(Path("made-up")), plan.store.part_folder("part")
     for row, name in enumerate(names):
         writer.add(Site(b"1", row + 1, name.encode(), b"A", b"G"), row)
     folder.mkdir(parents=True)
@@ -260,9 +262,11 @@ def _write_trait(plan, trait, shape, windows, snps, names, rng):
     }
     rows = [region.cells | {"chromosome": region.chromosome, "genes": None} for region in results["regions"].regions]
     results["region_table"] = RegionRows(rows=rows)
-    for model in plan.config.followup:
-        fits = {region.name: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for region in regions}
-        results[model] = Fits(fits=fits)
+    fits = {
+        model: {region.name: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for region in regions}
+        for model in plan.config.followup
+    }
+    results["followup"] = Fits(fits=fits, made_at={model: dict.fromkeys(own, 0) for model, own in fits.items()})
     for name, result in results.items():
         Stage(plan, trait.folder, name, "key").finish(result)
     np.save(plan.path(paths.WINDOW_ARRAY, trait=trait.folder), windows)
@@ -278,11 +282,11 @@ def make_plan(outdir, shape, **settings):
     given = {"genotypes": "study.vcf", "phenotypes": "traits.tsv", "outdir": str(outdir), "traits": list(shape.traits)}
     config, traits = Config.model_validate(given | settings), []
     for k, (name, folder) in enumerate(paths.trait_folders(list(shape.traits)).items()):
-        keys = dict.fromkeys(("tables", "regions", "region_table", "figures", *MODELS), "key") | {"null": f"null{k}"}
+        keys = dict.fromkeys(("tables", "regions", "region_table", "figures", "followup"), "key") | {"null": f"null{k}"}
         unused = {"n_cases": None, "n_columns": 2, "labels": None, "dropped": {}, "warnings": [], "data": ""}
-        unused |= {"samples": "", "kept_keys": keys, "stages": ["tables", "regions", *config.followup, "figures"]}
+        unused |= {"samples": "", "kept_keys": keys, "stages": ["tables", "regions", "followup", "figures"]}
         traits.append(TraitPlan(name=name, folder=folder, family=shape.family, n_samples=400, keys=keys, **unused))
-    file = GenotypePlan(path="study.vcf", n_parts=1, parts=["part"], n_samples=400, n_variants=shape.n_snps)
+    file = StoredFile(path="study.vcf", n_parts=1, parts=["part"], n_samples=400, n_variants=shape.n_snps)
     keys = {"chunk_plan": "key", "report": "key"}
     plan = Plan(
         config=config,
@@ -326,11 +330,11 @@ def finished_run(outdir, shape, draw=True, **settings):
         if draw:
             figures.run(plan, trait.folder, "key")
         else:
-            found, carriers = read_regions(plan, trait), TraitCarriers(plan, trait)
+            found, carriers = read_regions(plan, trait), trait_carriers(plan, trait)
             carriers.fitted.solver = Solver()  # A made-up mixed model has no matrix.
             plots = plot_data(plan, trait, found)
             for region, locus in zip(found.regions, plots.loci, strict=True):
-                locus["carriers"] = carriers.plots(region, carriers.of(region))
+                locus["carriers"] = carriers.plots(region, carriers.of(region, read_region_arrays(plan, trait, region)))
             Stage(plan, trait.folder, "figures", "key").finish(plots)
     html_report.run(plan)
     return plan

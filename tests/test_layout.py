@@ -70,6 +70,11 @@ def test_no_import_cycle():
     assert sorted(order) == sorted(MODULES)
 
 
+def test_only_the_workflow_and_its_two_interfaces_know_the_plan():
+    knowing = {layer(module) for module in MODULES if re.search(r"\b(Trait)?Plan\b", source_of(module).read_text())}
+    assert knowing == {"runner", "steps", "api", "cli"}
+
+
 def test_the_statistics_touch_no_file():
     for module in MODULES:
         if layer(module) in ARRAYS_ONLY:

@@ -15,8 +15,8 @@ from studies import make_study, mosaic_alleles, phased_calls, run_steps
 
 from hapscan.runner import outdir
 from hapscan.runner.own_files import files_at, own_files
-from hapscan.study.reporting.redaction import Redaction
-from hapscan.study.reporting.report_facts import write_report
+from hapscan.runner.writing.redaction import Redaction
+from hapscan.runner.writing.report_facts import write_report
 
 N, FOLDER = 240, "secret place"
 TWIN, WITHDRAWN, UNMATCHED, OFFSPRING, FALSE_SIRE, AGELESS, LONER = (f"PLANT{k:03d}" for k in (1, 2, 999, 4, 5, 6, 7))

@@ -13,7 +13,7 @@ from studies import assert_same, read, run_steps, run_workflow
 
 import hapscan
 from hapscan.config.study import Config
-from hapscan.study.regions.stored import read_fits
+from hapscan.runner.stored.regions import read_fits
 
 VERSIONS = ("0.1.0", "0.2.0", "0.3.0")
 TRAITS = ("level", "ill")

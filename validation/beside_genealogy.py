@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hapscan.study.plan import Plan, read_plan
-from hapscan.study.regions.stored import read_regions
-from hapscan.study.scanning.summaries import read_tables
+from hapscan.runner.plan import Plan, read_plan
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.scans import read_tables
 from validation import untyped_study
 from validation.bounds import Bound
 from validation.genealogy_peer import MIN_COPIES, PACKAGES, Branches, branches

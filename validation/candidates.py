@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import tskit
 
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.regions import read_candidates, read_region_arrays, read_regions
+from hapscan.runner.stored.traits import fitted_trait, read_genotypes
 from hapscan.study.genotypes.genes import Stretch
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import read_candidates, read_region_arrays, read_regions
-from hapscan.study.scanning.trait_scan import read_genotypes
 from hapscan.study.sequence.ranking import Query, ranked
 from validation import untyped_study
 from validation.bounds import Bound
@@ -51,7 +50,14 @@ def _sequenced(plan: Plan, found, trees: tskit.TreeSequence, rng: np.random.Gene
     query = Query(1, place, arrays.copies, scan.snps[scan.chromosome_rows(region.chromosome)])
     _write_sequence(path, trees, query.window, samples)
     with_it = plan.model_copy(update={"config": plan.config.model_copy(update={"sequence": [str(path)]})})
-    (ranking,) = ranked(with_it, scan.genome, FittedTrait(plan, trait).samples, [query])
+    (ranking,) = ranked(
+        with_it.config.sequence,
+        with_it.config.genes,
+        with_it.store,
+        scan.genome,
+        fitted_trait(plan, trait).samples,
+        [query],
+    )
     places = [place for place, variant in enumerate(ranking.best) if variant.position == found.cause.position]
     is_rare = arrays.copies.mean() < 1
     return {

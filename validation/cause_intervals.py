@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hapscan.io.results.region import Region
-from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.regions import read_regions
 from validation import candidates, herd, untyped_study
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hapscan.haplotypes.phasing.block import phase_block
+from hapscan.runner.plan import anchored_share
 from hapscan.scan.every_haplotype.multiplicity import independent_tests
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.tree import Limits
@@ -15,7 +16,6 @@ from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import NullModel, fit_null
-from hapscan.study.plan import anchored_share
 from validation import herd, untyped_study
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table

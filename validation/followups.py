@@ -14,8 +14,8 @@ import hapscan
 from hapscan.api.background import with_background
 from hapscan.haplotypes.calls import MISSING
 from hapscan.models.region import Background
+from hapscan.runner.stored.regions import read_fits
 from hapscan.stats.families.table import GAUSSIAN
-from hapscan.study.regions.stored import read_fits
 from validation.bounds import Bound, judged
 from validation.drawn_haplotypes import as_region, rate_text
 from validation.genomes import children, coalescent_haplotypes, markdown_table
@@ -92,7 +92,7 @@ def _beside_gemma(folder: Path, panel: Panel, config: dict, solver: str) -> list
     plan, rows = run_steps(config | settings | {"models": {"glm": {"posteriors": True}}}, until="followup"), []
     table = pd.read_csv(config["phenotypes"], sep="\t", dtype={"IID": str}).set_index("IID")
     for trait in plan.traits:
-        for region, fit in read_fits(plan, trait, "glm").items():
+        for region, fit in read_fits(plan, trait).fits["glm"].items():
             if "status" in fit:
                 continue
             pairs = pd.DataFrame(fit["posteriors"]).melt(["sample", "probability"])

@@ -13,7 +13,8 @@ import pandas as pd
 import pgenlib
 
 import hapscan
-from hapscan.study.acting.findings import read_findings, study_samples
+from hapscan.runner.stored.findings import read_findings
+from hapscan.study.genotypes.samples import stored_samples
 from validation import herd, untyped_study
 from validation.another_array import places_of, write_part
 from validation.bounds import Bound, judged
@@ -90,7 +91,7 @@ def r_squared(folder: Path, study: Study) -> pd.DataFrame:
         results.type_samples(_written(folder / "one", study, held[[k]])["genotypes"]) for k in range(N_ALONE)
     )
     rows = []
-    for finding in read_findings(plan, study_samples(plan)):
+    for finding in read_findings(plan, stored_samples(plan.store)):
         snps, column = finding.genotypes.described(finding.rows), f"{finding.trait}:{finding.name}"
         letters = [snp.alleles[allele] for snp, allele in zip(snps, finding.alleles, strict=True)]
         true = whole.copies(finding.chromosome, [snp.name for snp in snps], letters)[typed["all"].index]
@@ -137,7 +138,7 @@ def many_samples(folder: Path) -> tuple[int, float, float]:
     words = ["type", plan.outdir, folder / "many.pgen", "--out", folder / "many.tsv"]
     _, status, used = os.wait4(subprocess.Popen([sys.executable, "-m", "hapscan", *words]).pid, 0)
     gigabytes = np.inf if status else used.ru_maxrss / 1e6
-    return len(list(read_findings(plan, study_samples(plan)))), used.ru_utime + used.ru_stime, gigabytes
+    return len(list(read_findings(plan, stored_samples(plan.store)))), used.ru_utime + used.ru_stime, gigabytes
 
 
 def studies(folder: Path) -> dict[str, Study]:

@@ -3,10 +3,10 @@
 from hapscan.config.study import Config
 from hapscan.runner import outdir
 from hapscan.runner.launch import heed_survey
+from hapscan.runner.plan import Bundle
 from hapscan.runner.planning import make_plan
 from hapscan.runner.pruning import prune_cache
 from hapscan.runner.tasks import all_traits, tasks
-from hapscan.study.plan import Bundle
 
 
 def _run_wanted(plan, work, is_wanted):

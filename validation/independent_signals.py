@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hapscan.report.text.region_text import ADDS_FROM_MLOG10P
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.stored.regions import read_regions
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
 from validation.in_process import run_steps

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.stored.regions import read_regions
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
 from validation.in_process import run_steps

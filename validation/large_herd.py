@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.stats.mixed.iterative.null_models import solving
 from hapscan.study import paths
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan
 from validation import herd
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
@@ -57,7 +57,7 @@ def whole_scans(plan: Plan) -> tuple[str, list[Bound]]:
 
 def many_traits(plan: Plan, animals: herd.Herd) -> tuple[str, list[Bound]]:
     """With the first trait's variance ratio for all, so that they share their solves."""
-    rng, fitted, chi_squares = np.random.default_rng(49), FittedTrait(plan, plan.trait("quantitative0")), []
+    rng, fitted, chi_squares = np.random.default_rng(49), fitted_trait(plan, plan.trait("quantitative0")), []
     traits = np.array([herd.polygenic_trait(animals, rng) for _ in range(N_MANY)])
     for chromosome in SILENT:
         model, counts = fitted.null_model(str(chromosome)), animals.calls[chromosome - 1]

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special, stats
 
 from hapscan.haplotypes.calls import MISSING
+from hapscan.runner.plan import Bundle
+from hapscan.runner.stored.regions import read_regions
 from hapscan.runner.tasks import tasks
 from hapscan.study import paths
-from hapscan.study.plan import Bundle
-from hapscan.study.regions.stored import read_regions
 from validation.bounds import Bound
 from validation.genomes import markdown_table
 from validation.in_process import run_only

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import stats
 
 from hapscan.io.results.region import Region
-from hapscan.study.regions.stored import Regions, read_regions
+from hapscan.runner.stored.regions import read_regions
+from hapscan.study.regions.stored import Regions
 from validation import herd
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from hapscan.study.missing_homozygotes.stamp import read_search
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.search import read_search
 from validation import herd, lethal_herd
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from hapscan.config.regions import RegionsConfig
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.traits import read_scan
 from hapscan.scan.regions import thresholds
-from hapscan.study.plan import Plan
-from hapscan.study.scanning.trait_scan import read_scan
 from validation import rare_variants, untyped_study
 from validation.bounds import Bound, judged
 from validation.genealogy_peer import PACKAGES, best_branches, genealogy_of

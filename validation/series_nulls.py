@@ -9,6 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from hapscan.haplotypes.phasing.block import phase_block
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.every_haplotype.multiplicity import Z_GRID
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.series import longest_haplotypes
@@ -17,8 +19,6 @@ from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
 from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.null import fit_null
-from hapscan.study.plan import Plan
-from hapscan.study.scanning.summaries import read_tables
 from validation import flawed_cohort as cohort
 from validation import herd, large_sibships, untyped_study
 from validation.bounds import Bound, judged

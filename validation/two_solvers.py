@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hapscan.study.null.stored import read_null
-from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_regions
 from validation import herd
 from validation.bounds import Bound, judged
 from validation.genomes import coalescent_haplotypes, markdown_table, unphased

@@ -8,8 +8,8 @@ import pandas as pd
 import pgenlib
 from scipy.cluster import hierarchy
 
-from hapscan.study.null.stored import read_null
-from hapscan.study.regions.stored import read_regions
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_regions
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
 from validation.in_process import run_steps

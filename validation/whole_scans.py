@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from hapscan.haplotypes.phasing.block import phase_block
+from hapscan.runner.plan import anchored_share
 from hapscan.scan.every_haplotype.multiplicity import independent_tests
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, genome_tests
@@ -16,7 +17,6 @@ from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import NullModel, fit_null
 from hapscan.stats.pvalues.residual_shape import calibration_of
-from hapscan.study.plan import anchored_share
 from validation import untyped_study
 from validation.bounds import Bound, judged
 from validation.genomes import children, default_scan, markdown_table

@@ -10,9 +10,9 @@ from studies import make_study
 from hapscan.config.study import Config
 from hapscan.runner.batches import assign_batches
 from hapscan.runner.bundles import Workers, cut_bundles
+from hapscan.runner.checking import checked_plan
 from hapscan.runner.digests import assign_keys
-from hapscan.study.checking.check import checked_plan
-from hapscan.study.plan import ModelPlan
+from hapscan.study.null.choice_of_solver import ModelPlan
 
 CLUSTER = Workers(None)
 

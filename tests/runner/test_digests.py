@@ -13,15 +13,15 @@ from hapscan.config.study import Config
 from hapscan.imports import PACKAGE, reachable
 from hapscan.models.table import FOLLOW_UPS
 from hapscan.runner import code, fingerprints, shares
+from hapscan.runner.checking import checked_plan
 from hapscan.runner.digests import assign_keys
 from hapscan.runner.planning import make_plan
 from hapscan.runner.step_table.table import BY_RULE
-from hapscan.study.checking.check import checked_plan
 
 STUDY = make_study(1, 60)
 # A bundle only calls the others, and has no digest.
 STEPS = sorted({path.stem for path in (PACKAGE / "steps").glob("[a-z]*.py")} - {"bundle"})
-AFTER_REGIONS = {"glm", "fuse", "figures", "report"}
+AFTER_REGIONS = {"followup", "figures", "report"}
 AFTER_SCAN = {"tables", "regions"} | AFTER_REGIONS
 SHOWN_STAGES = {"ingest", "null", "scan", "batch"} | AFTER_SCAN
 
@@ -101,7 +101,7 @@ def test_an_edit_redoes_the_stages_that_run_the_file_and_those_after_them(tmp_pa
         "runner/progress.py": set(),
         "report/html/templates/base.html": {"report"},
         "report/html/assets/report.css": {"report"},
-        "models/fuse/solver.py": {"fuse", "figures", "report"},
+        "models/fuse/solver.py": {"followup", "figures", "report"},
         "steps/regions.py": AFTER_REGIONS | {"regions"},
         "stats/spectrum.py": AFTER_SCAN | {"scan", "batch"},
         "steps/null_model.py": SHOWN_STAGES - {"ingest", "scan"},  # The batch is named by its null models.

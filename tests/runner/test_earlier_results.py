@@ -19,11 +19,11 @@ from hapscan.cli.main import main
 from hapscan.config.study import Config
 from hapscan.io.config_file import load_config
 from hapscan.runner import earlier_results, launch, outdir
+from hapscan.runner.plan import Bundle
 from hapscan.runner.planning import make_plan
 from hapscan.runner.progress import Progress
 from hapscan.runner.tasks import is_done, tasks
 from hapscan.steps import html_report
-from hapscan.study.plan import Bundle
 
 STUDY = make_study(4, 200)
 WAYS = ["hapscan", "snakemake"]

@@ -24,8 +24,8 @@ from places import CLONE
 from studies import assert_same, command, make_study, read, run_steps, run_workflow
 
 from hapscan.runner import estimates
-from hapscan.study.plan import read_plan
-from hapscan.study.regions.stored import read_fits
+from hapscan.runner.plan import read_plan
+from hapscan.runner.stored.regions import read_fits
 
 STUDY = make_study(4, 200)
 
@@ -55,16 +55,16 @@ def assert_as_fresh(config, folder):
         expected = {
             f"{region}/{model}.json": fit
             for model in fresh.config.followup
-            for region, fit in read_fits(fresh, trait, model).items()
+            for region, fit in read_fits(fresh, trait).fits[model].items()
         }
         fits = (out / trait.folder).glob("regions/*/*.json")
         assert {f"{path.parent.name}/{path.name}": json.loads(path.read_text()) for path in fits} == expected
     assert not list(out.rglob(".partial-*"))
 
 
-def after_scan(traits=1, models=2):
+def after_scan(traits=1, has_models=True):
     each = Counter(dict.fromkeys(("tables", "regions", "region_table", "figures"), traits))
-    return each + Counter(followup=traits * models, report=1)
+    return each + Counter(followup=traits * has_models, report=1)
 
 
 def scans(chunks):
@@ -95,10 +95,17 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
     os.utime(config["phenotypes"])
     assert steps_run(reordered, folder / "config.yaml") == steps_run(config, folder / "config.yaml", "all") == {}
 
+    def fitted(model):
+        return {path: path.stat().st_mtime_ns for path in folder.glob(f"out/*/regions/*/{model}.json")}
+
+    glm, mixture = fitted("glm"), fitted("mixture")
     change(Counter(followup=2, figures=2, report=1), models={"glm": {"pooling_threshold": 0.2}})
-    change(Counter(figures=2, report=1), followup=["glm"])
-    change(after_scan(2, 1) - Counter(tables=2), regions={"threshold": 0.05, "merge_kb": 0, "max_count": 2})
-    one_trait = after_scan(1, 1) + scans(2) + Counter(survey=1, null_model=1)
+    assert fitted("mixture") == mixture and fitted("glm")[min(glm)] > glm[min(glm)]
+    glm = fitted("glm")
+    change(Counter(followup=2, figures=2, report=1), followup=["glm"])
+    assert fitted("glm") == glm and not fitted("mixture")
+    change(after_scan(2) - Counter(tables=2), regions={"threshold": 0.05, "merge_kb": 0, "max_count": 2})
+    one_trait = after_scan() + scans(2) + Counter(survey=1, null_model=1)
     change(one_trait, traits=config["traits"] | {"ill": {}})
     change(one_trait, traits=config["traits"] | {"wait": {"covariates": ["age"]}})
     change(Counter(survey=1, report=1), traits={"level": {}, "ill": {}})
@@ -106,9 +113,9 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
     assert "wait" not in yaml.safe_load((folder / "out" / "config.resolved.yaml").read_text())["traits"]
     STUDY.table.assign(level=STUDY.table.level**2).to_csv(config["phenotypes"], sep="\t", index=False)
     change(one_trait)
-    change(after_scan(2, 1) + scans(2), scan={"window_sizes": [2]}, qc={"min_maf": 0.2})
+    change(after_scan(2) + scans(2), scan={"window_sizes": [2]}, qc={"min_maf": 0.2})
     STUDY.take(slice(24, 36)).write_vcf(files[1])
-    change(after_scan(2, 1) + scans(1) + Counter(ingest=1, plan_chunks=1, phase=1, survey=1))
+    change(after_scan(2) + scans(1) + Counter(ingest=1, plan_chunks=1, phase=1, survey=1))
 
     moved = folder.rename(tmp_path / "moved")
     config = json.loads(json.dumps(config, ensure_ascii=False).replace(str(folder), str(moved)))
@@ -118,7 +125,7 @@ def test_a_change_reruns_exactly_the_affected_work(tmp_path):
 def test_among_relatives_one_job_scans_a_chunks_windows_and_haplotypes(tmp_path):
     study = make_study(4, 200, [("1", 80), ("2", 80)])
     config = study.config(tmp_path, kinship="auto", followup=[], regions={"min_count": 1}, scan={"haplotypes": False})
-    path, after = tmp_path / "config.yaml", after_scan(models=0)
+    path, after = tmp_path / "config.yaml", after_scan(has_models=False)
     assert steps_run(config, path)["scan_chunk"] == 1
     config["scan"] = {}
     assert steps_run(config, path, "all") == after + Counter(phase=1, scan_chunk=1)
@@ -275,7 +282,7 @@ def test_a_full_disk_leaves_nothing_that_passes_for_a_result(step, tmp_path):
     trait = plan.traits[0]
     (chunk,) = plan.outdir.glob("cache/scan/*/*")
     arguments, outputs = {
-        "ingest": ([plan.parts[0]], [plan.part_folder(plan.parts[0])]),
+        "ingest": ([plan.parts[0]], [plan.store.part_folder(plan.parts[0])]),
         "scan_chunk": ([trait.batch, chunk.name], [chunk]),
         "tables": (["level", trait.keys["tables"]], [plan.outdir / "level", plan.outdir / "cache" / "traits"]),
     }[step]

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import special
 from studies import make_study, read, run_steps
 
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.scanning.trait_scan import read_genotypes, trait_model
+from hapscan.runner.stored.traits import fitted_trait, read_genotypes
+from hapscan.study.scanning.trait_model import trait_model
 
 N = 300
 STUDY = make_study(3, N, phased=1)
@@ -37,7 +37,7 @@ def plan(tmp_path_factory):
 
 def opened(plan, name):
     (trait,) = (each for each in plan.traits if each.name == name)
-    fitted = FittedTrait(plan, trait)
+    fitted = fitted_trait(plan, trait)
     return fitted, trait_model(fitted).on("1"), read_genotypes(plan, trait)
 
 

@@ -14,8 +14,8 @@ from hapscan.config.study import Config
 from hapscan.errors import InputError
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.scans import read_tables
 from hapscan.study.genotypes.ld_blocks import blocks_overlapping
-from hapscan.study.scanning.summaries import read_tables
 from validation.in_process import find_blocks
 
 PLINK = np.load(CLONE / "tests" / "data" / "blocks" / "plink.npz")
@@ -45,7 +45,9 @@ def test_the_bed_file_holds_plinks_blocks_and_one_setting_scales_all_the_lengths
     plan = find_blocks(settings(WHOLE, tmp_path))
     assert spans(plan) == PLINK["default"].tolist()
     expected = PLINK["default"][3:6].tolist()
-    assert [[b.start, b.end] for b in blocks_overlapping(plan, "chr1", expected[0][1], expected[2][0])] == expected
+    assert [
+        [b.start, b.end] for b in blocks_overlapping(plan.store, "chr1", expected[0][1], expected[2][0])
+    ] == expected
 
     short = settings(WHOLE, tmp_path, block_max_kb=50, block_two_snp_kb=50, block_three_snp_kb=50)
     assert spans(find_blocks(short)) == PLINK["within_50_kb"].tolist()

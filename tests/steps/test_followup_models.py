@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from studies import Study, draw_trait, linked_calls, read, run_steps
 
-from hapscan.study.regions.stored import read_fits, read_regions
+from hapscan.runner.stored.regions import read_fits, read_regions
 
 N, SNPS, CAUSE = 360, 104, 50
 MODELS = ["glm", "fuse", "ecm", "mixture"]
@@ -42,7 +42,7 @@ def best_fits(folder, traits, **settings):
         assert [snp.name for snp in region.snps] == [f"rs{CAUSE}"]
         found[trait.name] = (
             read(plan, "snps.tsv.gz", trait.name).set_index("rsid").beta[f"rs{CAUSE}"],
-            {model: read_fits(plan, trait, model)[region.name] for model in MODELS},
+            {model: read_fits(plan, trait).fits[model][region.name] for model in MODELS},
         )
     return found
 

@@ -14,14 +14,14 @@ from studies import Study, assert_same, make_study, mosaic_alleles, phased_calls
 
 from hapscan.io.atomic import read_json
 from hapscan.runner import phase_jobs
+from hapscan.runner.stored.regions import read_fits, read_regions
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.every_haplotype.multiplicity import Z_GRID
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.genotypes.phased import samples_to_phase
-from hapscan.study.regions.stored import read_fits, read_regions
+from hapscan.study.genotypes.samples import samples_to_phase
 from hapscan.study.scanning.chunk import Chunk
-from hapscan.study.scanning.summaries import read_tables
 
 N, SNPS, CAUSE = 500, 150, slice(40, 100)
 SCAN = {"min_copies": 10, "max_haplotype_snps": 70}
@@ -84,7 +84,7 @@ def test_a_haplotype_that_no_window_finds_makes_a_region_and_feeds_every_follow_
     assert carries(top)[CARRIERS].mean() > 0.9
     windows = read(base).query(f"start <= {top.end} and end >= {top.start}")
     assert region.mlog10p_combined == windows.mlog10p_combined.max()
-    fits = {model: read_fits(base, base.traits[0], model)[region.region] for model in base.config.followup}
+    fits = {model: read_fits(base, base.traits[0]).fits[model][region.region] for model in base.config.followup}
     assert [fit.get("reason") for fit in fits.values()] == [None] * 4
     assert fits["glm"]["frequencies"][fits["glm"]["focus"]]["estimate"] == approx(top.frequency, rel=0.1)
     assert fits["glm"]["frequencies"][fits["glm"]["focus"]]["term"] == fits["glm"]["focus"]
@@ -138,13 +138,15 @@ def test_given_phase_survives_the_borders_of_blocks_jobs_and_files(base, tmp_pat
     first = STUDY.take(slice(0, 61)).write_vcf(tmp_path / "a.vcf")
     second = STUDY.take(slice(61, None), slice(None, None, -1)).write_plink(tmp_path / "b.pgen")
     plan = run(STUDY, tmp_path, genotypes=[str(first), str(second)])
-    assert len(read_chunk_plan(plan).phase_jobs) == 5
+    assert len(read_chunk_plan(plan.store).phase_jobs) == 5
     assert_same(read(plan, TABLE), read(base, TABLE))
 
 
 def test_no_trait_or_window_phases_again(tmp_path):
     def phased(plan):
-        return [plan.path(paths.PHASED, key=plan.keys["phase"], job=job) for job in read_chunk_plan(plan).phase_jobs]
+        return [
+            plan.path(paths.PHASED, key=plan.keys["phase"], job=job) for job in read_chunk_plan(plan.store).phase_jobs
+        ]
 
     first = phased(run(STUDY, tmp_path, "tables"))
     scan = {"window_sizes": [2], "min_copies": 30, "intervals": ["1:1-500000"]}
@@ -194,7 +196,12 @@ def test_a_chunk_is_read_for_any_samples_with_no_trait(tmp_path):
     study = replace(make_study(8, 150), calls=phased_calls(alleles))
     plan = run_steps(study.config(tmp_path, qc={"min_maf": 0}, scan={"chunk_snps": 10}), until="genotypes")
     assert not (plan.outdir / "cache" / "null").exists()
-    chunk = Chunk(plan, read_chunk_plan(plan).chunks[1], samples_to_phase(plan).subset(np.arange(100)))
+    chunk = Chunk(
+        plan.store,
+        read_chunk_plan(plan.store).chunks[1],
+        samples_to_phase(plan.store).subset(np.arange(100)),
+        plan.config.scan,
+    )
     phased = chunk.phased(chunk.layout.pieces[0])
     assert (phased.own, len(phased.snps)) == (slice(10, 20), 20)
     assert np.array_equal(phased.run.alleles(), alleles[:20, :200])

@@ -16,11 +16,11 @@ from studies import assert_same, make_study, read, run_steps
 from hapscan.errors import HapscanError
 from hapscan.io.chromosomes import chromosome_key, genome_order
 from hapscan.io.results.bulk_rows import FIXED, SIGNIFICANT, WHOLE, format_rows, texts
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_fits
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.regions import significant_regions, topped_up
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.null.stored import read_null
-from hapscan.study.regions.stored import read_fits
-from hapscan.study.scanning.summaries import read_tables
 
 STUDY = make_study(4, 200, [("1", 40), ("2", 30), ("scaffold_9", 2)])
 STUDY.calls[[5, 6, 7, 20]] = 0
@@ -75,7 +75,7 @@ def test_tables_hold_the_literal_statistics(base):
 @pytest.mark.parametrize("size", [1, 7, 33])
 def test_chunk_size_changes_nothing(size, base, tmp_path):
     plan = run_steps(STUDY.config(tmp_path, traits=ALL_TRAITS, scan={"chunk_snps": size}), until="followup")
-    assert len(read_chunk_plan(plan).chunks) == -(-72 // size)
+    assert len(read_chunk_plan(plan.store).chunks) == -(-72 // size)
     for trait in ALL_TRAITS:
         for table in ("windows.tsv.gz", "snps.tsv.gz", "regions.tsv"):
             assert_same(read(plan, table, trait), read(base, table, trait))
@@ -122,7 +122,7 @@ def test_a_scan_limited_to_intervals_never_bridges_them(base, tmp_path):
     plan = run_steps(STUDY.config(tmp_path, scan={"intervals": ["chr2:1-6,000", "2:8000-12000"]}))
     inside = read(base).query("chrom == '2' and (end <= 6000 or (start >= 8000 and end <= 12000))")
     assert_same(read(plan), inside.reset_index(drop=True))
-    assert read_chunk_plan(plan).skipped == {"not_selected": 61}
+    assert read_chunk_plan(plan.store).skipped == {"not_selected": 61}
     with pytest.raises(HapscanError, match=r"no variant on 7\. They have 1, 2, scaffold_9"):
         run_steps(STUDY.config(tmp_path, scan={"chromosomes": [7]}))
 
@@ -212,7 +212,7 @@ def test_the_region_table(threshold, tmp_path):
 def test_followups_record_why_they_did_not_run(tmp_path):
     settings = {"followup": ["glm", "ecm"], "models": {"glm": {"formula": "~ . + hTTTT"}}, "regions": {"max_count": 1}}
     plan = run_steps(STUDY.config(tmp_path, traits=["ill"], **settings), until="followup")
-    (glm,), (ecm,) = (read_fits(plan, plan.traits[0], model).values() for model in ("glm", "ecm"))
+    (glm,), (ecm,) = (read_fits(plan, plan.traits[0]).fits[model].values() for model in ("glm", "ecm"))
     assert (glm["status"], ecm["status"]) == ("failed", "not applicable")
     assert "hTTTT" in glm["reason"]
 

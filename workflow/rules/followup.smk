@@ -48,7 +48,7 @@ rule followup:
     input:
         RULES.inputs("followup"),
     output:
-        paths.stamp("{model}"),
+        RULES.outputs("followup"),
     log:
         RULES.log("followup"),
     resources:
@@ -56,7 +56,7 @@ rule followup:
     params:
         key=RULES.key("followup"),
     shell:
-        "{STEP} followup {wildcards.trait:q} {wildcards.model:q} {params.key} 2> {log:q}"
+        "{STEP} followup {wildcards.trait:q} {params.key} 2> {log:q}"
 
 
 rule replication:

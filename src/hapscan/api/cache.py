@@ -17,15 +17,19 @@ from hapscan.io.atomic import read_json
 from hapscan.io.genotypes.files import find_genotype_files, is_read_in_place, overview
 from hapscan.io.samples import Samples, match
 from hapscan.runner.fingerprints import unchanged
+from hapscan.runner.plan import Plan, read_plan
+from hapscan.runner.stored.findings import read_findings
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.stage import result_of
+from hapscan.runner.stored.traits import fitted_trait
+from hapscan.runner.writing.plot_data import PlotData
 from hapscan.scan.model import TraitModel
 from hapscan.study import paths
 from hapscan.study.acting.typing import Typed, type_samples
+from hapscan.study.genotypes.chromosome_names import chromosome_codes
+from hapscan.study.genotypes.samples import stored_samples
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, read_plan
-from hapscan.study.regions.stored import read_regions
-from hapscan.study.reporting.plot_data import PlotData
-from hapscan.study.scanning.trait_scan import trait_model
-from hapscan.study.stage import result_of
+from hapscan.study.scanning.trait_model import trait_model
 from hapscan.version import __version__
 
 if TYPE_CHECKING:
@@ -108,12 +112,15 @@ class Cache:
             is_phased = self._plan.config.scan.haplotypes
         # The phased chromosomes are in the cache, so the study's own files may since have grown or gone.
         with self._needed() if is_phased else self._reading_genotypes():
-            return type_samples(self._plan, files)
+            plan = self._plan
+            if not (findings := list(read_findings(plan, stored_samples(plan.store)))):
+                raise InputError(f"{plan.outdir}: the run found no signal and no lethal, so there is nothing to type.")
+            return type_samples(findings, plan.has_score, chromosome_codes(plan.store), files)
 
     def _model(self, trait: str) -> tuple[FittedTrait, TraitModel]:
         """Only the latest is kept, as it may hold n by n matrices."""
         if self._latest is None or self._latest[0] != trait:
-            fitted = FittedTrait(self._plan, self._plan.trait(trait))
+            fitted = fitted_trait(self._plan, self._plan.trait(trait))
             self._latest = trait, fitted, trait_model(fitted)
         return self._latest[1:]
 

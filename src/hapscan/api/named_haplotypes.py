@@ -12,22 +12,20 @@ from hapscan.errors import InputError, examples
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS, MISSING
 from hapscan.haplotypes.likeliest import expected_copies
 from hapscan.haplotypes.region_em import phase_samples
-from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.results.haplotype_table import spelled
 from hapscan.io.results.region import Region
-from hapscan.io.samples import Samples, match
+from hapscan.io.samples import match
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.stage import is_current
+from hapscan.runner.stored.traits import fitted_trait, read_genotypes
 from hapscan.scan.every_haplotype.signals import copies_of
-from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan, read_phase_job
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
+from hapscan.study.genotypes.samples import stored_samples
 from hapscan.study.genotypes.variant_qc import VariantQc, open_genome, segment_places
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.stored import read_regions
-from hapscan.study.scanning.trait_scan import read_genotypes
-from hapscan.study.stage import is_current
 
 # A haplotype by its chromosome, and each position with its allele.
 _Spelling = tuple[str, tuple[tuple[int, str], ...]]
@@ -49,10 +47,9 @@ def _listed(positions: str | Iterable[int | str], alleles: str | Iterable[str]) 
 
 class StudyGenotypes:
     def __init__(self, plan: Plan) -> None:
-        stored = Samples(**read_json(plan.part_folder(plan.parts[0]) / "samples.json"))
-        self._plan, self._samples = plan, chosen_samples(stored, plan.config.qc, [])
-        self._genome = open_genome(plan, self._samples)
-        self._runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan)}
+        self._plan, self._samples = plan, stored_samples(plan.store)
+        self._genome = open_genome(plan.store, self._samples)
+        self._runs = {chromosome_key(run.chromosome): run for run in layout.chromosomes(plan.store)}
         self._made: dict[int, str] = {}  # the chromosome of each series so far, by a hash of its values
 
     def chromosome_named(self, name: str) -> str:
@@ -111,10 +108,12 @@ class StudyGenotypes:
         plan = self._plan
         if not plan.config.scan.haplotypes:
             return None, []
-        jobs, number = read_chunk_plan(plan).phase_jobs, {part: k for k, part in enumerate(plan.parts)}
-        segments = [segment for job in jobs for piece in read_phase_job(plan, job).pieces for segment in piece.own]
+        jobs, number = read_chunk_plan(plan.store).phase_jobs, {part: k for k, part in enumerate(plan.parts)}
+        segments = [
+            segment for job in jobs for piece in read_phase_job(plan.store, job).pieces for segment in piece.own
+        ]
         stretches = [(number[part], start, stop) for part, start, stop in segments]
-        return PhasedGenome(plan, jobs, self._samples, plan.parts), stretches
+        return PhasedGenome(plan.store, self._samples), stretches
 
     def _counted(self, snps: np.ndarray, alleles: Bytes) -> Floats:
         """On the run's phased chromosomes, or else as expected by an EM."""
@@ -162,7 +161,7 @@ class StudyGenotypes:
         copies = self._counted(scanned.snps[rows], carried)
         for haplotype in [] if region.led_by_haplotype else scanned.window_haplotypes(rows):
             if np.array_equal(haplotype.alleles, carried):
-                copies[match(FittedTrait(self._plan, trait).samples, self._samples)] = haplotype.copies
+                copies[match(fitted_trait(self._plan, trait).samples, self._samples)] = haplotype.copies
         return scanned.snps[rows], carried, copies
 
     def copies(self, chromosome: str, positions: str | Iterable[int | str], alleles: str | Iterable[str]) -> pd.Series:

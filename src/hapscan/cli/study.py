@@ -12,7 +12,7 @@ from hapscan.runner.garbage import collect_seldom
 from hapscan.runner.limits import MAX_HOURS
 
 if TYPE_CHECKING:
-    from hapscan.study.plan import Plan
+    from hapscan.runner.plan import Plan
 
 _DEMO = {"n_samples": 2000, "n_snps": 3000, "seed": 1}
 

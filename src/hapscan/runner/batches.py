@@ -4,10 +4,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from hapscan.io.records import Record
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.nulls import has_failed, null_stamp
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.null.stored import has_failed
-from hapscan.study.plan import Plan, TraitPlan, digest
+from hapscan.study.paths import digest
 
 _MOST_TRAITS = 64
 _MOST_BYTES = 3e8
@@ -49,7 +50,7 @@ def _scanned(plan: Plan, name: str) -> list[Path]:
     folders = [stamp.parent for pattern in patterns for stamp in plan.outdir.glob(pattern.format(**fields))]
     if not plan.path(paths.CHUNK_PLAN, key=plan.keys["chunk_plan"]).exists():
         return folders
-    chunks = set(read_chunk_plan(plan).chunks)
+    chunks = set(read_chunk_plan(plan.store).chunks)
     return [folder for folder in folders if folder.name in chunks]
 
 
@@ -62,7 +63,7 @@ def _in_every_chunk(nulls: list[str], folders: list[Path]) -> set[str]:
 
 
 def _has_no_model(plan: Plan, trait: TraitPlan) -> bool:
-    return plan.path(paths.NULL, null=trait.keys["null"]).exists() and has_failed(plan, trait)
+    return null_stamp(plan, trait).exists() and has_failed(plan, trait)
 
 
 def _keep_earlier_batches(plan: Plan) -> None:

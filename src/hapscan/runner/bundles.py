@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from hapscan.runner.estimates import seconds_for
 from hapscan.runner.outdir import has_other_blocks
+from hapscan.runner.plan import Bundle, Plan, TraitPlan
 from hapscan.runner.tasks import is_done
 from hapscan.study import paths
-from hapscan.study.plan import Bundle, Plan, TraitPlan
 
 # Estimated seconds up to which work is light, where its jobs could run side by side; and where they could not.
 _LIGHT_SECONDS, _LIGHT_SECONDS_ON_ONE_CORE = 60, 1800

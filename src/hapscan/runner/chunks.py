@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from hapscan.errors import InputError
+from hapscan.runner.plan import Plan
 from hapscan.runner.resources import count_chunks
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.layout import Run
-from hapscan.study.plan import Plan
 
 MAX_CHUNKS = 20_000
 

@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 
 from hapscan.imports import named_by, reachable, source_digest, source_of, used_by
-from hapscan.study.plan import digest
+from hapscan.study.paths import digest
 from hapscan.version import __version__
 
 # What these decide enters the digests as values, so their code, and all that it imports, need not.
-_CAPTURED = ("hapscan.config.study", "hapscan.study.plan", "hapscan.runner.resources")
+_CAPTURED = ("hapscan.config.study", "hapscan.runner.plan", "hapscan.runner.resources")
 
 
 def _counted_in(module: str) -> frozenset[str]:
@@ -18,9 +18,9 @@ def _counted_in(module: str) -> frozenset[str]:
     return frozenset() if module.startswith("hapscan.config.") else used_by(module)
 
 
-def step_modules(step: str, without: Collection[str] = ()) -> set[str]:
-    """All that a step imports or loads by name, however indirectly, without entering the modules in `without`."""
-    return reachable([f"hapscan.steps.{step}"], {*_CAPTURED, *without}, _counted_in)
+def step_modules(step: str) -> set[str]:
+    """All that a step imports or loads by name, however indirectly."""
+    return reachable([f"hapscan.steps.{step}"], _CAPTURED, _counted_in)
 
 
 def _data_files(modules: Collection[str]) -> list[Path]:
@@ -32,8 +32,8 @@ def _data_files(modules: Collection[str]) -> list[Path]:
 
 
 @cache
-def step_code(step: str, without: frozenset[str] = frozenset()) -> str:
+def step_code(step: str) -> str:
     """The source counts as well as the version, since an installation from git may lie between versions."""
-    modules = step_modules(step, without)
+    modules = step_modules(step)
     data = [hashlib.sha256(file.read_bytes()).hexdigest() for file in _data_files(modules)]
     return digest(__version__, source_digest(modules), data)

@@ -4,9 +4,10 @@ from hapscan.config.study import IF_NEEDED
 from hapscan.runner import estimates, resources
 from hapscan.runner.limits import MAX_HOURS
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.settling import at_its_heaviest
 from hapscan.study import paths
-from hapscan.study.plan import Plan, Survey, TraitPlan
+from hapscan.study.null.choice_of_solver import Survey
 
 
 def _trait_lines(plan: Plan, trait: TraitPlan) -> list[str]:

@@ -9,13 +9,15 @@ from typing import Any
 from hapscan.io.genotypes.files import companions
 from hapscan.runner import shares
 from hapscan.runner.fingerprints import fingerprint
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.step_table.genotypes import Ingest
 from hapscan.runner.step_table.step import TraitStage, TraitStep
 from hapscan.runner.step_table.table import STEPS
-from hapscan.study.plan import GenotypePlan, Plan, TraitPlan, digest
+from hapscan.study.genotypes.store import StoredFile
+from hapscan.study.paths import digest
 
 
-def _part_names(file: GenotypePlan, ingest: str) -> list[str]:
+def _part_names(file: StoredFile, ingest: str) -> list[str]:
     path = Path(file.path)
     contents = [fingerprint(companion) for companion in companions(path)]
     # The name tells the format, and stands in the part's warnings.

@@ -20,9 +20,9 @@ from hapscan.runner.own_files import (
     remove_files,
     trait_folders,
 )
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
 from hapscan.study.null.stored import SAMPLES
-from hapscan.study.plan import Plan
 
 # Beside the kept results: the digest of their report, and their `_Study`.
 _KEY_FILE, _STUDY_FILE = ".key", ".study.json"

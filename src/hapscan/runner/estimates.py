@@ -1,9 +1,9 @@
 """What a run will take, as far as that can be told before the genotypes are read."""
 
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.step_table.table import STEPS
 from hapscan.runner.tasks import whole_run
-from hapscan.study.plan import Bundle, Plan
 
 # For the libraries and kernels of all the steps at once.
 _BUNDLE_MB = 500

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hapscan.progress import read_progress
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.stage import is_current
 from hapscan.study import paths
-from hapscan.study.plan import Plan
-from hapscan.study.stage import is_current
 
 _LINES_SHOWN = 8
 # In an executor's note, what follows these is a whole command line, or advice to read the logs.
@@ -84,7 +84,7 @@ def report_failures(plan: Plan, failures: list[Failure]) -> None:
     }
     try:
         if 0 < len(unfinished) < len(plan.traits):
-            from hapscan.study.reporting.report_facts import write_report
+            from hapscan.runner.writing.report_facts import write_report
 
             for line in write_report(plan, unfinished):
                 print(line, file=sys.stderr)

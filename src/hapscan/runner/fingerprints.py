@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from hapscan.io.changes import State, changed, state_of, watching
-from hapscan.study.plan import digest
+from hapscan.study.paths import digest
 
 WHOLLY_READ_BYTES = 1 << 26
 _N_EXCERPTS = 16

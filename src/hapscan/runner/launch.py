@@ -19,13 +19,13 @@ from hapscan.runner.cluster import Cluster
 from hapscan.runner.failures import Failure, report_failures, spared_by
 from hapscan.runner.limits import MAX_HOURS
 from hapscan.runner.options import is_whole_run, local_cores, may_bundle, only_looks, snakemake_arguments
+from hapscan.runner.plan import Bundle, Plan, known_surveys, read_plan
 from hapscan.runner.progress import Progress
 from hapscan.runner.progress_bar import ProgressBar, kept_fresh
 from hapscan.runner.settling import is_surveyed, settle
+from hapscan.runner.stored.stage import Finished, finished_stamp
 from hapscan.runner.tasks import all_traits, files_of, is_done
 from hapscan.study import paths
-from hapscan.study.plan import Bundle, Plan, known_surveys, read_plan
-from hapscan.study.reporting.finished import Finished, finished_stamp
 
 _progress = Progress()
 

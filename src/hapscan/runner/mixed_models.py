@@ -2,10 +2,10 @@
 
 from hapscan.io.side_files.kinship import KEPT_MODELS_MB
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.mixed.iterative import sizes
-from hapscan.study.null.choice_of_solver import MAX_MARKERS
-from hapscan.study.plan import Plan, SolverName, TraitPlan
+from hapscan.study.null.choice_of_solver import MAX_MARKERS, SolverName
 
 _FLOPS, _SINGLE_FLOPS = 2e10, 8e10
 _THREADS, MOST_SAMPLES_ON_ONE_THREAD = 4, 3000

@@ -8,7 +8,7 @@ from hapscan.errors import InputError
 from hapscan.runner import machine
 from hapscan.runner.cluster import SLURM, Cluster, configure, slurm_profile
 from hapscan.runner.passed_paths import resolve_paths
-from hapscan.study.plan import Plan
+from hapscan.runner.plan import Plan
 
 # With any of these, Snakemake only looks. There are more, so this may decide what is printed but not what is removed.
 _LOOKING = (

@@ -25,12 +25,12 @@ from hapscan.runner.own_files import (
     remove_files,
     trait_folders,
 )
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.pruning import prune, prune_cache, remove
 from hapscan.runner.step_table.table import STAGES
+from hapscan.runner.stored.search import is_searched
+from hapscan.runner.stored.stage import is_current
 from hapscan.study import paths
-from hapscan.study.missing_homozygotes.stamp import is_searched
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.stage import is_current
 
 
 @cache

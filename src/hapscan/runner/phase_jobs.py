@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from hapscan.haplotypes.phasing.block import BLOCK_SNPS, FLANK_SNPS
+from hapscan.runner.plan import Plan
 from hapscan.runner.resources import phase_job_size
 from hapscan.study.genotypes.chunk_plan import PhaseJob, Piece, Segment
 from hapscan.study.genotypes.layout import Run
-from hapscan.study.plan import Plan
 
 
 def _blocks(chromosomes: list[Run]) -> Iterator[Piece]:

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from hapscan.config.study import Config
 from hapscan.io.atomic import require_room
+from hapscan.runner.checking import checked_plan
 from hapscan.runner.digests import assign_keys
 from hapscan.runner.fingerprints import recorded
+from hapscan.runner.plan import Plan, known_surveys
 from hapscan.runner.settling import settle
 from hapscan.runner.users_files import refuse_to_overwrite_inputs
-from hapscan.study.checking.check import checked_plan
-from hapscan.study.plan import Plan, known_surveys
 
 
 def make_plan(config: Config) -> Plan:

@@ -15,8 +15,7 @@ _ROUTINE = ("Shutting down", "Exiting because", "Removing output", "RuleExceptio
 
 
 def step_done(rule: str, wildcards: Job) -> str:
-    named = ", ".join(wildcards[name] for name in ("trait", "model") if name in wildcards)
-    return _DONE.get(rule, rule) + (f": {named}" if named else "")
+    return _DONE.get(rule, rule) + (f": {wildcards['trait']}" if "trait" in wildcards else "")
 
 
 def _log_path(shown: object) -> Path:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from hapscan.progress import read_progress
+from hapscan.runner.plan import Plan
 from hapscan.runner.step_table.step import Job
-from hapscan.runner.step_table.table import BY_RULE, step_of
+from hapscan.runner.step_table.table import BY_RULE
 from hapscan.runner.tasks import Task, whole_run
 from hapscan.runner.work_left import weight_of, work_left
 from hapscan.study import paths
-from hapscan.study.plan import Plan
 
 # In the jobs' environment. They must then not write to the terminal.
 BAR_IS_SHOWN = "HAPSCAN_BAR"
@@ -54,7 +54,7 @@ class ProgressBar:
         if rule == "bundle":
             weight, log = work_left(self._plan, self._plan.bundles[job["bundle"]]), paths.BUNDLE_LOG
         elif rule in BY_RULE:
-            weight, log = weight_of(self._plan, Task(step_of(rule, job), job)), BY_RULE[rule].log
+            weight, log = weight_of(self._plan, Task(BY_RULE[rule], job)), BY_RULE[rule].log
         else:
             return
         with self._lock:

@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 from hapscan.io.atomic import read_json
+from hapscan.runner.plan import Plan
 from hapscan.runner.step_table.table import STAGES, STEPS
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.plan import Plan
 
 
 def remove(path: Path) -> None:
@@ -33,7 +33,7 @@ def _named_by_digests() -> set[str]:
 
 
 def _prune_chunks(plan: Plan) -> None:
-    cache, chunks = plan.outdir / "cache", set(read_chunk_plan(plan).chunks)
+    cache, chunks = plan.outdir / "cache", set(read_chunk_plan(plan.store).chunks)
     scans = [f"{scan}/{batch}" for scan in ("scan", f"haplotypes/{plan.keys['haplotypes']}") for batch in plan.batches]
     for folder in ("chunks", *scans, f"deficits/{plan.keys.get('scan_deficits')}"):
         prune(cache / folder, chunks)

@@ -9,9 +9,10 @@ from pathlib import Path
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.runner import mixed_models
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Plan, TraitPlan, anchored_share
 from hapscan.scan.methods.table import MAX_MATCH_SNPS, WINDOW_TESTS
+from hapscan.study.genotypes.store import StoredFile
 from hapscan.study.null.choice_of_solver import MOST_SAMPLES, before_survey, solver_for
-from hapscan.study.plan import GenotypePlan, Plan, TraitPlan, anchored_share
 
 _CHUNK_SECONDS = 120
 _MIXED_CHUNK_SECONDS = 900
@@ -36,7 +37,7 @@ _EXAMINED_PER_COUNT, _LISTED_PER_COUNT, _FEWEST_EXAMINED = 5, 2, 100
 _BYTES_PER_EXAMINED, _BYTES_PER_LISTED = 8 * 8, 8 + MAX_WINDOW_SNPS + 8
 
 
-def parsed_calls(file: GenotypePlan) -> int:
+def parsed_calls(file: StoredFile) -> int:
     """Those that ingest copies into the store. Some formats are read in place."""
     # The readers are slow to import, and every job on a cluster imports this module.
     from hapscan.io.genotypes.files import is_read_in_place
@@ -174,7 +175,7 @@ def ranking(plan: Plan) -> Need:
     return Need(seconds, megabytes=700 + plan.config.regions.max_count * (20 + plan.n_samples * 1e-3))
 
 
-def _stored_bytes(file: GenotypePlan) -> float:
+def _stored_bytes(file: StoredFile) -> float:
     return parsed_calls(file) * (_BYTES_PER_CALL_WITH_DOSAGE if file.has_dosages else _BYTES_PER_CALL)
 
 

@@ -6,13 +6,13 @@ from typing import Any
 from hapscan.runner import launch
 from hapscan.runner.estimates import bundle_need
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Plan
 from hapscan.runner.settling import is_surveyed
 from hapscan.runner.steering import Steering
 from hapscan.runner.step_table.step import Job
-from hapscan.runner.step_table.table import BY_RULE, STAGES, step_of
+from hapscan.runner.step_table.table import BY_RULE, STAGES
 from hapscan.runner.tasks import files_of
 from hapscan.study import paths
-from hapscan.study.plan import Plan
 
 Wildcards = Any
 
@@ -35,7 +35,7 @@ class Rules:
         job = dict(wildcards.items())
         if rule == "bundle":
             return bundle_need(self.plan, self.plan.bundles[job["bundle"]])
-        return step_of(rule, job).need(self.plan, job)
+        return BY_RULE[rule].need(self.plan, job)
 
     def _await_survey(self, rule: str, job: Job) -> None:
         """A checkpoint's `get` raises until its job has run, and Snakemake then asks again."""
@@ -48,7 +48,7 @@ class Rules:
     def inputs(self, rule: str) -> Callable[[Wildcards], list[str]]:
         def of_job(wildcards: Wildcards) -> list[str]:
             job = dict(wildcards.items())
-            step = step_of(rule, job)
+            step = BY_RULE[rule]
             self._steering.consider(step, job)
             self._await_survey(rule, job)
             # The survey may have outdated it.
@@ -97,7 +97,7 @@ class Rules:
 
     def key(self, rule: str) -> Callable[[Wildcards], str]:
         """The digest of all that a trait's stage depends on. Snakemake runs the rule again when it changes."""
-        return lambda wildcards: self.plan.trait(wildcards.trait).keys[wildcards.get("model", rule)]
+        return lambda wildcards: self.plan.trait(wildcards.trait).keys[rule]
 
     def results(self) -> list[str]:
         """All that a whole run leaves."""

@@ -5,11 +5,11 @@ import tempfile
 from hapscan.io.genotypes.files import is_read_in_place
 from hapscan.runner.batches import assign_batches
 from hapscan.runner.digests import assign_trait_keys
+from hapscan.runner.plan import Bundle, Plan, TraitPlan, known_surveys
 from hapscan.runner.step_table.table import BY_RULE
 from hapscan.runner.tasks import Task
 from hapscan.study import paths
-from hapscan.study.null.choice_of_solver import model_for
-from hapscan.study.plan import Bundle, Plan, Survey, TraitPlan, known_surveys
+from hapscan.study.null.choice_of_solver import Survey, model_for
 
 # Of the estimated seconds that `check` may spend on a look at the genotypes.
 _QUICK_SECONDS = 20

@@ -8,11 +8,11 @@ import sys
 from typing import Any
 
 from hapscan.runner import machine, outdir
+from hapscan.runner.plan import Plan
 from hapscan.runner.step_table.genotypes import Blocks
 from hapscan.runner.step_table.missing_homozygotes import MissingHomozygotes
 from hapscan.runner.step_table.stages import Report
 from hapscan.runner.step_table.step import Job, Step, TraitStage
-from hapscan.study.plan import Plan
 
 # Their files have the same names whatever the settings.
 _KEEPING_NAMES = (TraitStage, Report, Blocks, MissingHomozygotes)

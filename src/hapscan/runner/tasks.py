@@ -5,9 +5,9 @@ from importlib import import_module
 from typing import NamedTuple
 
 from hapscan.runner.fingerprints import unchanged
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.step_table.step import Job, Step
 from hapscan.runner.step_table.table import STEPS
-from hapscan.study.plan import Bundle, Plan
 
 
 class Task(NamedTuple):

@@ -13,9 +13,9 @@ from typing import Any
 
 from hapscan.errors import InputError
 from hapscan.runner.own_files import files_at, free_place, link, move, places, recorded_settings, remove_files
+from hapscan.runner.plan import Plan
 from hapscan.runner.step_table.table import STEPS
 from hapscan.study import paths
-from hapscan.study.plan import Plan
 
 
 def _paths_in(setting: Any) -> Iterator[Path]:

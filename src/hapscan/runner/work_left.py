@@ -1,9 +1,9 @@
 """The work that a run has before it, in the seconds that its steps usually take on one core."""
 
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.step_table.table import STEPS
 from hapscan.runner.tasks import Task, tasks
 from hapscan.study import paths
-from hapscan.study.plan import Bundle, Plan
 
 
 def weight_of(plan: Plan, task: Task) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from hapscan.errors import HapscanError
 from hapscan.runner.fingerprints import unchanged
 from hapscan.runner.garbage import collect_seldom
-from hapscan.study.plan import read_plan
+from hapscan.runner.plan import read_plan
 
 
 def main(step: str, *arguments: str) -> int:

@@ -1,7 +1,6 @@
 """Find the LD blocks, in all the study's samples and blind to the traits."""
 
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -11,15 +10,14 @@ from hapscan.haplotypes.blocks.defaults import MIN_MAF, MOST_SNPS
 from hapscan.haplotypes.blocks.gabriel import Limits, gabriel_blocks
 from hapscan.haplotypes.calls import HET, HOM_ALT, MISSING
 from hapscan.io.atomic import write_text
-from hapscan.io.genotypes.files import read_samples
 from hapscan.progress import tracked
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
-from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.ld_blocks import BlocksFound
+from hapscan.study.genotypes.samples import study_samples
 from hapscan.study.genotypes.variant_qc import VariantQc, open_genome, segment_places
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
-from hapscan.study.plan import Plan
 
 _SLAB_CALLS = 16_000_000
 _MOST_SLAB_SNPS = 1024
@@ -48,12 +46,16 @@ def _block_positions(qc: VariantQc, snps: np.ndarray, limits: Limits, is_inbred:
 
 def run(plan: Plan) -> None:
     began = time.monotonic()
-    samples = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
-    qc = VariantQc(open_genome(plan, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": MIN_MAF}))
+    samples = study_samples(plan.store)
+    qc = VariantQc(
+        open_genome(plan.store, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": MIN_MAF})
+    )
     lines: list[str] = []
     inbred: list[str] = []
     n_snps = 0
-    for stretch in tracked(list(layout.chosen_runs(plan, layout.chromosomes(plan))), "chromosomes searched"):
+    for stretch in tracked(
+        list(layout.chosen_runs(plan.store, plan.config.scan, layout.chromosomes(plan.store))), "chromosomes searched"
+    ):
         chromosome = stretch.chromosome
         checked = qc.check(segment_places(stretch.segments, plan.parts), chromosome)
         # A BED file cannot hold position 0, which stands for an unknown place.

@@ -9,13 +9,13 @@ import traceback
 from contextlib import redirect_stderr
 
 from hapscan import progress
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.progress import step_done
 from hapscan.runner.progress_bar import BAR_IS_SHOWN
 from hapscan.runner.settling import is_outdated
+from hapscan.runner.stored.stage import finished_stamp
 from hapscan.runner.tasks import Task, all_traits, is_done, tasks
 from hapscan.runner.work_left import weight_of, work_left
-from hapscan.study.plan import Bundle, Plan
-from hapscan.study.reporting.finished import finished_stamp
 
 
 class _Runner:

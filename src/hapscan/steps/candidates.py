@@ -6,14 +6,14 @@ import numpy as np
 
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.region import Region
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions
+from hapscan.runner.stored.stage import Stage
+from hapscan.runner.stored.traits import fitted_trait, read_genotypes
 from hapscan.study.genotypes.genes import Stretch
 from hapscan.study.genotypes.scanned import Genotypes
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan
-from hapscan.study.regions.stored import Candidates, RegionArrays, read_region_arrays, read_regions
-from hapscan.study.scanning.trait_scan import read_genotypes
+from hapscan.study.regions.stored import Candidates, RegionArrays
 from hapscan.study.sequence.ranking import Query, ranked
-from hapscan.study.stage import Stage
 
 
 def _queries(genotypes: Genotypes, region: Region, arrays: RegionArrays) -> Iterator[Query]:
@@ -31,7 +31,14 @@ def run(plan: Plan, folder: str, key: str) -> None:
         queries += [
             (region.name, query) for query in _queries(genotypes, region, read_region_arrays(plan, stage.trait, region))
         ]
-    rankings = ranked(plan, genotypes.genome, FittedTrait(plan, stage.trait).samples, [query for _, query in queries])
+    rankings = ranked(
+        plan.config.sequence,
+        plan.config.genes,
+        plan.store,
+        genotypes.genome,
+        fitted_trait(plan, stage.trait).samples,
+        [query for _, query in queries],
+    )
     by_region: dict[str, list[Ranking]] = {}
     for (name, _), ranking in zip(queries, rankings, strict=True):
         by_region.setdefault(name, []).append(ranking)

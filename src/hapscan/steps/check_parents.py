@@ -7,22 +7,22 @@ import numpy as np
 from hapscan.arrays import Ints
 from hapscan.errors import InputError, examples
 from hapscan.io.atomic import atomic_folder, read_json, write_json
-from hapscan.io.genotypes.files import read_samples
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.pedigree import ROLES
 from hapscan.private import private
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.search import families_stamp
 from hapscan.study import paths
-from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.checking.pedigree import UNTYPED, parents_among, parents_sentence
+from hapscan.study.genotypes.samples import study_samples
 from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.missing_homozygotes import stored
 from hapscan.study.missing_homozygotes.parentage import are_excluded, clones_among, count_conflicts
-from hapscan.study.plan import Plan
 
 
 def _samples(plan: Plan, notes: list[str]) -> Samples:
     """In order of ID, so that the order of a file's columns changes nothing."""
-    study = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
+    study = study_samples(plan.store)
     order = np.argsort(study.names(), kind="stable")
     if "sample_qc" in plan.keys:
         missing = np.array(read_json(plan.path(paths.SAMPLE_QC, key=plan.keys["sample_qc"])))
@@ -59,7 +59,7 @@ def run(plan: Plan) -> None:
     samples = _samples(plan, notes)
     parents, names = parents_among(plan.config, Path(plan.genotypes[0].path), samples, []), samples.names()
     offspring, roles = np.nonzero(parents >= 0)
-    conflicts, compared = count_conflicts(plan, samples, offspring, parents[offspring, roles])
+    conflicts, compared = count_conflicts(plan.store, samples, offspring, parents[offspring, roles])
     wrong = np.flatnonzero(are_excluded(conflicts, compared))
     excluded = [
         stored.ExcludedParent(
@@ -73,12 +73,12 @@ def run(plan: Plan) -> None:
     ]
     parents[offspring[wrong], roles[wrong]] = UNTYPED
     notes.append(parents_sentence(parents))
-    first = clones_among(plan, samples)
+    first = clones_among(plan.store, samples)
     distinct, stand_ins = np.unique(first, return_inverse=True)
     if len(distinct) < len(samples):
         notes.append(_clones_note(samples, first))
-    heterozygosity = Zygosity(plan, samples.subset(distinct)).heterozygosity()
-    stamp = plan.path(paths.FAMILIES, key=plan.keys["check_parents"])
+    heterozygosity = Zygosity(plan.store, samples.subset(distinct)).heterozygosity()
+    stamp = families_stamp(plan)
     with atomic_folder(stamp.parent) as folder:
         write_json(folder / stored.SAMPLES, vars(samples))
         np.save(folder / stored.CLONES, first)

@@ -1,4 +1,4 @@
-"""One follow-up model on the lead window of each of a trait's regions."""
+"""The follow-up models on the lead window of each of a trait's regions."""
 
 import sys
 import traceback
@@ -19,16 +19,18 @@ from hapscan.models.formula.covariates import covariate_design
 from hapscan.models.region import RegionData, Snp
 from hapscan.models.table import FOLLOW_UPS, FollowUp
 from hapscan.progress import tracked
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions
+from hapscan.runner.stored.stage import Stage, kept_for
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.settings import Settings
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
-from hapscan.study.kept import array_digest, kept_for
+from hapscan.study.kept import array_digest
 from hapscan.study.null import stored
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.stored import Fits, read_region_arrays, read_regions
-from hapscan.study.stage import Stage
+from hapscan.study.regions.stored import Fits
 
 
 class _Trait:
@@ -117,34 +119,37 @@ def _not_fitted(model: FollowUp, status: str, reason: str) -> dict[str, Any]:
     return {"model": model.name, "status": status, "reason": reason}
 
 
-def run(plan: Plan, folder: str, model: str, key: str) -> None:
-    stage = Stage(plan, folder, model, key)
-    trait, followup = stage.trait, FOLLOW_UPS[model]
-    scanned, regions = _Trait(FittedTrait(plan, trait), trait.name), read_regions(plan, trait).regions
-    fits: dict[str, Any] = dict.fromkeys(region.name for region in regions)
-    with kept_for(plan, trait, model) as kept:
+def _refusal(trait: TraitPlan, model: FollowUp, region: Region) -> str | None:
+    if trait.family not in model.families:
+        return model.refusal(trait.family)
+    if trait.modifier:
+        return "It models main effects. The region's `effects.tsv` has its lead's effect at each level."
+    if region.doubts:
+        return "The region is doubted, so it was not followed up."
+    if region.found_by == "series":
+        return "The models take the haplotypes of a few SNPs, which cannot tell a series' many long ones apart."
+    return None
+
+
+def run(plan: Plan, folder: str, key: str) -> None:
+    stage = Stage(plan, folder, "followup", key)
+    trait, names = stage.trait, plan.config.followup
+    scanned, regions = _Trait(fitted_trait(plan, trait), trait.name), read_regions(plan, trait).regions
+    found = Fits(fits={name: {} for name in names}, made_at={name: {} for name in names})
+    with kept_for(plan, trait, "followup") as kept:
         # A chromosome's regions share its model.
         for region in tracked(sorted(regions, key=lambda region: region.chromosome), "regions fitted"):
-            arrays = read_region_arrays(plan, trait, region)
-            if trait.family not in followup.families:
-                fit = _not_fitted(followup, "not applicable", followup.refusal(trait.family))
-            elif trait.modifier:
-                reason = "It models main effects. The region's `effects.tsv` has its lead's effect at each level."
-                fit = _not_fitted(followup, "not applicable", reason)
-            elif region.doubts:
-                fit = _not_fitted(followup, "not applicable", "The region is doubted, so it was not followed up.")
-            elif region.found_by == "series":
-                reason = (
-                    "The models take the haplotypes of a few SNPs, which cannot tell a series' many long ones apart."
-                )
-                fit = _not_fitted(followup, "not applicable", reason)
-            elif arrays.calls is None:
-                reason = f"The lead window has {len(region.snps)} SNPs; the models take up to {MAX_WINDOW_SNPS}."
-                fit = _not_fitted(followup, "not applicable", reason)
-            else:
-                data = scanned.region_data(region, arrays.calls)
-                options = _options(plan, followup, data, region.lead_haplotype.is_recessive)
-                inputs = [region.snps, region.focus, options, array_digest(arrays.calls)]
-                fit = kept.result(inputs, partial(_fit, trait, followup, options, data))
-            fits[region.name] = fit
-    stage.finish(Fits(fits=fits))
+            calls = read_region_arrays(plan, trait, region).calls
+            too_long = f"The lead window has {len(region.snps)} SNPs; the models take up to {MAX_WINDOW_SNPS}."
+            for model in (FOLLOW_UPS[name] for name in names):
+                if (refusal := _refusal(trait, model, region)) or calls is None:
+                    inputs: Any = refusal or too_long
+                    fit = partial(_not_fitted, model, "not applicable", inputs)
+                else:
+                    data = scanned.region_data(region, calls)
+                    options = _options(plan, model, data, region.lead_haplotype.is_recessive)
+                    inputs = [region.snps, region.focus, options, array_digest(calls)]
+                    fit = partial(_fit, trait, model, options, data)
+                result, made_at = kept.result([model.name, inputs], fit)
+                found.fits[model.name][region.name], found.made_at[model.name][region.name] = result, made_at
+    stage.finish(found)

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from hapscan.io.genotypes.store import ingest
 from hapscan.progress import Meter
-from hapscan.study.plan import Plan
+from hapscan.runner.plan import Plan
 
 
 def run(plan: Plan, part: str) -> None:
-    file = plan.file_of(part)
+    file = plan.store.file_of(part)
     meter = Meter(file.n_variants / len(file.parts), "variants read")
-    ingest(Path(file.path), plan.part_folder(part), file.parts.index(part), len(file.parts), on_variant=meter.add)
+    ingest(Path(file.path), plan.store.part_folder(part), file.parts.index(part), len(file.parts), on_variant=meter.add)

@@ -8,6 +8,9 @@ from hapscan.io.results.candidates import Ranking, write_candidates
 from hapscan.io.results.missing_homozygotes import COLUMNS, LackingHaplotype, MissingHomozygotes
 from hapscan.io.results.small_tables import write_table
 from hapscan.report.data.deficits import deficit_plot
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.findings import deficit_genome
+from hapscan.runner.stored.search import families_stamp
 from hapscan.scan.every_haplotype.deficits import threshold_for
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
@@ -17,8 +20,7 @@ from hapscan.study.missing_homozygotes.genome import DeficitGenome
 from hapscan.study.missing_homozygotes.location import located
 from hapscan.study.missing_homozygotes.matings import Matings
 from hapscan.study.missing_homozygotes.signals import Signal, next_best, signals_past
-from hapscan.study.missing_homozygotes.stored import ExcludedParent, Families, read_families
-from hapscan.study.plan import Plan
+from hapscan.study.missing_homozygotes.stored import ExcludedParent, Families
 from hapscan.study.sequence.ranking import ranked
 
 
@@ -42,7 +44,8 @@ def _rows(plan: Plan, genome: DeficitGenome, signals: list[Signal], warnings: li
         # Two haplotypes may have the same span.
         names.append(f"{row.signal}_{len(names) + 1}" if row.signal in names else row.signal)
     genes = gene_lists(
-        plan,
+        plan.config.genes,
+        plan.store,
         [Stretch(row.chrom, row.start, row.end, signal.cause) for row, signal in zip(rows, signals, strict=True)],
         warnings,
     )
@@ -55,7 +58,14 @@ def _candidates(
 ) -> dict[str, Ranking]:
     together = zip(rows, signals, strict=True) if plan.config.sequence else []
     queries = {row.signal: query_for(genome, row, signal) for row, signal in together if row.is_finding}
-    rankings = ranked(plan, open_genome(plan, genome.everyone), genome.everyone, list(queries.values()))
+    rankings = ranked(
+        plan.config.sequence,
+        plan.config.genes,
+        plan.store,
+        open_genome(plan.store, genome.everyone),
+        genome.everyone,
+        list(queries.values()),
+    )
     return dict(zip(queries, rankings, strict=True))
 
 
@@ -72,7 +82,7 @@ def _fill_folder(plan: Plan, folder: Path, found: MissingHomozygotes, families: 
 
 
 def run(plan: Plan) -> None:
-    genome, families = DeficitGenome(plan), read_families(plan)
+    genome, families = deficit_genome(plan), Families.read(families_stamp(plan))
     threshold, n_tests = threshold_for(genome.n_tests, plan.config.regions.alpha)
     matings = Matings(genome, threshold, families.heterozygosity)
     signals, n_unlisted = _listed(plan, genome, matings)

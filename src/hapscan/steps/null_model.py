@@ -14,6 +14,9 @@ from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.nulls import markers_stamp
+from hapscan.runner.stored.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.mixed.interacting import unless_unseen
@@ -31,9 +34,7 @@ from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kin
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.solvers import likelihood
 from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, TraitKinship
-from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.study.null.variances import Variances, variances_of
-from hapscan.study.plan import Plan, TraitPlan
 
 
 def _final_samples(plan: Plan, trait: TraitPlan, folder: Path) -> tuple[TraitData, Samples, list[str] | None]:
@@ -65,11 +66,11 @@ def _kinship(plan: Plan, trait: TraitPlan, samples: Samples, remarks: Remarks) -
     if trait.solver is None:
         return None
     if trait.solver == "iterative":
-        return IterativeKinship(plan, trait, samples)
-    shared = SharedArrays(plan, trait, samples)
+        return IterativeKinship(markers_stamp(plan, trait), samples)
+    shared = SharedArrays(plan.store, trait.kept_keys["null"], samples)
     if path := plan.config.kinship_file:
-        return DenseKinship(given_kinship(plan, path, samples, remarks), None, shared, leaves_out=False)
-    markers = Markers(plan, open_genome(plan, samples), len(samples))
+        return DenseKinship(given_kinship(plan.config, path, samples, remarks), None, shared, leaves_out=False)
+    markers = Markers(plan.store, open_genome(plan.store, samples), len(samples))
     return DenseKinship(shared.get(stored.KINSHIP, markers.kinship), markers, shared, not trait.model.holds_tested_snps)
 
 

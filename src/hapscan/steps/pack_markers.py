@@ -3,10 +3,10 @@
 from hapscan.errors import FitError, HapscanError, examples
 from hapscan.io.atomic import atomic_folder
 from hapscan.io.phenotypes.traits import MIN_SAMPLES
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.trait_samples import after_sample_qc
 from hapscan.study import paths
 from hapscan.study.null.marker_store import write_markers
-from hapscan.study.null.trait_samples import after_sample_qc
-from hapscan.study.plan import Plan
 
 
 def run(plan: Plan, markers: str) -> None:
@@ -16,6 +16,6 @@ def run(plan: Plan, markers: str) -> None:
         if len(data.samples) < MIN_SAMPLES:
             raise FitError(f"{len(data.samples)} samples are left after sample QC, which is too few. Loosen it.")
         with atomic_folder(stamp.parent) as folder:
-            write_markers(plan, study.subset(data.samples), folder).write(folder / stamp.name)
+            write_markers(plan.store, study.subset(data.samples), folder).write(folder / stamp.name)
     except HapscanError as error:
         raise HapscanError(f"Trait {examples(repr(trait.name) for trait in traits)}: {error}") from None

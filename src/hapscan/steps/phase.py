@@ -13,11 +13,12 @@ from hapscan.haplotypes.phasing.ligation import block_edges
 from hapscan.haplotypes.unknown_calls import unknown_calls
 from hapscan.io.atomic import atomic_folder, write_json
 from hapscan.progress import tracked
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import Piece, read_phase_job
-from hapscan.study.genotypes.phased import Phased, samples_to_phase, write_block, write_unknown
+from hapscan.study.genotypes.phased import Phased, write_block, write_unknown
+from hapscan.study.genotypes.samples import samples_to_phase
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, open_genome, segment_places
-from hapscan.study.plan import Plan
 
 _CALLS_IN_CACHE = 3e5
 
@@ -57,9 +58,9 @@ def _phase(qc: VariantQc, block: Piece, parts: list[str], use_phase: bool, stem:
 
 
 def run(plan: Plan, name: str) -> None:
-    began, job = time.monotonic(), read_phase_job(plan, name)
-    samples = samples_to_phase(plan)
-    qc = VariantQc(open_genome(plan, samples, job.parts), len(samples), plan.config.qc)
+    began, job = time.monotonic(), read_phase_job(plan.store, name)
+    samples = samples_to_phase(plan.store)
+    qc = VariantQc(open_genome(plan.store, samples, job.parts), len(samples), plan.config.qc)
     with atomic_folder(plan.path(paths.PHASED, key=plan.keys["phase"], job=name).parent) as folder:
         counts: Counter[str] = Counter()
         for index, block in enumerate(tracked(job.pieces, "blocks of SNPs phased")):

@@ -6,10 +6,11 @@ from hapscan.errors import InputError
 from hapscan.io.atomic import read_json, write_json
 from hapscan.runner.chunks import cut_chunks
 from hapscan.runner.phase_jobs import cut_phase_jobs, jobs_holding
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.chunk_plan import ChunkLayout, ChunkPlan
-from hapscan.study.plan import Plan, digest
+from hapscan.study.paths import digest
 
 _REORDERED = {
     "by_map": "sorted by genetic map, with {:,} variants before the one above them in base pairs.",
@@ -20,11 +21,11 @@ _REORDERED = {
 def run(plan: Plan) -> None:
     parts = [read_json(plan.path(paths.PART, part=part)) for part in plan.parts]
     skipped, calls = (sum((Counter(part[key]) for part in parts), Counter()) for key in ("skipped", "calls"))
-    genome = layout.chromosomes(plan)
+    genome = layout.chromosomes(plan.store)
     if not genome:
         reasons = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in skipped.items())
         raise InputError(f"{plan.genotypes[0].path}: no usable variant ({reasons}). Give diploid genotypes with a map.")
-    runs = layout.chosen_runs(plan, genome)
+    runs = layout.chosen_runs(plan.store, plan.config.scan, genome)
     n_records, n_chosen = sum(map(len, genome)) + skipped.total(), sum(map(len, runs))
     skipped["not_selected"] = sum(map(len, genome)) - n_chosen
     phase_jobs = {digest(job): job for job in cut_phase_jobs(plan, genome)}

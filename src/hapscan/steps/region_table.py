@@ -5,13 +5,14 @@ from hapscan.io.results.haplotype_table import effect_name
 from hapscan.io.results.lead_haplotypes import Allele, LeadHaplotype, write_lead_haplotypes
 from hapscan.io.results.region import LeadFacts, Region
 from hapscan.io.results.small_tables import write_table
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.stage import Stage
+from hapscan.runner.writing.gene_table import write_genes
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
-from hapscan.study.plan import Plan
-from hapscan.study.regions.series.tables import write_genes
-from hapscan.study.regions.stored import RegionRows, Regions, read_regions
+from hapscan.study.regions.stored import RegionRows, Regions
 from hapscan.study.replication.sources import effect_scale
-from hapscan.study.stage import Stage
 
 
 def _lead_haplotype(region: Region, key: str, lead: LeadFacts, found: Regions, scale: str) -> LeadHaplotype:
@@ -41,14 +42,19 @@ def run(plan: Plan, folder: str, key: str) -> None:
     found = read_regions(plan, stage.trait)
     regions = sorted(found.regions + found.further, key=lambda region: (region.chromosome, region.start))
     # The figures meet any fault in the gene file too, and the report warns of it from there.
-    genes = gene_lists(plan, [Stretch(region.chrom, region.start, region.end, region.cause) for region in regions], [])
+    genes = gene_lists(
+        plan.config.genes,
+        plan.store,
+        [Stretch(region.chrom, region.start, region.end, region.cause) for region in regions],
+        [],
+    )
     rows = [
         region.cells | {"genes": own, "chromosome": region.chromosome}
         for region, own in zip(regions, genes, strict=True)
     ]
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
     write_table(plan.path(paths.SIGNALS, trait=folder), signals.COLUMNS, map(vars, found.signals.rows))
-    scale = effect_scale(plan.config, stage.trait)
+    scale = effect_scale(plan.config.traits[stage.trait.name], stage.trait.family, stage.trait.contrast)
     believed = [region for region in regions if not region.doubts]
     leads = [_lead_haplotype(each, *lead, found, scale) for each in believed for lead in each.listed_leads.items()]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)

@@ -4,21 +4,21 @@ from hapscan.io.results.lead_haplotypes import write_lead_haplotypes
 from hapscan.io.results.region import Cell
 from hapscan.io.results.small_tables import write_table
 from hapscan.io.samples import match
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.stage import Stage
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.chromosome_names import chromosome_codes
-from hapscan.study.genotypes.phased import samples_to_phase
+from hapscan.study.genotypes.samples import samples_to_phase
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.genotypes.zygosity import Zygosity
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.regions.stored import Replicated
 from hapscan.study.replication.cohort import signature
 from hapscan.study.replication.matching import Matcher, StoredVariants
 from hapscan.study.replication.sources import effect_scale, read_sources
-from hapscan.study.replication.stored import Replicated
 from hapscan.study.replication.testing import Replication, Tester, replicate
-from hapscan.study.scanning.trait_scan import trait_model
-from hapscan.study.stage import Stage
+from hapscan.study.scanning.trait_model import trait_model
 
 _POOLED = ("beta_meta", "standard_error_meta", "mlog10p_meta", "mlog10p_heterogeneity")
 _COLUMNS = [
@@ -51,17 +51,17 @@ def _cells(row: Replication) -> dict[str, Cell]:
 
 
 def _tester(plan: Plan, trait: TraitPlan) -> Tester:
-    fitted, everyone = FittedTrait(plan, trait), samples_to_phase(plan)
-    stored = StoredVariants(open_genome(plan, everyone), layout.chromosomes(plan), plan.parts)
+    fitted, everyone = fitted_trait(plan, trait), samples_to_phase(plan.store)
+    stored = StoredVariants(open_genome(plan.store, everyone), layout.chromosomes(plan.store), plan.parts)
     return Tester(
         stored,
-        Matcher(stored.runs, stored.chromosome, chromosome_codes(plan)),
+        Matcher(stored.runs, stored.chromosome, chromosome_codes(plan.store)),
         match(fitted.samples, everyone),
         trait_model(fitted),
-        Zygosity(plan, fitted.samples).diploids,
-        effect_scale(plan.config, trait),
+        Zygosity(plan.store, fitted.samples).diploids,
+        effect_scale(plan.config.traits[trait.name], trait.family, trait.contrast),
         plan.config.scan.use_phase,
-        signature(plan, fitted.samples),
+        signature(plan.store, fitted.samples),
     )
 
 

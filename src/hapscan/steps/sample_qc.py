@@ -1,23 +1,20 @@
 """Each sample's share of missing calls, over the autosomes."""
 
-from pathlib import Path
-
 import numpy as np
 
 from hapscan.haplotypes.calls import MISSING
 from hapscan.io.atomic import write_json
-from hapscan.io.genotypes.files import read_samples
 from hapscan.progress import tracked
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
-from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.samples import study_samples
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, open_genome, segment_places
-from hapscan.study.plan import Plan
 
 
 def run(plan: Plan) -> None:
-    samples = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
-    genome, runs = open_genome(plan, samples), layout.chromosomes(plan)
+    samples = study_samples(plan.store)
+    genome, runs = open_genome(plan.store, samples), layout.chromosomes(plan.store)
     qc, missing, total = VariantQc(genome, len(samples), plan.config.qc), np.zeros(len(samples)), 0
     for run in tracked([run for run in runs if genome.is_autosome(run.chromosome)] or runs, "chromosomes read"):
         snps = segment_places(run.segments, plan.parts)

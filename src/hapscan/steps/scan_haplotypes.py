@@ -1,10 +1,9 @@
 """Test every haplotype that ends in one chunk, for a batch of traits on the same unrelated samples."""
 
-from hapscan.study.plan import Plan
-from hapscan.study.scanning.batch import scan_batch
-from hapscan.study.scanning.haplotype_chunk import HaplotypeChunk
-from hapscan.study.scanning.summaries import haplotype_stamp
+from hapscan.runner.plan import Plan
+from hapscan.runner.stored.batch_scans import haplotype_scan, scan_members
+from hapscan.runner.stored.scans import haplotype_stamp
 
 
 def run(plan: Plan, batch: str, name: str) -> None:
-    scan_batch(plan, batch, name, {haplotype_stamp(plan, batch, name): HaplotypeChunk})
+    scan_members(plan, batch, name, {haplotype_stamp(plan, batch, name): haplotype_scan(plan)})

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, islice
-from pathlib import Path
 
 import numpy as np
 
@@ -11,23 +10,22 @@ from hapscan.arrays import Floats, Ints
 from hapscan.config.study import ALWAYS
 from hapscan.errors import FitError
 from hapscan.io.atomic import write_json
-from hapscan.io.genotypes.files import read_samples
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.progress import tracked
+from hapscan.runner.plan import Plan, TraitPlan, known_surveys
+from hapscan.runner.stored.trait_samples import after_sample_qc, as_analysed, require_enough
 from hapscan.stats.duplicates import copied_records, first_of_duplicates
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.likeness import PARTS_OF_ONE_CHROMOSOME, likeness_of
 from hapscan.stats.projection import Projection
 from hapscan.study import paths
-from hapscan.study.checking.inputs import chosen_samples
 from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import FEWEST_MARKERS, Markers, standardised_blocks
+from hapscan.study.genotypes.samples import study_samples
 from hapscan.study.genotypes.variant_qc import open_genome
-from hapscan.study.null.choice_of_solver import surveyed_markers
+from hapscan.study.null.choice_of_solver import Survey, surveyed_markers
 from hapscan.study.null.modifiers import exposure_after_qc
 from hapscan.study.null.survey import NOTHING_TO_SEE, Duplicates, survey_from
-from hapscan.study.null.trait_samples import after_sample_qc, as_analysed, require_enough
-from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
 
 _MARKERS_FOR_DUPLICATES = 1024
 # With more of the markers on one chromosome, the rest cannot stand for the genome when it is left out.
@@ -58,9 +56,9 @@ class _Ready:
 class _Surveyor:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.study = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
-        genome = open_genome(plan, self.study)
-        by_chromosome = Markers(plan, genome, len(self.study)).spread(surveyed_markers(plan.n_variants))
+        self.study = study_samples(plan.store)
+        genome = open_genome(plan.store, self.study)
+        by_chromosome = Markers(plan.store, genome, len(self.study)).spread(surveyed_markers(plan.n_variants))
         self.n_markers = sum(map(len, by_chromosome))
         if self.n_markers < FEWEST_MARKERS:
             return
@@ -120,7 +118,7 @@ class _Surveyor:
     def _measured(self, traits: list[_Ready], n_pcs: int) -> Iterator[tuple[str, Survey]]:
         shared = traits[0]
         samples = self.study.subset(shared.samples)
-        genome, ranks = open_genome(self.plan, samples), np.argsort(np.argsort(samples.names(), kind="stable"))
+        genome, ranks = open_genome(self.plan.store, samples), np.argsort(np.argsort(samples.names(), kind="stable"))
         parts = [standardised_blocks(genome, part, len(samples)) for part in self.parts]
         projection = Projection(shared.design, shared.groups, np.ones(len(samples)))
         residuals = np.array([trait.residuals for trait in traits])

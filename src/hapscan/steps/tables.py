@@ -11,16 +11,18 @@ from hapscan.io.atomic import atomic
 from hapscan.io.chromosomes import read_bed
 from hapscan.io.results import scan_tables
 from hapscan.io.results.scan_tables import VarianceErrors
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.scans import scanned_windows
+from hapscan.runner.stored.stage import Stage
+from hapscan.runner.writing.haplotype_output import write_haplotypes
+from hapscan.runner.writing.series_output import write_series
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.genotype_warnings import trait_warnings
 from hapscan.study.genotypes.ld_blocks import block_warnings
-from hapscan.study.null.stored import read_null
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.scanning.haplotype_output import write_haplotypes
-from hapscan.study.scanning.series_output import write_series
-from hapscan.study.scanning.summaries import Tables, WindowsScanned, joined_rows, scanned_windows
-from hapscan.study.stage import Stage
+from hapscan.study.scanning.joining import joined_rows
+from hapscan.study.scanning.summaries import Tables, WindowsScanned
 
 
 def _write_array(path: Path, dtype: np.dtype, count: int, pieces: Iterator[np.ndarray]) -> None:
@@ -45,7 +47,7 @@ def _variance_errors(chunks: Collection[WindowsScanned]) -> VarianceErrors | Non
 
 def _no_windows(plan: Plan, trait: TraitPlan, n_snps: int, excluded: Counter[str]) -> InputError:
     reasons = "".join(f"; {reason.replace('_', ' ')}: {count:,}" for reason, count in excluded.items())
-    of_blocks = "".join(f" {warning}" for warning in block_warnings(plan, n_tested=0))
+    of_blocks = "".join(f" {warning}" for warning in block_warnings(plan.store, n_tested=0))
     return InputError(
         f"Trait '{trait.name}': no window could be formed (SNPs passing QC: {n_snps:,}{reasons}). "
         f"Loosen `qc`, or choose other windows.{of_blocks}"
@@ -83,7 +85,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "tables", key)
     trait, scan = stage.trait, plan.config.scan
     facts = read_null(plan, trait)
-    layout, chunks, null = read_chunk_plan(plan), scanned_windows(plan, trait), trait.keys["null"]
+    layout, chunks, null = read_chunk_plan(plan.store), scanned_windows(plan, trait), trait.keys["null"]
     by_chromosome: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for chunk in chunks.values():
         for name, by_reason in chunk.variants.items():
@@ -97,9 +99,9 @@ def run(plan: Plan, folder: str, key: str) -> None:
     _write_windows(plan, trait, chunks, layout.chromosomes, statuses.total())
     _write_snps(plan, trait, chunks, layout.chromosomes, n_snps)
     haplotypes = write_haplotypes(plan, trait, layout) if scan.haplotypes else None
-    warnings = trait_warnings(plan, trait, by_chromosome, facts.dropped)
+    warnings = trait_warnings(trait.n_samples, by_chromosome, facts.dropped)
     if scan.window_blocks:
-        warnings += block_warnings(plan, _count_windows(plan, folder, "window_blocks"))
+        warnings += block_warnings(plan.store, _count_windows(plan, folder, "window_blocks"))
     empty_intervals = 0
     if scan.window_bed:
         empty_intervals = max(len(read_bed(Path(scan.window_bed))) - _count_windows(plan, folder, "window_bed"), 0)

@@ -2,16 +2,14 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hapscan.io.atomic import atomic, read_json, write_json
-from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan, digest
+from hapscan.study.paths import digest
 
 _FIGURE_SUFFIXES = (".png", ".pdf")
 
@@ -37,11 +35,12 @@ class KeptResults:
         self.used.add(name)
         return self.folder / name
 
-    def result(self, inputs: Any, make: Callable[[], Any]) -> Any:
+    def result(self, inputs: Any, make: Callable[[], Any]) -> tuple[Any, int]:
+        """Also when it was made, in nanoseconds."""
         path = self._stem(inputs).with_suffix(".json")
         if not path.exists():
             write_json(path, make())
-        return read_json(path)
+        return read_json(path), path.stat().st_mtime_ns
 
     def figure(self, write: Callable[..., None], stem: Path, *data: Any) -> None:
         """As write(stem, *data), which must draw nothing but `data`."""
@@ -50,13 +49,3 @@ class KeptResults:
             write(kept, *data)
         for suffix in _FIGURE_SUFFIXES:
             _copy(kept.with_suffix(suffix), stem.with_suffix(suffix))
-
-
-@contextmanager
-def kept_for(plan: Plan, trait: TraitPlan, stage: str) -> Iterator[KeptResults]:
-    """What a stage that ends well did not ask for is removed."""
-    kept = KeptResults(plan.path(paths.KEPT, trait=trait.folder, stage=stage), trait.kept_keys[stage])
-    yield kept
-    for entry in kept.folder.glob("*"):
-        if entry.stem not in kept.used:
-            entry.unlink()

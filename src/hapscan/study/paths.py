@@ -1,7 +1,9 @@
 """Where everything stands under the output folder. Each pattern serves both the rules and the steps."""
 
 import hashlib
+import json
 import re
+from typing import Any
 
 PLAN = "cache/plan.json"
 LOGS = "logs"
@@ -89,3 +91,7 @@ def trait_folders(names: list[str]) -> dict[str, str]:
     # Some file systems do not tell capitals from small letters.
     folded = [name.casefold() for name in names]
     return {name: file_name(name, folded.count(name.casefold()) > 1) for name in names}
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=dict).encode()).hexdigest()[:16]

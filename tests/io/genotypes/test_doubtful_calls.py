@@ -24,7 +24,7 @@ from hapscan.io.genotypes.phase_marks import has_one_way_marks
 from hapscan.io.genotypes.store import ingest
 from hapscan.io.positions import exact_position
 from hapscan.io.single_region.genotype_file import read_region
-from hapscan.study.checking.check import checked_plan
+from hapscan.runner.checking import checked_plan
 from hapscan.study.genotypes.genotype_warnings import study_warnings
 
 STUDY = make_study(4, 60)
@@ -116,7 +116,7 @@ def test_a_call_with_no_read_is_missing(fields, cells, calls, name, tmp_path):
 def test_a_run_counts_the_calls_with_no_read(tmp_path):
     cells = np.array(["0/0:20", "0/1:20", "1/1:20", "0/0:0"])[STUDY.calls]
     path = STUDY.write_vcf(tmp_path / "a.vcf", fields="GT:DP", cells=cells)
-    (warning,) = study_warnings(run_steps(STUDY.config(tmp_path, genotypes=path, scan=QUICK)))
+    (warning,) = study_warnings(run_steps(STUDY.config(tmp_path, genotypes=path, scan=QUICK)).store, True)
     assert warning.startswith(f"a.vcf: {(STUDY.calls == 3).sum()} calls were read as missing. They had no reads")
 
 
@@ -134,12 +134,12 @@ def test_false_phase_marks_are_not_used(name, tmp_path):
     study, path = replace(PHASED, calls=PHASED.calls.clip(max=4)), tmp_path / name
     {"a.bgen": lambda path: write_bgen(path, study), "a.pgen": study.write_plink}.get(name, study.write_vcf)(path)
     plan = run_steps(study.config(tmp_path, genotypes=path, scan=QUICK))
-    (warning,) = plan.warnings + study_warnings(plan)
+    (warning,) = {*plan.warnings, *study_warnings(plan.store, True)}
     assert "phase marks are not used" in warning
     region = read_region(study.table, path, "1:1-15000")
     assert region.notes[0] == warning and (region.calls == np.where(study.calls > 3, 1, study.calls)[:15]).all()
     plan = run_steps(study.config(tmp_path, genotypes=path, scan=QUICK | {"use_phase": False}))
-    assert plan.warnings + study_warnings(plan) == []
+    assert plan.warnings + study_warnings(plan.store, True) == []
 
 
 @pytest.mark.parametrize("false_in", ["nobody", "a few samples", "one chromosome"])

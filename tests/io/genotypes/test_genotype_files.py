@@ -18,8 +18,8 @@ from hapscan.io.genotypes import vcf_records, vcf_stretches
 from hapscan.io.genotypes.genome import Genome, places
 from hapscan.io.genotypes.store import ingest
 from hapscan.io.single_region.genotype_file import read_region
+from hapscan.runner.stored.scans import read_tables
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.scanning.summaries import read_tables
 
 STUDY = make_study()
 
@@ -93,9 +93,9 @@ def test_every_form_gives_the_same_tables(form, expected, tmp_path):
         assert_same(read(plan, table), read(expected, table))
     assert {path: path.stat().st_mtime_ns for path in (folder, *folder.iterdir())} == before
     if form.startswith("half"):
-        assert read_chunk_plan(plan).calls["half_calls"] == np.isin(half_calls(), ["./1", "0/."]).sum()
+        assert read_chunk_plan(plan.store).calls["half_calls"] == np.isin(half_calls(), ["./1", "0/."]).sum()
     if form.startswith("haploid"):
-        assert read_chunk_plan(plan).calls == {"haploid_calls": np.isin(STUDY.calls, [0, 2]).sum()}
+        assert read_chunk_plan(plan.store).calls == {"haploid_calls": np.isin(STUDY.calls, [0, 2]).sum()}
 
 
 @pytest.mark.parametrize("name", ["a.vcf", "a.bcf"])
@@ -108,7 +108,7 @@ def test_unusable_records_are_skipped_and_counted(name, expected, tmp_path):
     plan = run_steps(STUDY.config(tmp_path, genotypes=write_as(tmp_path / name, text)))
     assert_same(read(plan), read(expected))
     counted = {"symbolic": 4, "no_alternate_allele": 1, "no_genotypes": 1, "polyploid": 1}
-    assert read_chunk_plan(plan).skipped == counted
+    assert read_chunk_plan(plan.store).skipped == counted
     assert read_tables(plan, plan.traits[0]).excluded == {"failed_filter": 1}
 
 
@@ -117,7 +117,7 @@ def test_unplaced_plink_variants_are_skipped_and_counted(expected, tmp_path):
     study.variants.loc[[0, 1, 14], ["chrom", "pos"]] = [["0", 5], ["1", 0], ["1", -1]]
     plan = run_steps(study.config(tmp_path, genotypes=study.write_plink(tmp_path / "a.bed")))
     assert_same(read(plan), read(expected))
-    assert read_chunk_plan(plan).skipped == {"unplaced": 3}
+    assert read_chunk_plan(plan.store).skipped == {"unplaced": 3}
 
 
 def test_a_bim_in_map_order_is_put_in_order_of_position(expected, tmp_path):
@@ -128,7 +128,7 @@ def test_a_bim_in_map_order_is_put_in_order_of_position(expected, tmp_path):
     )
     plan = run_steps(STUDY.config(tmp_path, genotypes=bed))
     assert_same(read(plan), read(expected))
-    assert "sorted by genetic map, with 2 variants" in read_chunk_plan(plan).warnings[0]
+    assert "sorted by genetic map, with 2 variants" in read_chunk_plan(plan.store).warnings[0]
 
 
 @pytest.mark.parametrize(("name", "n_parts"), [("a.bed", 1), ("a.vcf", 1), ("a.vcf", 5), ("a.bcf", 3)])
@@ -146,7 +146,7 @@ def test_records_a_few_bases_out_of_order_are_sorted_wherever_the_file_is_divide
         plans.append(run_steps(study.config(path.parent, genotypes=path, scan={"window_sizes": [3]})))
     for table in ("windows.tsv.gz", "snps.tsv.gz", "haplotypes.tsv.gz"):
         assert_same(*(read(plan, table) for plan in plans))
-    assert "put in order of position" in read_chunk_plan(plans[1]).warnings[0]
+    assert "put in order of position" in read_chunk_plan(plans[1].store).warnings[0]
 
 
 def test_long_chromosomes_repeated_positions_indels_and_missing_ids(expected, tmp_path):

@@ -16,7 +16,7 @@ from hapscan.io.tables.table import read_table
 from hapscan.private import counted_samples, in_full, shareable
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
-from hapscan.study.null.stored import read_null
+from hapscan.runner.stored.nulls import read_null
 
 STUDY = make_study()
 STUDY.table.loc[3, "level"] = np.nan

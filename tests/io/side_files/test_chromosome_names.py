@@ -9,8 +9,8 @@ from hapscan.errors import InputError
 from hapscan.io.chromosomes import Interval
 from hapscan.io.side_files.genes import read_genes
 from hapscan.io.side_files.variant_lists import variant_ids
-from hapscan.study.checking.check import checked_plan
-from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.runner.checking import checked_plan
+from hapscan.runner.stored.traits import fitted_trait
 
 QUICK = {"haplotypes": False, "window_sizes": 3, "tests": "vc_match"}
 NCBI = """NC_9.1\tRefSeq\tregion\t1\t9000\t.\t+\t.\tID=a;Name=1;chromosome=1;genome=chromosome
@@ -65,7 +65,7 @@ def test_all_but_autosomes_take_regenies_last_row(name, tmp_path):
     study = make_study(1, 60, [("1", 4), (name, 4)])
     listing, values = predictions(tmp_path, study, range(1, 31))
     plan = run_steps(study.config(tmp_path, traits=["level"], regenie=listing, autosomes=29, scan=QUICK))
-    assert FittedTrait(plan, plan.traits[0]).solver.prediction(name).tolist() == values[-1].tolist()
+    assert fitted_trait(plan, plan.traits[0]).solver.prediction(name).tolist() == values[-1].tolist()
 
 
 def test_check_refuses_predictions_that_would_fail_the_scan(tmp_path):

@@ -13,7 +13,7 @@ from hapscan.config.study import Config
 from hapscan.errors import InputError
 from hapscan.io.samples import Samples, match
 from hapscan.io.side_files.kinship import kinship_samples, read_kinship
-from hapscan.study.checking.check import checked_plan
+from hapscan.runner.checking import checked_plan
 
 N = 12
 STUDY = make_study(7, N, [("1", 4)])

@@ -16,8 +16,8 @@ from hapscan.errors import InputError
 from hapscan.io.phenotypes.matched import Phenotypes, Reading
 from hapscan.io.samples import Samples
 from hapscan.io.tables.measures import measure_warnings
+from hapscan.runner.checking import checked_plan
 from hapscan.stats.families.labels import require_named_event
-from hapscan.study.checking.check import checked_plan
 
 N = 30
 RNG = np.random.default_rng(0)

@@ -17,7 +17,7 @@ from hapscan.io.samples import Samples
 from hapscan.io.single_region.phenotype_frame import phenotype_frame
 from hapscan.io.tables import table as table_module
 from hapscan.private import counted_samples
-from hapscan.study.checking.check import checked_plan
+from hapscan.runner.checking import checked_plan
 
 N = 40
 RNG = np.random.default_rng(0)

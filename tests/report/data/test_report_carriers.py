@@ -21,13 +21,15 @@ from hapscan.io.samples import Samples
 from hapscan.report.data.carriers import MOST_NODES, Carriers, carrier_plots
 from hapscan.report.data.network import network
 from hapscan.report.data.trait_groups import by_copies, summary_for
+from hapscan.runner.plan import read_plan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions
+from hapscan.runner.writing.plot_data import plot_data
 from hapscan.stats.effects import FullFit
 from hapscan.stats.families.table import TRAIT_FAMILIES
+from hapscan.steps.figures import trait_carriers
 from hapscan.study import paths
-from hapscan.study.plan import read_plan
-from hapscan.study.regions.carriers import TraitCarriers, write_carriers
-from hapscan.study.regions.stored import RegionArrays, read_region_arrays, read_regions
-from hapscan.study.reporting.plot_data import plot_data
+from hapscan.study.regions.carriers import write_carriers
+from hapscan.study.regions.stored import RegionArrays
 
 
 def phased_carriers(codes, n_snps, lead):
@@ -193,15 +195,15 @@ def test_the_demos_carriers_add_up_to_each_lead_haplotypes_copies(demo):
         assert table["probability"].min() < 0.99 and table["probability"].median() > 0.5
 
 
-def test_a_window_too_long_for_the_em_gives_the_calls_of_its_stand_in_snp(demo, monkeypatch):
+def test_a_window_too_long_for_the_em_gives_the_calls_of_its_stand_in_snp(demo):
     plan = read_plan(demo / "results")
     trait = plan.traits[0]
     region = read_regions(plan, trait).regions[0]
-    snp, carriers = region.snps[0], TraitCarriers(plan, trait)
+    snp, carriers = region.snps[0], trait_carriers(plan, trait)
     without_calls = replace(read_region_arrays(plan, trait, region), calls=None)
-    monkeypatch.setattr("hapscan.study.regions.carriers.read_region_arrays", lambda *_: without_calls)
     lead = region.lead_haplotype.model_copy(update={"snps": [snp], "alleles": [1]})
-    found = carriers.of(region.model_copy(update={"led_by_haplotype": False, "focus": None, "lead_haplotype": lead}))
+    too_long = region.model_copy(update={"led_by_haplotype": False, "focus": None, "lead_haplotype": lead})
+    found = carriers.of(too_long, without_calls)
     records = VCF(demo / f"chr{snp.chrom}.vcf.gz", gts012=True, samples=carriers.fitted.samples.iids)
     counts = next(record.gt_types.copy() for record in records if snp.name == record.ID)
     is_called = counts < 3

@@ -6,8 +6,8 @@ import shutil
 import pytest
 from firefox import firefox_page, wait_until
 
+from hapscan.runner.stored.regions import read_regions
 from hapscan.study import paths
-from hapscan.study.regions.stored import read_regions
 
 CLIPPED = """[
     ...[document.documentElement, ...document.querySelectorAll(".scroll, .js-plotly-plot, td")]

@@ -12,9 +12,9 @@ from studies import run_steps
 
 from hapscan.report.html import payload
 from hapscan.report.html.single import write_model_page
+from hapscan.runner.stored.regions import read_regions
 from hapscan.steps import html_report
 from hapscan.study import paths
-from hapscan.study.regions.stored import read_regions
 
 
 @contextmanager

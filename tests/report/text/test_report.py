@@ -14,9 +14,9 @@ from hapscan.io.atomic import read_json, write_json
 from hapscan.report import panels
 from hapscan.report.html import payload
 from hapscan.report.html.haplotype_table import haplotype_table
+from hapscan.runner.writing import samples_to_check
+from hapscan.runner.writing.report_facts import write_report
 from hapscan.study import paths
-from hapscan.study.reporting import samples_to_check
-from hapscan.study.reporting.report_facts import write_report
 
 SMALL = Shape(n_snps=600)
 

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import stats
 from studies import assert_same, make_study, mosaic_alleles, phased_calls, read, run_steps
 
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.every_haplotype.multiplicity import ANCHOR, Z_GRID, independent_tests
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.tree import Limits
@@ -15,7 +16,6 @@ from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import fit_null
-from hapscan.study.scanning.summaries import read_tables
 
 N, N_SNPS, LIMITS = 240, 150, Limits(10, 30)
 

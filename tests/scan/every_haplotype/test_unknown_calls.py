@@ -14,13 +14,13 @@ from studies import draw_trait, make_study, mosaic_alleles, read, run_steps
 
 from hapscan.haplotypes.calls import MISSING
 from hapscan.haplotypes.unknown_calls import unknown_calls
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.stats.families.distributions import FAMILIES
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import fit_null
-from hapscan.study.scanning.summaries import read_tables
 
 
 @given(st.integers(0, 10**6), st.floats(0, 0.7), st.integers(1, 120))

@@ -11,9 +11,9 @@ from hapscan.errors import HapscanError
 from hapscan.io.chromosomes import is_unplaced
 from hapscan.io.samples import Samples
 from hapscan.io.side_files.regenie import read_predictions
+from hapscan.runner.stored.scans import read_tables
 from hapscan.study.genotypes.genotype_warnings import study_warnings
 from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, inferred_sex
-from hapscan.study.scanning.summaries import read_tables
 
 N = 120
 IS_MALE = np.arange(N) % 2 == 0
@@ -34,7 +34,7 @@ def run(study, folder, **settings):
 
 
 def all_warnings(plan):
-    return study_warnings(plan) + read_tables(plan, plan.traits[0]).warnings
+    return study_warnings(plan.store, True) + read_tables(plan, plan.traits[0]).warnings
 
 
 @pytest.mark.parametrize(("code", "autosomes"), [("23", "auto"), ("30", "auto"), ("3", 2)])
@@ -56,7 +56,7 @@ def test_a_numbered_x_is_treated_as_x(code, autosomes, tmp_path):
 def test_a_true_chromosome_23_stays_an_autosome(inbred, tmp_path):
     study = genome([("1", 20), ("22", 20), ("23", 20)], inbred=inbred)
     plan = run(study, tmp_path)
-    assert coded_chromosomes(plan) == {}
+    assert coded_chromosomes(plan.store) == {}
     (warning,) = all_warnings(plan)
     assert "Chromosome 23: read as autosomal" in warning and "`autosomes: 22`" in warning
     assert all_warnings(run(study, tmp_path, autosomes=23)) == []
@@ -73,7 +73,7 @@ def stored(study, folder, **settings):
 
 
 def sex_in(study, folder):
-    return inferred_sex(stored(study, folder), Samples("study", list(study.table.IID)))
+    return inferred_sex(stored(study, folder).store, Samples("study", list(study.table.IID)))
 
 
 @pytest.mark.parametrize("name", ["X", "chrZ", "23", "NC_037357.1", "LG7"])
@@ -110,15 +110,17 @@ def test_no_sex_is_inferred_where_x_shows_none(kind, tmp_path):
 )
 def test_a_chromosome_whose_name_misleads(names, haploid, roles, tmp_path):
     plan = stored(genome([(name, 30) for name in names], haploid), tmp_path)
-    assert chromosome_roles(plan) == roles
-    assert any("read as a sex chromosome" in text for text in study_warnings(plan)) == ("X" in roles.values())
+    assert chromosome_roles(plan.store) == roles
+    assert any("read as a sex chromosome" in text for text in study_warnings(plan.store, True)) == (
+        "X" in roles.values()
+    )
 
 
 def test_no_chromosome_of_a_cross_is_taken_for_x(tmp_path):
     study, rng = genome([(f"LG{k}", 20) for k in range(1, 13)]), np.random.default_rng(0)
     switches = np.where(np.arange(240) % 20, np.repeat(np.linspace(0.1, 0.005, 12), 20), 0.5)
     strands = (rng.random((2, 240, N)) < switches[:, None]).cumsum(axis=1) % 2
-    assert chromosome_roles(stored(replace(study, calls=strands.sum(axis=0).astype(np.int8)), tmp_path)) == {}
+    assert chromosome_roles(stored(replace(study, calls=strands.sum(axis=0).astype(np.int8)), tmp_path).store) == {}
 
 
 def test_which_names_hold_unplaced_markers():
@@ -160,7 +162,7 @@ def test_a_variant_list_that_matches_nothing(tmp_path):
 def test_dosages_of_x_without_ploidy_get_a_warning(tmp_path):
     study = genome([("X", 6)], ["X"])
     path = write_as(tmp_path / "a.vcf", study.vcf_text(fields="DS", cells=study.calls.astype(str)))
-    assert "males cannot be told" in study_warnings(run(study, tmp_path, genotypes=path))[0]
+    assert "males cannot be told" in study_warnings(run(study, tmp_path, genotypes=path).store, True)[0]
 
 
 def test_dosages_of_x_without_ploidy_stop_a_run_if_the_males_end_at_one(tmp_path):

@@ -15,7 +15,7 @@ from hapscan.errors import InputError
 from hapscan.haplotypes.clones import first_of_clones
 from hapscan.private import counted_samples, in_full, shareable
 from hapscan.runner.planning import make_plan
-from hapscan.study.missing_homozygotes.stamp import read_search
+from hapscan.runner.stored.search import read_search
 
 
 @pytest.fixture(scope="module")

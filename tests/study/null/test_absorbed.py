@@ -11,7 +11,7 @@ from studies import Study, read, run_steps, sibships
 
 from hapscan.errors import HapscanError
 from hapscan.io.atomic import read_json
-from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.runner.stored.traits import fitted_trait
 
 N, SNPS, N_HERDS = 900, 60, 230
 
@@ -72,7 +72,7 @@ def test_absorbing_gives_the_tests_of_a_column_for_each_category(own, settings, 
 
 def test_the_user_is_told_and_the_follow_ups_compare_within_the_categories(tmp_path):
     plan = run(STUDY, tmp_path / "a", TRAIT | {"variance": "auto"}, followup=["glm"], pcs=2)
-    facts = FittedTrait(plan, plan.traits[0]).facts
+    facts = fitted_trait(plan, plan.traits[0]).facts
     assert facts.dropped == {"alone in its category of 'herd'": 1}
     assert "'valley' is collinear" in facts.warnings[0]
     assert f"Each of the {N_HERDS} categories of 'herd'" in facts.notes[0]

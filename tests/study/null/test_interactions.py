@@ -11,9 +11,9 @@ from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.io.samples import Samples
 from hapscan.runner.planning import make_plan
+from hapscan.runner.writing.report_facts import write_report
 from hapscan.study.checking.inputs import open_phenotypes
 from hapscan.study.checking.traits import trait_data
-from hapscan.study.reporting.report_facts import write_report
 
 STUDY = make_study(missing=0)
 IDS, CAUSE = STUDY.table.IID.to_numpy(), STUDY.calls[30]

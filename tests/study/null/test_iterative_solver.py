@@ -15,11 +15,11 @@ from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.stats.mixed.iterative import sizes
 from hapscan.study.null import marker_store
 from hapscan.study.null.choice_of_solver import solver_for
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.regions.stored import read_region_arrays, read_regions
 
 N, SNPS, CAUSE = 600, 150, 70
 FAMILIES = {"level": "gaussian", "ill": "binomial", "visits": "poisson"}
@@ -71,7 +71,7 @@ def plans(tmp_path_factory):
 
 @pytest.mark.parametrize("trait", [*FAMILIES, "uneven"])
 def test_the_two_solvers_agree(trait, plans):
-    theirs, ours = (FittedTrait(plan, plan.trait(trait)).facts for plan in plans.values())
+    theirs, ours = (fitted_trait(plan, plan.trait(trait)).facts for plan in plans.values())
     assert theirs.mixed.iterative is None
     assert ours.variance_by == theirs.variance_by == ["'pen'"] * (trait == "uneven")
     assert ours.mixed.heritability == approx(theirs.mixed.heritability, abs=3.5 * ours.mixed.iterative.heritability)
@@ -92,7 +92,7 @@ def test_the_two_solvers_agree(trait, plans):
 @pytest.mark.parametrize("trait", ["level", "ill"])
 def test_a_regions_leads_and_conditional_tests_are_exact(trait, plans):
     plan, y, family = plans["iterative"], STUDY.table[trait].to_numpy(), FAMILIES[trait]
-    (ratio,) = FittedTrait(plan, plan.trait(trait)).solver.polygenic.ratios
+    (ratio,) = fitted_trait(plan, plan.trait(trait)).solver.polygenic.ratios
     region, design = read_regions(plan, plan.trait(trait)).regions[0], np.column_stack([np.ones(N), STUDY.table.age])
     row = read(plan, "regions.tsv", trait).query("rank == 1").iloc[0]
     window = STUDY.calls[int(row.first_snp[2:]) : int(row.last_snp[2:]) + 1]
@@ -137,7 +137,7 @@ def test_duplicates_are_named_and_their_copied_records_left_out(tmp_path):
     doubled.table.loc[:1, "IID"] = ["twin", "copy"]
     doubled.table.loc[0, "level"] += 1
     plan = run(doubled, tmp_path, until="tables", scan={"haplotypes": False, "chromosomes": ["1"]})
-    facts = FittedTrait(plan, plan.traits[0]).facts
+    facts = fitted_trait(plan, plan.traits[0]).facts
     assert facts.dropped == {"duplicate of another sample": 1}
     assert "S40 = copy" in plan.traits[0].survey.warnings[0]
     assert "S3 = twin" in plan.traits[0].survey.notes[0]
@@ -147,7 +147,7 @@ def test_a_poor_sketch_is_warned_of_and_changes_no_regions_tests(plans, tmp_path
     monkeypatch.setattr(sizes, "_DIRECTIONS", ((N, 2),))
     monkeypatch.setattr(marker_store, "close_families", lambda markers: np.arange(N))
     poor = run(STUDY, tmp_path)
-    assert "approximation suits this trait poorly" in FittedTrait(poor, poor.traits[0]).facts.warnings[0]
+    assert "approximation suits this trait poorly" in fitted_trait(poor, poor.traits[0]).facts.warnings[0]
     ours, theirs = (read(plan, "regions.tsv").query("rank == 1").iloc[0] for plan in (poor, plans["iterative"]))
     assert ours.mlog10p_best_snp == approx(theirs.mlog10p_best_snp, rel=2e-3)
 

@@ -13,10 +13,10 @@ import hapscan
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.stored.traits import fitted_trait
+from hapscan.runner.writing.report_facts import write_report
 from hapscan.study.null import stored
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.regions.stored import read_regions
-from hapscan.study.reporting.report_facts import write_report
 
 N, RNG = 500, np.random.default_rng(4)
 PLAIN = make_study(n_samples=N, chromosomes=(("1", 120), ("2", 120)), missing=0)
@@ -88,7 +88,7 @@ def test_the_two_solvers_agree_where_polygenes_interact(tmp_path):
     found, settings = [], SETTINGS | {"kinship": "auto", "traits": {"level": {"interaction": "sex"}}}
     for solver in ("dense", "iterative"):
         plan = run_steps(study.config(tmp_path / solver, **settings, kinship_solver=solver), until="followup")
-        assert np.load(FittedTrait(plan, plan.trait("level_x_sex")).folder / stored.LOADINGS)[1].var() > 0.3
+        assert np.load(fitted_trait(plan, plan.trait("level_x_sex")).folder / stored.LOADINGS)[1].var() > 0.3
         found.append(read(plan, "snps.tsv.gz", "level_x_sex").neg_log_10_p_value.to_numpy())
     assert found[1] == approx(found[0], rel=0.1, abs=0.1)
 

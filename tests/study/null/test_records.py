@@ -13,9 +13,9 @@ from hapscan.io.samples import Samples
 from hapscan.private import counted_samples
 from hapscan.runner.describe import describe
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.nulls import read_null
 from hapscan.study.checking.inputs import open_phenotypes
 from hapscan.study.checking.traits import null_design, trait_data
-from hapscan.study.null.stored import read_null
 from validation.in_process import run_only
 
 STUDY = make_study(missing=0)

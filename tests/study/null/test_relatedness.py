@@ -7,9 +7,9 @@ from pytest import approx
 from studies import Study
 
 from hapscan.errors import HapscanError
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.stats.duplicates import copied_records
 from hapscan.stats.mixed.kinship_faults import repair_negative_eigenvalues
-from hapscan.study.null.fitted_trait import FittedTrait
 from validation.in_process import run_only
 
 N = 120
@@ -32,7 +32,7 @@ def fitted(study, folder, traits="y", **settings):
     folder.mkdir(exist_ok=True)
     config = study.config(folder, genotypes=study.write_plink(folder / "g.bed"), traits=traits, **settings)
     plan = run_only(config, ["survey", "null_model"])
-    return FittedTrait(plan, plan.traits[0])
+    return fitted_trait(plan, plan.traits[0])
 
 
 def written(matrix, path):

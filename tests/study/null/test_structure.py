@@ -10,10 +10,10 @@ from studies import assert_same, make_study, read, run_steps
 
 from hapscan.errors import HapscanError
 from hapscan.runner.pruning import prune_cache
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_fits
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.study.null.choice_of_solver import MOST_SAMPLES
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.null.stored import read_null
-from hapscan.study.regions.stored import read_fits
 
 N = 120
 DEFAULT = ["vc_match", "vc_identity", "haplo_score"]
@@ -58,7 +58,7 @@ def test_automatic_kinship_leaves_out_the_tested_chromosome(tmp_path):
     assert first_window(plan, "1") == literal(0, relationship(STUDY.calls[80:144]), ratio)
     assert first_window(plan, "2") == literal(80, relationship(STUDY.calls[:80]), ratio)
     assert first_window(plan, "MT") == literal(144, whole, ratio)
-    (fit,) = read_fits(plan, plan.traits[0], "glm").values()
+    (fit,) = read_fits(plan, plan.traits[0]).fits["glm"].values()
     assert fit["allows_for"] == ["kinship"]
 
 
@@ -68,7 +68,7 @@ def test_automatic_kinship_allows_for_twins_who_are_more_alike_than_a_noisy_matr
     level = 3 * rng.standard_normal(N // 2).repeat(2) + rng.standard_normal(N)
     study = replace(study, calls=calls, table=study.table.assign(level=level))
     plan = run_steps(study.config(tmp_path, traits=["level"], kinship="auto"))
-    fitted = FittedTrait(plan, plan.traits[0])
+    fitted = fitted_trait(plan, plan.traits[0])
     fit = fitted.solver.polygenic
     same, kinship = fit.kindreds[:, None] == fit.kindreds, relationship(calls[400:])
     assert same[::2, 1::2].diagonal().all()
@@ -142,7 +142,7 @@ def test_traits_on_the_same_samples_store_one_kinship_matrix(tmp_path):
     table = STUDY.table.assign(other=LEVEL[::-1], fewer=STUDY.table.level.mask(STUDY.table.index < 6))
     study, settings = replace(STUDY, table=table), {"kinship": "auto", "pcs": 2}
     together = run_steps(study.config(tmp_path, traits=["level", "other", "fewer"], **settings))
-    files = {each.name: FittedTrait(together, each).folder / "kinship.npy" for each in together.traits}
+    files = {each.name: fitted_trait(together, each).folder / "kinship.npy" for each in together.traits}
     assert files["level"].samefile(files["other"]) and not files["level"].samefile(files["fewer"])
     assert np.load(files["other"]) == approx(relationship(STUDY.calls[:144]), abs=1e-4)
     alone = run_steps(study.config(tmp_path / "alone", traits=["other"], **settings))

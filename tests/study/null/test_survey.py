@@ -13,11 +13,11 @@ from hapscan.cli.main import main
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.nulls import read_null
 from hapscan.stats.duplicates import first_of_duplicates
 from hapscan.stats.likeness import likeness_of
 from hapscan.stats.projection import Projection
 from hapscan.study.null import choice_of_solver
-from hapscan.study.null.stored import read_null
 from validation.in_process import run_only
 
 N, SIBLINGS, N_SNPS = 240, 8, 600

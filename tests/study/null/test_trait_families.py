@@ -13,11 +13,11 @@ from studies import make_study, read, run_steps
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError, InputError
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.nulls import has_failed, read_null
+from hapscan.runner.stored.regions import read_fits
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.steps import ingest, null_model
 from hapscan.study import paths
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.null.stored import has_failed, read_null
-from hapscan.study.regions.stored import read_fits
 
 PLAIN = make_study(n_samples=60, chromosomes=(("1", 4),))
 DIED, GRADE = np.arange(60) % 3 == 0, np.arange(60) % 4
@@ -35,7 +35,7 @@ def fitted(plan):
     for part in plan.parts:
         ingest.run(plan, part)
     null_model.run(plan, plan.traits[0].keys["null"])
-    return FittedTrait(plan, plan.traits[0])
+    return fitted_trait(plan, plan.traits[0])
 
 
 def changed(column, value):
@@ -155,7 +155,7 @@ def test_among_relatives_a_familys_tests_are_those_of_a_linear_mixed_model_of_it
         return 59 * np.log(y @ p @ y) - np.log(np.linalg.eigvalsh(p)[1:]).sum()
 
     p = projection(optimize.minimize_scalar(deviance, bounds=(-5, 6)).x)
-    model, z = FittedTrait(plan, plan.traits[0]).null_model("1"), rng.binomial(2, 0.3, (3, 60)) * 1.0
+    model, z = fitted_trait(plan, plan.traits[0]).null_model("1"), rng.binomial(2, 0.3, (3, 60)) * 1.0
     u, v = z @ model.residuals, model.covariance.variances(z)
     assert model.effect_scale * u / v == approx(z @ p @ y / np.diag(z @ p @ z.T), rel=0.01)
     assert u**2 / v == approx(59 * (z @ p @ y) ** 2 / np.diag(z @ p @ z.T) / (y @ p @ y), rel=0.02)
@@ -213,14 +213,14 @@ def test_both_new_families_are_scanned_and_followed_up_with_pcs_regenie_and_cond
     )
     plan = run_steps(config, until="followup")
     for trait in plan.traits:
-        component = FittedTrait(plan, trait).design[:, 2]
+        component = fitted_trait(plan, trait).design[:, 2]
         x = np.column_stack([study.table.age - 50, component, study.calls[3], loco])
         residuals, p = oracle.cox_null(onset, died, x) if trait.name == "onset" else oracle.ordinal_null(ranks, x)
         snp, found = study.calls[10] * 1.0, read(plan, "snps.tsv.gz", trait.name).set_index("base_pair_location")
         score, variance = residuals @ snp, snp @ p @ snp
         assert found.beta[11000] == approx(score / variance, rel=0.01)
         assert found.standard_error[11000] == approx(variance**-0.5, rel=0.01)
-        glm, fuse = (next(iter(read_fits(plan, trait, model).values())) for model in ("glm", "fuse"))
+        glm, fuse = (next(iter(read_fits(plan, trait).fits[model].values())) for model in ("glm", "fuse"))
         assert {"age", "genotype_PC1", "rs1_3", "regenie_prediction"} < set(glm["coefficients"])
         assert fuse["status"] == "not applicable"
     assert list(glm["cut_points"]) == ["low|mid", "mid|high"]

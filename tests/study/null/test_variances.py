@@ -16,6 +16,9 @@ from hapscan.config.study import Config
 from hapscan.errors import InputError
 from hapscan.private import in_full
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_fits
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.scan.engine.calibration import calibrated_by_sample
 from hapscan.scan.engine.nulls import side_by_side
 from hapscan.scan.engine.sparse_calibration import calibrated_sparse
@@ -23,9 +26,6 @@ from hapscan.stats.families.distributions import Weighted
 from hapscan.stats.null import fit_null
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.stats.unequal_variances import LinearModel, fit_precisions, unequal_variance_p
-from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.null.stored import read_null
-from hapscan.study.regions.stored import read_fits
 
 N = 180
 RNG = np.random.default_rng(12)
@@ -95,7 +95,7 @@ def test_every_weighted_test_equals_generalised_least_squares(is_related, tmp_pa
     given = least_squares(LEVEL, np.column_stack([x, COUNTS[best]]), covariance)
     expected = plain.window_tests(STUDY.calls[first : first + region.n_snps], *given, tests)[-1]
     assert region.mlog10p_given_best_snp == approx(expected, abs=5e-3)
-    assert "weights or unequal variances" in read_fits(plan, plan.traits[0], "glm")[region.region]["allows_for"]
+    assert "weights or unequal variances" in read_fits(plan, plan.traits[0]).fits["glm"][region.region]["allows_for"]
 
     config["traits"] = {"level": own | {"replicate": str(plan.outdir / "level" / "lead_haplotypes.tsv")}}
     again = run_steps(config | {"outdir": str(tmp_path / "again"), "followup": []}, until="followup")
@@ -171,7 +171,7 @@ def by_site(ratio):
 def test_a_more_variable_group_gets_less_weight(own, tmp_path):
     study, is_rome = by_site(3)
     plan = run_steps(study.config(tmp_path, traits={"level": own}))
-    fitted = FittedTrait(plan, plan.traits[0])
+    fitted = fitted_trait(plan, plan.traits[0])
     variances = study.table.groupby("site")["level"].var()
     ours = 1 / fitted.outcome.precisions
     assert ours[is_rome][0] / ours[study.table.site == "Oslo"][0] == approx(variances.Rome / variances.Oslo, rel=0.05)
@@ -217,7 +217,7 @@ def test_weights_get_a_part_that_no_number_of_plots_reduces_only_where_there_is_
     level = NOISE * np.sqrt(own_part + 1 / plots)
     study = replace(STUDY, table=STUDY.table.assign(level=level, plots=plots))
     plan = run_steps(study.config(tmp_path, traits={"level": {"weights": "plots"}}))
-    ours = FittedTrait(plan, plan.traits[0]).outcome.precisions
+    ours = fitted_trait(plan, plan.traits[0]).outcome.precisions
 
     def objective(log_part):
         return deviance(level, np.ones((N, 1)), np.diag(np.exp(log_part) + 1 / plots))
@@ -243,7 +243,7 @@ def test_a_more_variable_subpopulation_is_found_from_the_genotypes(setting, tmp_
     study = make_study(3, N, [("1", 80), ("2", 80)])
     study = replace(study, calls=calls, table=study.table.assign(level=NOISE * np.where(is_apart, 3, 1)))
     plan = run_steps(study.config(tmp_path, traits=["level"], scan={"haplotypes": False}, **setting))
-    variances = 1 / FittedTrait(plan, plan.traits[0]).outcome.precisions
+    variances = 1 / fitted_trait(plan, plan.traits[0]).outcome.precisions
     assert np.median(variances[is_apart]) / np.median(variances[~is_apart]) == approx(9, rel=0.4)
 
 

@@ -14,8 +14,8 @@ from studies import assert_same, make_study, mosaic_alleles, phased_calls, read,
 
 from hapscan.haplotypes.cohesion import cohesion, match_lengths
 from hapscan.io.results.lead_haplotypes import read_lead_haplotypes
-from hapscan.study.regions.stored import read_regions
-from hapscan.study.reporting.report_facts import write_report
+from hapscan.runner.stored.regions import read_regions
+from hapscan.runner.writing.report_facts import write_report
 from validation.untyped_study import simulate
 
 N, N_SNPS, SPOILT = 1000, 200, 100

@@ -8,8 +8,8 @@ from report_study import payloads
 from scipy import special
 from studies import Study, make_study, phased_calls, read, run_steps
 
+from hapscan.runner.stored.regions import read_regions
 from hapscan.steps import html_report
-from hapscan.study.regions.stored import read_regions
 
 N, CAUSE, ECHO = 900, 10, 50
 

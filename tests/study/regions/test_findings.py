@@ -9,7 +9,7 @@ from pytest import approx
 from studies import make_study, mosaic_alleles, phased_calls, read, run_steps
 
 from hapscan.haplotypes.cohesion import linked_stretches
-from hapscan.study.reporting.report_facts import write_report
+from hapscan.runner.writing.report_facts import write_report
 
 
 def run(study, folder, traits, until="followup", **settings):

@@ -2,13 +2,10 @@
 
 from hapscan.imports import PACKAGE, imported_by
 
-# These read a study's folder or its configuration for the others.
-READERS = {"regions.stored", "regions.carriers", "replication.sources", "replication.cohort"}
 
-
-def test_only_the_readers_know_the_plan_or_a_solver():
+def test_only_the_carriers_plots_know_a_stored_trait_or_a_solver():
     paths = [path for name in ("regions", "replication") for path in (PACKAGE / "study" / name).rglob("[a-z]*.py")]
     modules = {".".join(path.relative_to(PACKAGE / "study").with_suffix("").parts) for path in paths}
-    knowing = ("hapscan.study.plan", "hapscan.study.null", "hapscan.stats.mixed")
+    knowing = ("hapscan.study.null", "hapscan.stats.mixed")
     found = {own for own in modules if any(each.startswith(knowing) for each in imported_by(f"hapscan.study.{own}"))}
-    assert found <= READERS < modules
+    assert found == {"regions.carriers"}

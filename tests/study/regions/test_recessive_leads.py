@@ -9,8 +9,8 @@ from pytest import approx
 from report_study import payloads
 from studies import assert_same, read, run_steps
 
+from hapscan.runner.stored.regions import read_fits, read_regions
 from hapscan.steps import html_report
-from hapscan.study.regions.stored import read_fits, read_regions
 
 SCAN = {"recessive": True, "window_sizes": [3], "saddlepoint": False}
 
@@ -57,7 +57,7 @@ def test_it_leads_one_region_and_is_followed_up_and_described_as_recessive(found
     assert (region.n_signals, region.cells["lead_effect"], lead.homozygotes) == (1, "recessive", has_two.sum())
     assert lead.beta == approx(study.table.y[has_two].mean() - study.table.y[~has_two].mean())
 
-    glm, fuse = (read_fits(plan, plan.traits[0], model)[region.name] for model in ("glm", "fuse"))
+    glm, fuse = (read_fits(plan, plan.traits[0]).fits[model][region.name] for model in ("glm", "fuse"))
     (term,) = (name for name in glm["coefficients"] if "== 2" in name)
     assert glm["focus"] in term and glm["focus"] not in glm["coefficients"]
     assert glm["coefficients"][term]["estimate"] == approx(lead.beta, rel=0.1)

@@ -12,13 +12,13 @@ from scipy import stats
 from studies import assert_same, read
 
 import hapscan
-from hapscan.study.null.fitted_trait import FittedTrait
+from hapscan.runner.stored.scans import read_tables
+from hapscan.runner.stored.traits import fitted_trait, read_genotypes, read_scan
+from hapscan.runner.writing.report_facts import write_report
+from hapscan.runner.writing.series_output import TOO_FEW
 from hapscan.study.regions.search import Search
 from hapscan.study.regions.series.find import series_regions
-from hapscan.study.reporting.report_facts import write_report
-from hapscan.study.scanning.series_output import TOO_FEW
-from hapscan.study.scanning.summaries import read_tables
-from hapscan.study.scanning.trait_scan import read_genotypes, read_scan, trait_model
+from hapscan.study.scanning.trait_model import trait_model
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
 
@@ -136,7 +136,7 @@ def test_a_series_of_wrong_calls_is_doubted_with_its_snp(tmp_path):
     # As if no window or haplotype had shown it.
     search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
     search = replace(search, thresholds=search.thresholds._replace(haplotypes=np.inf))
-    found = series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)
+    found = series_regions(search, trait_model(fitted_trait(plan, trait)), [], 5)
     assert [(doubt.code, doubt.snps) for doubt in found[0].doubts] == [("miscalls", ["rs120"])]
     assert all(each.doubts for each in found)
 
@@ -159,4 +159,4 @@ def test_a_series_around_a_significant_haplotype_makes_no_region_of_its_own(stud
     trait = plan.trait("one")
     search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
     assert read(plan, "series.tsv.gz", "one").mlog10p.max() > 10
-    assert not series_regions(search, trait_model(FittedTrait(plan, trait)), [], 5)
+    assert not series_regions(search, trait_model(fitted_trait(plan, trait)), [], 5)

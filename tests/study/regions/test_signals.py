@@ -11,6 +11,7 @@ from report_study import payloads
 from scipy import stats
 from studies import Study, make_study, mosaic_alleles, phased_calls, read, run_steps
 
+from hapscan.runner.stored.regions import read_regions
 from hapscan.scan.methods.stepwise import forward_selection
 from hapscan.scan.model import Model, TraitModel
 from hapscan.stats.families.distributions import FAMILIES
@@ -19,7 +20,6 @@ from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import fit_null, with_covariates
 from hapscan.steps import html_report
 from hapscan.study.regions.columns import Column, region_columns
-from hapscan.study.regions.stored import read_regions
 
 N = 600
 CAUSE, ECHO, OTHER = 10, 50, 90

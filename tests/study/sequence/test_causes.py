@@ -20,9 +20,9 @@ from hapscan.io.chromosomes import Interval
 from hapscan.io.genotypes.files import format_of
 from hapscan.io.genotypes.stretches import Stretches
 from hapscan.runner.planning import make_plan
+from hapscan.runner.stored.regions import read_candidates, read_regions
 from hapscan.steps import html_report
 from hapscan.study import paths
-from hapscan.study.regions.stored import read_candidates, read_regions
 
 CAUSE = 75_500
 

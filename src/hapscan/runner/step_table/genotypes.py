@@ -7,10 +7,10 @@ from typing import Any
 from hapscan.haplotypes.blocks.defaults import MOST_SNPS
 from hapscan.runner import resources
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.step_table.step import Job, StudyStep, store_parts
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan, read_phase_job
-from hapscan.study.plan import Bundle, Plan
 
 # The settings that say which variants count at all.
 VARIANTS = ("qc.pass_only", "qc.keep_variants", "qc.remove_variants", "autosomes")
@@ -31,7 +31,7 @@ class Ingest(StudyStep):
         return [{"part": part} for part in plan.parts if work.genotypes]
 
     def need(self, plan: Plan, job: Job) -> Need:
-        file = plan.file_of(job["part"])
+        file = plan.store.file_of(job["part"])
         variants = file.n_variants / len(file.parts)
         calls = resources.parsed_calls(file) / len(file.parts)
         return Need(seconds=calls / 2e7 + variants / 5e4, megabytes=variants * 2e-4 + file.n_samples * 2e-3)
@@ -110,14 +110,14 @@ class Phase(StudyStep):
         return plan.samples
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        return store_parts(read_phase_job(plan, job["job"]).parts)
+        return store_parts(read_phase_job(plan.store, job["job"]).parts)
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
-        names = read_chunk_plan(plan).phase_jobs if work.genotypes and plan.config.needs_phasing else []
+        names = read_chunk_plan(plan.store).phase_jobs if work.genotypes and plan.config.needs_phasing else []
         return [{"key": plan.keys["phase"], "job": name} for name in names]
 
     def need(self, plan: Plan, job: Job) -> Need:
-        return resources.phasing(plan, read_phase_job(plan, job["job"]).n_snps)
+        return resources.phasing(plan, read_phase_job(plan.store, job["job"]).n_snps)
 
     def estimates(self, plan: Plan, work: Bundle) -> list[Need]:
         needs = []

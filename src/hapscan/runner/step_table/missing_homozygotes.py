@@ -5,12 +5,12 @@ from typing import Any
 
 from hapscan.runner import resources
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan
 from hapscan.runner.step_table.genotypes import CALL_QC, VARIANTS, counted_missing_calls, phased
 from hapscan.runner.step_table.step import Job, StudyStep, store_parts
+from hapscan.runner.stored.search import is_searched
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk, read_chunk_plan
-from hapscan.study.missing_homozygotes.stamp import is_searched
-from hapscan.study.plan import Bundle, Plan
 
 _MOST_PEDIGREE_MB = 1500
 
@@ -58,18 +58,18 @@ class ScanDeficits(_OfSearch):
         return plan.keys["check_parents"], plan.keys["phase"]
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        chunk = read_chunk(plan, job["chunk"])
+        chunk = read_chunk(plan.store, job["chunk"])
         return [_families(plan), *store_parts(chunk.parts), *phased(plan, chunk.phase_jobs)]
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
-        chunks = read_chunk_plan(plan).chunks if self._is_in(plan, work) else []
+        chunks = read_chunk_plan(plan.store).chunks if self._is_in(plan, work) else []
         return [{"key": plan.keys[self.key_name], "chunk": chunk} for chunk in chunks]
 
     def _need_for(self, plan: Plan, n_snps: float) -> Need:
         return Need(seconds=3 + n_snps * (1e-4 + plan.n_samples * 6e-8), megabytes=100 + plan.n_samples * 4e-3)
 
     def need(self, plan: Plan, job: Job) -> Need:
-        return self._need_for(plan, read_chunk(plan, job["chunk"]).n_snps)
+        return self._need_for(plan, read_chunk(plan.store, job["chunk"]).n_snps)
 
     def estimates(self, plan: Plan, work: Bundle) -> list[Need]:
         needs = []
@@ -92,7 +92,7 @@ class MissingHomozygotes(_OfSearch):
         return plan.keys["scan_deficits"], plan.keys["chunk_plan"]
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        layout, key = read_chunk_plan(plan), plan.keys["scan_deficits"]
+        layout, key = read_chunk_plan(plan.store), plan.keys["scan_deficits"]
         scanned = [paths.DEFICITS_SCANNED.format(key=key, chunk=chunk) for chunk in layout.chunks]
         return [_families(plan), *scanned, *phased(plan, layout.phase_jobs), *store_parts(plan.parts)]
 

@@ -8,13 +8,13 @@ from hapscan.io.side_files.kinship import kinship_files
 from hapscan.runner import mixed_models, resources
 from hapscan.runner.code import step_code
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan, TraitPlan, anchored_share
 from hapscan.runner.step_table.genotypes import CALL_QC, VARIANTS, counted_missing_calls, phased
 from hapscan.runner.step_table.step import Job, StudyStep, TraitStep, packed_markers, store_parts
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk, read_chunk_plan
 from hapscan.study.null.choice_of_solver import surveyed_markers
-from hapscan.study.plan import Bundle, Plan, TraitPlan, anchored_share
 
 # A job reads only some traits' columns of a wide table.
 _MOST_CELLS = 20_000_000
@@ -156,15 +156,15 @@ class _Scan(StudyStep):
     def inputs(self, plan: Plan, job: Job) -> list[str]:
         nulls = [paths.NULL.format(null=null) for null in plan.batches[job["batch"]]]
         markers = [path for trait in plan.members(job["batch"]) for path in packed_markers(trait)]
-        return store_parts(read_chunk(plan, job["chunk"]).parts) + nulls + markers
+        return store_parts(read_chunk(plan.store, job["chunk"]).parts) + nulls + markers
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
         batches, key = [batch for batch in work.batches if self.has_jobs(plan, batch)], plan.keys[self.key_name]
-        chunks = read_chunk_plan(plan).chunks if batches else []
+        chunks = read_chunk_plan(plan.store).chunks if batches else []
         return [{"batch": batch, "key": key, "chunk": chunk} for batch in batches for chunk in chunks]
 
     def need(self, plan: Plan, job: Job) -> Need:
-        return self.need_for(plan, job["batch"], read_chunk(plan, job["chunk"]).n_snps)
+        return self.need_for(plan, job["batch"], read_chunk(plan.store, job["chunk"]).n_snps)
 
     def estimates(self, plan: Plan, work: Bundle) -> list[Need]:
         needs, batches = [], [batch for batch in work.batches if self.has_jobs(plan, batch)]
@@ -193,7 +193,7 @@ class ScanChunk(_Scan):
         return plan.parts if plan.config.qc.min_hwe_p > 0 else None, plan.keys.get("blocks")
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        phase_jobs = read_chunk(plan, job["chunk"]).phase_jobs if _is_one_job(plan, job["batch"]) else []
+        phase_jobs = read_chunk(plan.store, job["chunk"]).phase_jobs if _is_one_job(plan, job["batch"]) else []
         return super().inputs(plan, job) + phased(plan, phase_jobs)
 
     def need_for(self, plan: Plan, batch: str, n_snps: float) -> Need:
@@ -219,7 +219,7 @@ class ScanHaplotypes(_Scan):
         return plan.keys["phase"], plan.sampled_share, genome, anchors
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        return super().inputs(plan, job) + phased(plan, read_chunk(plan, job["chunk"]).phase_jobs)
+        return super().inputs(plan, job) + phased(plan, read_chunk(plan.store, job["chunk"]).phase_jobs)
 
     def need_for(self, plan: Plan, batch: str, n_snps: float) -> Need:
         return resources.haplotype_scan(plan, batch, n_snps)

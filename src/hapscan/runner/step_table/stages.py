@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hapscan.models.table import FOLLOW_UPS
 from hapscan.runner import mixed_models, resources
 from hapscan.runner.code import step_code
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan, TraitPlan
 from hapscan.runner.step_table.genotypes import phased
 from hapscan.runner.step_table.step import Job, StudyStep, TraitStage
 from hapscan.study import paths
-from hapscan.study.acting.compared import compared_traits
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
-from hapscan.study.plan import Bundle, Plan, TraitPlan
 
 _TYPICAL_REPLICATED, _TYPICAL_STRETCH_SNPS = 40, 1000
 _TYPICAL_CHROMOSOMES = 20  # with signals
@@ -35,7 +33,7 @@ class Tables(TraitStage):
         return trait.keys["null"], plan.keys["scan"], haplotypes, plan.keys["chunk_plan"]
 
     def inputs(self, plan: Plan, job: Job) -> list[str]:
-        layout, trait = read_chunk_plan(plan), plan.trait(job["trait"])
+        layout, trait = read_chunk_plan(plan.store), plan.trait(job["trait"])
         batch = trait.batch
         scanned = [paths.SCANNED.format(batch=batch, chunk=chunk) for chunk in layout.chunks]
         if plan.config.scan.haplotypes:
@@ -117,24 +115,14 @@ class Candidates(TraitStage):
 
 
 class FollowUp(TraitStage):
-    """One model. One job takes all of a trait's regions: most fits are over sooner than a job can start."""
+    """One job takes all of a trait's regions and models, as they share each chromosome's null model."""
 
     name, done = "followup", "followed up"
-    wildcards, settings = ("trait", "model"), ("models",)
-    usual_share, reads_genotypes = 0.004, True
-
-    def __init__(self, model: str) -> None:
-        self.model = model
-
-    @property
-    def key_name(self) -> str:
-        return self.model
+    settings, reads_genotypes = ("followup", "models"), True
+    usual_share = 0.004
 
     def applies(self, plan: Plan, trait: TraitPlan) -> bool:
-        return self.model in plan.config.followup
-
-    def job(self, trait: TraitPlan) -> Job:
-        return {"trait": trait.folder, "model": self.model}
+        return bool(plan.config.followup)
 
     def reads(self, plan: Plan) -> list[str]:
         return ["regions"]
@@ -142,15 +130,13 @@ class FollowUp(TraitStage):
     def inputs(self, plan: Plan, job: Job) -> list[str]:
         return [*super().inputs(plan, job), paths.REGION_INPUTS.format(**job)]
 
-    def own_work(self, values: Mapping[str, Any]) -> Any:
-        others = frozenset(other.module for other in FOLLOW_UPS.values() if other.name != self.model)
-        return step_code(self.name, without=others), self.model, getattr(values["models"], self.model)
-
     def kept_work(self, trait: TraitPlan, values: Mapping[str, Any]) -> Any:
-        return self.own_work(values), trait.keys["null"]
+        return step_code(self.name), trait.keys["null"]
 
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
-        per_region = (3 + trait.n_samples * 1e-3) * (1 + resources.refits(plan, self.model) / 5)
+        per_region = (3 + trait.n_samples * 1e-3) * sum(
+            1 + resources.refits(plan, model) / 5 for model in plan.config.followup
+        )
         megabytes = 500 + trait.n_samples * (1e-2 + trait.n_columns * 2e-4)
         count = plan.config.regions.max_count
         return Need(count * per_region, megabytes) + mixed_models.exact_tests(plan, trait, count)
@@ -168,7 +154,7 @@ class Figures(TraitStage):
             "tables",
             "regions",
             "region_table",
-            *plan.config.followup,
+            *["followup"] * bool(plan.config.followup),
             *["candidates"] * bool(plan.config.sequence),
         ]
 
@@ -224,7 +210,7 @@ class Report(StudyStep):
         return stamps + [paths.MISSING_STAMP] * plan.config.missing_homozygotes
 
     def outputs(self, plan: Plan) -> list[str]:
-        unwritten = () if compared_traits(plan) else (paths.OTHER_TRAITS,)
+        unwritten = () if plan.compared_traits else (paths.OTHER_TRAITS,)
         return [pattern.format(key=plan.keys["report"]) for pattern in self.files if pattern not in unwritten]
 
     def jobs(self, plan: Plan, work: Bundle) -> Iterable[Job]:
@@ -244,6 +230,6 @@ class Report(StudyStep):
         need += Need(sum(each.seconds for each in pairs), 2 * max((each.megabytes for each in pairs), default=0))
         # Every sample's copies of each signal are held, and the traits' models test them one trait at a time.
         n_copies = plan.n_samples * len(plan.traits) * plan.config.regions.max_count
-        tests = [mixed_models.exact_tests(plan, trait, _TYPICAL_CHROMOSOMES) for trait in compared_traits(plan)]
+        tests = [mixed_models.exact_tests(plan, trait, _TYPICAL_CHROMOSOMES) for trait in plan.compared_traits]
         testing = Need(sum(each.seconds for each in tests), max((each.megabytes for each in tests), default=0))
         return need + Need(n_copies * 1e-7, n_copies * 4e-6 + plan.n_samples * 3e-3) + testing

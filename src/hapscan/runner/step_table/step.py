@@ -6,9 +6,9 @@ from typing import Any
 
 from hapscan.runner.code import step_code
 from hapscan.runner.need import Need
+from hapscan.runner.plan import Bundle, Plan, TraitPlan
+from hapscan.runner.stored.stage import is_current
 from hapscan.study import paths
-from hapscan.study.plan import Bundle, Plan, TraitPlan
-from hapscan.study.stage import is_current
 
 Job = Mapping[str, str]  # a rule's wildcards
 

@@ -1,8 +1,7 @@
 """The steps in the order in which they run."""
 
-from hapscan.models.table import FOLLOW_UPS
 from hapscan.runner.step_table import genotypes, missing_homozygotes, scans, stages
-from hapscan.runner.step_table.step import Job, Step, StudyStep, TraitStage, TraitStep
+from hapscan.runner.step_table.step import Step, StudyStep, TraitStage, TraitStep
 
 STEPS: tuple[StudyStep | TraitStep, ...] = (
     genotypes.Ingest(),
@@ -22,15 +21,10 @@ STEPS: tuple[StudyStep | TraitStep, ...] = (
     stages.Regions(),
     stages.RegionTable(),
     stages.Candidates(),
-    *map(stages.FollowUp, FOLLOW_UPS),
+    stages.FollowUp(),
     stages.Figures(),
     stages.Replication(),
     stages.Report(),
 )
 STAGES = {step.key_name: step for step in STEPS if isinstance(step, TraitStage)}
-# The follow-up models share a rule, and what is the same for them all can be asked of any.
 BY_RULE: dict[str, Step] = {step.name: step for step in STEPS}
-
-
-def step_of(rule: str, job: Job) -> Step:
-    return STAGES[job["model"]] if "model" in job else BY_RULE[rule]

@@ -17,7 +17,7 @@ from hapscan.stats.mixed.low_rank import fit_low_rank, strongest_directions
 from hapscan.stats.null import LowRank, NullModel
 
 _PILOT_WINDOWS_USED = 2  # one in so many
-_ROUGH_DIRECTIONS, _USUAL_DIRECTIONS = 128, 384
+_FEW_DIRECTIONS, _ROUGH_DIRECTIONS, _USUAL_DIRECTIONS = 32, 128, 384
 # In this share of the pilot's haplotypes, the variance must be so near the sketch's. That is about the sketch's error.
 _SHARE_WITHIN, _TOLERATED_SHARE = 0.95, 0.02
 # More directions are tried only if they took away this much of the error that there is with none.

@@ -15,7 +15,6 @@ from hapscan.io.results.signals import SignalFacts
 from hapscan.io.results.small_tables import cell
 from hapscan.study import paths
 from hapscan.study.acting.findings import Finding
-from hapscan.study.plan import Plan
 
 _CELLS_AT_ONCE, _MOST_HEADER_BYTES = 1_000_000, 1000
 
@@ -43,17 +42,17 @@ def _score(terms: list[tuple[SignalFacts, Copies]], n_samples: int) -> Floats:
     return np.where((balance > 0) | (not terms), score, np.nan)
 
 
-def copies_table(plan: Plan, copies: Mapping[Finding, Copies], n_samples: int) -> dict[str, Floats]:
-    """By column. An interaction's effects are on a difference, so it has no score."""
+def copies_table(has_score: Mapping[str, bool], copies: Mapping[Finding, Copies], n_samples: int) -> dict[str, Floats]:
+    """By column, in the order of the traits in `has_score`."""
     of_trait, columns = defaultdict(list), dict[str, Floats]()
     for finding in copies:
         of_trait[finding.trait if finding.signal else None].append(finding)
-    for trait in plan.traits:
-        own = of_trait[trait.name]
-        columns |= {f"{trait.name}:{each.name}": copies[each].expected for each in own}
-        if not trait.contrast:
+    for trait, is_scored in has_score.items():
+        own = of_trait[trait]
+        columns |= {f"{trait}:{each.name}": copies[each].expected for each in own}
+        if is_scored:
             terms = [(each.signal, copies[each]) for each in own if each.signal]
-            columns[f"{trait.name}:score"] = _score(terms, n_samples)
+            columns[f"{trait}:score"] = _score(terms, n_samples)
     return columns | {f"{paths.MISSING_FOLDER}:{each.name}": copies[each].expected for each in of_trait[None]}
 
 

@@ -1,6 +1,6 @@
 """The effect of each trait's signals on the other traits, each under its own model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
 import numpy as np
@@ -8,23 +8,20 @@ import numpy as np
 from hapscan.io.results.signals import OtherTrait
 from hapscan.io.samples import Samples, match
 from hapscan.private import FEWEST_SHOWN
-from hapscan.study.acting.compared import compared_traits
 from hapscan.study.acting.copies import Copies
 from hapscan.study.acting.findings import Finding
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.scanning.trait_scan import trait_model
+from hapscan.study.scanning.trait_model import trait_model
 
 _AT_ONCE = 32
 
 
 def _effects_on(
-    plan: Plan, trait: TraitPlan, samples: Samples, copies: Mapping[Finding, Copies]
+    trait: str, fitted: FittedTrait, samples: Samples, copies: Mapping[Finding, Copies]
 ) -> Iterator[OtherTrait]:
-    signals = [(each, each.signal) for each in copies if each.signal and each.trait != trait.name]
+    signals = [(each, each.signal) for each in copies if each.signal and each.trait != trait]
     if not signals:
         return
-    fitted = FittedTrait(plan, trait)
     model, own = trait_model(fitted), match(fitted.samples, samples)
     signals.sort(key=lambda pair: pair[1].chrom)
     for (chromosome, _), group in groupby(enumerate(signals), lambda it: (it[1][1].chrom, it[0] // _AT_ONCE)):
@@ -43,7 +40,7 @@ def _effects_on(
             yield OtherTrait(
                 trait=finding.trait,
                 signal=finding.name,
-                other_trait=trait.name,
+                other_trait=trait,
                 n=len(known),
                 beta=beta,
                 standard_error=error,
@@ -51,8 +48,10 @@ def _effects_on(
             )
 
 
-def other_traits(plan: Plan, samples: Samples, copies: Mapping[Finding, Copies]) -> list[OtherTrait]:
+def other_traits(
+    traits: Iterable[tuple[str, FittedTrait]], samples: Samples, copies: Mapping[Finding, Copies]
+) -> list[OtherTrait]:
     """In the order of the findings."""
     order = {(each.trait, each.name): place for place, each in enumerate(copies)}
-    rows = [row for trait in compared_traits(plan) for row in _effects_on(plan, trait, samples, copies)]
+    rows = [row for name, fitted in traits for row in _effects_on(name, fitted, samples, copies)]
     return sorted(rows, key=lambda row: order[row.trait, row.signal])

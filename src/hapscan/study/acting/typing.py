@@ -13,11 +13,9 @@ from hapscan.haplotypes.typing import typed_copies, typing_snps
 from hapscan.io.results.lead_haplotypes import Allele
 from hapscan.io.results.region import Snp
 from hapscan.study.acting.copies import Copies, copies_table
-from hapscan.study.acting.findings import Finding, read_findings, study_samples
+from hapscan.study.acting.findings import Finding
 from hapscan.study.acting.new_genotypes import NewGenotypes
-from hapscan.study.genotypes.chromosome_names import chromosome_codes
 from hapscan.study.genotypes.panel import panel_of
-from hapscan.study.plan import Plan
 from hapscan.study.replication.matching import NUMBERED, Match, Matcher
 
 # If this many SNPs show their strand, and all have the study's, so have the A/T and C/G SNPs.
@@ -86,12 +84,14 @@ def _notes(matches: Mapping[Finding, Match], copies: Mapping[Finding, Copies]) -
     return notes
 
 
-def type_samples(plan: Plan, files: Sequence[Path]) -> Typed:
-    findings, codes = list(read_findings(plan, study_samples(plan))), chromosome_codes(plan)
-    if not findings:
-        raise InputError(f"{plan.outdir}: the run found no signal and no lethal, so there is nothing to type.")
+def type_samples(
+    findings: list[Finding], has_score: Mapping[str, bool], codes: Mapping[str, str], files: Sequence[Path]
+) -> Typed:
+    """`codes` give the chromosomes that PLINK's numbers stand for."""
     snps = {each: each.genotypes.described(np.arange(len(each.genotypes.snps))) for each in findings}
     genotypes = NewGenotypes(files, (snp for own in snps.values() for snp in own), codes)
     matches = _matches(Matcher(genotypes.keys, genotypes.chromosome, codes), snps, files[0])
     copies = {each: _copies(each, match, genotypes) for each, match in matches.items()}
-    return Typed(genotypes.samples.names(), copies_table(plan, copies, len(genotypes.samples)), _notes(matches, copies))
+    return Typed(
+        genotypes.samples.names(), copies_table(has_score, copies, len(genotypes.samples)), _notes(matches, copies)
+    )

@@ -22,8 +22,6 @@ from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
 from hapscan.study.checking import inputs
 from hapscan.study.checking.quiet_groups import without_quiet_groups
-from hapscan.study.null.choice_of_solver import before_survey, model_for
-from hapscan.study.plan import TraitPlan, digest
 
 
 def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str | None) -> TraitData:
@@ -44,7 +42,7 @@ def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str
         raise InputError(f"traits.{name}: {error}") from None
 
 
-def _exposure(data: TraitData, term: str, source: str) -> Exposure:
+def checked_exposure(data: TraitData, term: str, source: str) -> Exposure:
     try:
         return exposure_of_samples(term, data.table, column_of(term) in data.coded)
     except InputError as error:
@@ -70,7 +68,7 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
     if term and not (data.records and data.records.contrast):
         note = (
             f"It is an interaction of '{source}'. Each test is given its own main effect, and an effect is "
-            f"the change in a copy's effect: {_exposure(data, term, source).contrast}."
+            f"the change in a copy's effect: {checked_exposure(data, term, source).contrast}."
         )
         data = replace(data, modifier=term, notes=(note, *data.notes))
     return data
@@ -103,39 +101,3 @@ def null_design(covariates: pd.DataFrame, groups: Ints | None = None) -> tuple[F
     if len(design) < len(kept) + 5 + (0 if groups is None else groups.max()):
         raise FitError(f"{len(design)} samples are too few for {len(kept) - 1} covariate columns. Use fewer.")
     return design, list(dict.fromkeys(name for place in kept for name, _ in columns[place].parts)), warnings
-
-
-def trait_plan(config: Config, name: str, folder: str, data: TraitData, n_variants: int) -> TraitPlan:
-    family, model = TRAIT_FAMILIES[data.family], model_for(config, len(data.samples), n_variants, before_survey(config))
-    if model.obstacle:
-        raise InputError(f"traits.{name}: {model.obstacle}")
-    try:
-        summary = family.load().summary(data.outcome())
-        design, _, warnings = null_design(data.covariates, data.groups)
-    except FitError as error:
-        raise InputError(f"traits.{name}: {error}") from None
-    contrast, n_levels = data.records.contrast if data.records else None, config.n_levels_with(name)
-    sharing = [f"It is one of {n_levels} levels that are scanned, and has that share of `regions.alpha`."] * (
-        n_levels > 1
-    )
-    n_columns = design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition)
-    return TraitPlan(
-        name=name,
-        folder=folder,
-        family=data.family,
-        n_samples=len(data.samples),
-        n_cases=data.n_cases,
-        # An interaction's scan holds each column twice, and each principal component has a product of its own.
-        n_columns=2 * (n_columns + config.pcs + 2) if data.modifier else n_columns,
-        labels=None if data.n_cases is None else (data.labels[0], data.labels[1]),
-        dropped=data.dropped,
-        warnings=[*data.warnings, *summary.warnings, *warnings],
-        notes=[*summary.notes, *data.absorbed_notes(), *sharing],
-        model=model,
-        contrast=_exposure(data, data.modifier, name).contrast if data.modifier else contrast,
-        modifier=data.modifier,
-        n_records=data.records.count if data.records else 0,
-        n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
-        data=data.digest(),
-        samples=digest(data.samples.tolist()),
-    )

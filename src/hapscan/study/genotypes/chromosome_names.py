@@ -3,7 +3,7 @@
 from hapscan.io.chromosomes import CODED, HUMAN_CODES, chromosome_key
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.sex_chromosomes import LOWEST_CODE, coded_chromosomes, may_have_codes
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 
 
 def _usual_codes(keys: set[str]) -> dict[str, str]:
@@ -20,6 +20,8 @@ def _usual_codes(keys: set[str]) -> dict[str, str]:
     return {str(first + k): name for k, name in enumerate(CODED)}
 
 
-def chromosome_codes(plan: Plan) -> dict[str, str]:
+def chromosome_codes(store: Store) -> dict[str, str]:
     """The chromosome that each of PLINK's numbers stands for, here or in another file of this species."""
-    return coded_chromosomes(plan) or _usual_codes({chromosome_key(run.chromosome) for run in layout.chromosomes(plan)})
+    return coded_chromosomes(store) or _usual_codes(
+        {chromosome_key(run.chromosome) for run in layout.chromosomes(store)}
+    )

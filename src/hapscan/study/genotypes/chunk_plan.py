@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from hapscan.io.records import Record
 from hapscan.study import paths
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 
 
 class Segment(NamedTuple):
@@ -70,13 +70,13 @@ def _read_once(kind: type[Share], path: Path) -> Any:
     return kind.read(path)
 
 
-def read_chunk_plan(plan: Plan) -> ChunkPlan:
-    return ChunkPlan.read(plan.path(paths.CHUNK_PLAN, key=plan.keys["chunk_plan"]))
+def read_chunk_plan(store: Store) -> ChunkPlan:
+    return ChunkPlan.read(store.path(paths.CHUNK_PLAN, key=store.keys["chunk_plan"]))
 
 
-def read_chunk(plan: Plan, name: str) -> ChunkLayout:
-    return _read_once(ChunkLayout, plan.path(paths.CHUNK, chunk=name))
+def read_chunk(store: Store, name: str) -> ChunkLayout:
+    return _read_once(ChunkLayout, store.path(paths.CHUNK, chunk=name))
 
 
-def read_phase_job(plan: Plan, name: str) -> PhaseJob:
-    return _read_once(PhaseJob, plan.path(paths.PHASE_JOB, job=name))
+def read_phase_job(store: Store, name: str) -> PhaseJob:
+    return _read_once(PhaseJob, store.path(paths.PHASE_JOB, job=name))

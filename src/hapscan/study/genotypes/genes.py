@@ -9,7 +9,7 @@ from hapscan.io.chromosomes import Interval, chromosome_key
 from hapscan.io.results.region import Cause
 from hapscan.io.side_files.genes import Gene, genes_of_signal, read_genes
 from hapscan.study.genotypes.chromosome_names import chromosome_codes
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 
 
 class Stretch(NamedTuple):
@@ -24,16 +24,16 @@ class Stretch(NamedTuple):
         return Interval(chromosome_key(self.chrom), min(ends), max(ends))
 
 
-def genes_in(plan: Plan, stretches: Sequence[Stretch], warnings: list[str]) -> list[list[Gene]]:
+def genes_in(path: str | None, store: Store, stretches: Sequence[Stretch], warnings: list[str]) -> list[list[Gene]]:
     """A fault in the gene file must not cost a finished scan."""
     try:
-        if plan.config.genes and stretches:
-            return read_genes(Path(plan.config.genes), [each.hull for each in stretches], chromosome_codes(plan)).genes
+        if path and stretches:
+            return read_genes(Path(path), [each.hull for each in stretches], chromosome_codes(store)).genes
     except InputError as error:
         warnings.append(f"No genes are shown. {error}")
     return [[] for _ in stretches]
 
 
-def gene_lists(plan: Plan, stretches: Sequence[Stretch], warnings: list[str]) -> list[str | None]:
-    together = zip(genes_in(plan, stretches, warnings), stretches, strict=True)
+def gene_lists(path: str | None, store: Store, stretches: Sequence[Stretch], warnings: list[str]) -> list[str | None]:
+    together = zip(genes_in(path, store, stretches, warnings), stretches, strict=True)
     return [",".join(genes_of_signal(genes, each.start, each.end, each.cause)) or None for genes, each in together]

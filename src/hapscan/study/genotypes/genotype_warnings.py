@@ -23,7 +23,7 @@ from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.study import paths
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.sex_chromosomes import chromosome_roles, coded_chromosomes, may_have_codes
-from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.genotypes.store import Store
 
 _LARGE_SHARE = 0.2
 # A scaffold with fewer variants loses most of them by chance.
@@ -56,10 +56,10 @@ def _losses(counts: Counts, reason: str) -> str | None:
     return where if emptied else None
 
 
-def _skip_warnings(plan: Plan) -> Iterator[str]:
+def _skip_warnings(store: Store) -> Iterator[str]:
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for part in plan.parts:
-        about = read_json(plan.path(paths.PART, part=part))
+    for part in store.parts:
+        about = read_json(store.path(paths.PART, part=part))
         for name, by_reason in about["skipped_by_chromosome"].items():
             counts[name].update(by_reason)
         for entry in about["chromosomes"]:
@@ -74,46 +74,46 @@ def _skip_warnings(plan: Plan) -> Iterator[str]:
             yield f"Skipped as {reason.replace('_', ' ')}: {lost}."
 
 
-def _doubt_warnings(plan: Plan) -> Iterator[str]:
-    for file in plan.genotypes:
-        counts = (Counter(read_json(plan.path(paths.PART, part=part)).get("doubts", {})) for part in file.parts)
+def _doubt_warnings(store: Store) -> Iterator[str]:
+    for file in store.files:
+        counts = (Counter(read_json(store.path(paths.PART, part=part)).get("doubts", {})) for part in file.parts)
         yield from doubt_warnings(Path(file.path).name, sum(counts, Counter[str]()))
 
 
-def _phase_warnings(plan: Plan) -> Iterator[str]:
+def _phase_warnings(store: Store) -> Iterator[str]:
     """`check` has seen only the opening of each file, and none of a .pgen's calls."""
-    for file in plan.genotypes if plan.config.scan.use_phase else []:
-        warning, parts = one_way_warning(Path(file.path).name), (plan.path(paths.PART, part=k) for k in file.parts)
-        if warning not in plan.warnings and any(read_json(part).get("false_phase") for part in parts):
+    for file in store.files:
+        warning, parts = one_way_warning(Path(file.path).name), (store.path(paths.PART, part=k) for k in file.parts)
+        if any(read_json(part).get("false_phase") for part in parts):
             yield warning
 
 
-def _holds_any(plan: Plan, names: set[str]) -> bool:
-    for part in plan.parts:
-        variants = Variants(plan.part_folder(part))
+def _holds_any(store: Store, names: set[str]) -> bool:
+    for part in store.parts:
+        variants = Variants(store.part_folder(part))
         for start in range(0, len(variants.table), 100_000):
             if not names.isdisjoint(variants.strings(np.arange(start, min(start + 100_000, len(variants.table))))):
                 return True
     return False
 
 
-def _list_warnings(plan: Plan) -> Iterator[str]:
-    for path in filter(None, (plan.config.qc.keep_variants, plan.config.qc.remove_variants)):
+def _list_warnings(store: Store) -> Iterator[str]:
+    for path in filter(None, (store.qc.keep_variants, store.qc.remove_variants)):
         names = variant_ids(path) or set()
-        if not _holds_any(plan, names):
-            part = layout.chromosomes(plan)[0].segments[0].part
-            example = Variants(plan.part_folder(part)).strings(np.arange(1))[0]
+        if not _holds_any(store, names):
+            part = layout.chromosomes(store)[0].segments[0].part
+            example = Variants(store.part_folder(part)).strings(np.arange(1))[0]
             yield (
                 f"{path}: none of its {len(names):,} variant IDs ({examples(sorted(names))}) is in the genotypes, "
                 f"whose IDs are such as {example}. Give one ID at the start of each line."
             )
 
 
-def _code_warnings(plan: Plan) -> Iterator[str]:
-    if plan.config.autosomes != "auto":
+def _code_warnings(store: Store) -> Iterator[str]:
+    if store.autosomes != "auto":
         return
-    keys = {chromosome_key(run.chromosome) for run in layout.chromosomes(plan)}
-    coded = coded_chromosomes(plan)
+    keys = {chromosome_key(run.chromosome) for run in layout.chromosomes(store)}
+    coded = coded_chromosomes(store)
     if found := [f"{code} as {name}" for code, name in coded.items() if code in keys]:
         last = int(next(iter(coded))) - 1
         yield (
@@ -129,31 +129,31 @@ def _code_warnings(plan: Plan) -> Iterator[str]:
         )
 
 
-def _unnamed_x_warnings(plan: Plan) -> Iterator[str]:
-    if names := [key for key, role in chromosome_roles(plan).items() if role == "X" and not key.isdecimal()]:
+def _unnamed_x_warnings(store: Store) -> Iterator[str]:
+    if names := [key for key, role in chromosome_roles(store).items() if role == "X" and not key.isdecimal()]:
         yield (
             f"Chromosome {examples(names)}: read as a sex chromosome, as some samples have no heterozygotes there. "
             "It is spared the Hardy-Weinberg filter, and left out of kinship, PCs and the search for lethals. "
-            f"If it is an autosome, set `autosomes: {len(layout.chromosomes(plan))}`."
+            f"If it is an autosome, set `autosomes: {len(layout.chromosomes(store))}`."
         )
 
 
-def study_warnings(plan: Plan) -> list[str]:
+def study_warnings(store: Store, use_phase: bool) -> list[str]:
     """Those that concern every trait. The store must be whole."""
-    kinds = (_code_warnings, _unnamed_x_warnings, _list_warnings, _skip_warnings, _doubt_warnings, _phase_warnings)
-    return list(dict.fromkeys(warning for kind in kinds for warning in kind(plan)))
+    kinds = (_code_warnings, _unnamed_x_warnings, _list_warnings, _skip_warnings, _doubt_warnings)
+    return list(dict.fromkeys(warning for kind in (*kinds, *[_phase_warnings] * use_phase) for warning in kind(store)))
 
 
-def trait_warnings(plan: Plan, trait: TraitPlan, counts: Counts, dropped: Mapping[str, int]) -> list[str]:
-    """`counts` are of the variants by what QC made of them, and `dropped` of the trait's samples."""
+def trait_warnings(n_samples: int, counts: Counts, dropped: Mapping[str, int]) -> list[str]:
+    """`counts` are of the variants by what QC made of them, and `dropped` of the trait's `n_samples`."""
     warnings = []
     for reason, setting in _FILTERS.items():
         if lost := _losses(counts, reason):
             warnings.append(f"The filter {setting} excluded {lost}. Check that this is intended.")
     lost_samples = dropped.get("too many missing calls", 0)
-    if lost_samples >= _LARGE_SHARE * trait.n_samples:
+    if lost_samples >= _LARGE_SHARE * n_samples:
         warnings.append(
-            f"The filter `qc.max_sample_missing` excluded {lost_samples:,} of the {trait.n_samples:,} samples. "
+            f"The filter `qc.max_sample_missing` excluded {lost_samples:,} of the {n_samples:,} samples. "
             "Check that this is intended."
         )
     return warnings

@@ -16,7 +16,7 @@ from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import Interval, chromosome_key, genome_order, merged, parse_interval, read_bed
 from hapscan.io.genotypes.variants import MOST_DISORDER, Variants, unsorted
 from hapscan.study.genotypes.chunk_plan import Piece, Segment
-from hapscan.study.plan import GenotypePlan, Plan
+from hapscan.study.genotypes.store import Store, StoredFile
 
 
 @dataclass(frozen=True)
@@ -71,35 +71,35 @@ def require_apart(chromosome: str, spans: Iterable[Span]) -> None:
             )
 
 
-def _in_order(plan: Plan, segments: list[Segment]) -> list[Segment]:
+def _in_order(store: Store, segments: list[Segment]) -> list[Segment]:
     """Each part is sorted, but a few records may stand out of order where two parts meet."""
-    positions = np.concatenate([_positions(plan.part_folder(part))[start:stop] for part, start, stop in segments])
+    positions = np.concatenate([_positions(store.part_folder(part))[start:stop] for part, start, stop in segments])
     order = np.argsort(positions, kind="stable")
     whole, borders = Run("", segments), [0, *(np.flatnonzero(np.diff(order) != 1) + 1).tolist(), len(order)]
     return [each for a, b in pairwise(borders) for each in whole.between(int(order[a]), int(order[b - 1]) + 1)]
 
 
-def _file_runs(plan: Plan, file: GenotypePlan) -> dict[str, tuple[Span, Run]]:
+def _file_runs(store: Store, file: StoredFile) -> dict[str, tuple[Span, Run]]:
     found: dict[str, tuple[Span, Run]] = {}
     key, place = "", ""
     for part in file.parts:
-        for entry in read_json(plan.part_folder(part) / "part.json")["chromosomes"]:
+        for entry in read_json(store.part_folder(part) / "part.json")["chromosomes"]:
             name, previous, key = entry["name"], key, chromosome_key(entry["name"])
-            low, high = _positions(plan.part_folder(part))[[entry["start"], entry["stop"] - 1]].tolist()
+            low, high = _positions(store.part_folder(part))[[entry["start"], entry["stop"] - 1]].tolist()
             span, run = found.get(key, (Span(low, low, file.path), Run(name, [])))
             if key in found and (key != previous or span.high - low >= MOST_DISORDER):
                 raise unsorted(file.path, f"{name}:{low}", place)
             segments = [*run.segments, Segment(part, entry["start"], entry["stop"])]
-            run = Run(run.chromosome, _in_order(plan, segments) if low < span.high else segments)
+            run = Run(run.chromosome, _in_order(store, segments) if low < span.high else segments)
             found[key], place = (Span(min(span.low, low), max(span.high, high), file.path), run), f"{name}:{high}"
     return found
 
 
-def chromosomes(plan: Plan) -> list[Run]:
+def chromosomes(store: Store) -> list[Run]:
     """Raises an error where the parts of a file, or the files of a chromosome, are out of order."""
     pieces: defaultdict[str, list[tuple[Span, Run]]] = defaultdict(list)
-    for file in plan.genotypes:
-        for key, piece in _file_runs(plan, file).items():
+    for file in store.files:
+        for key, piece in _file_runs(store, file).items():
             pieces[key].append(piece)
     runs = []
     for key in genome_order(set(pieces)):
@@ -117,10 +117,10 @@ def scan_intervals(scan: ScanConfig) -> list[Interval] | None:
     return merged([parse_interval(text) for text in scan.intervals])
 
 
-def _within(plan: Plan, run: Run, interval: Interval) -> Run:
+def _within(store: Store, run: Run, interval: Interval) -> Run:
     segments = []
     for part, start, stop in run.segments:
-        low, high = np.searchsorted(_positions(plan.part_folder(part))[start:stop], [interval.start, interval.end + 1])
+        low, high = np.searchsorted(_positions(store.part_folder(part))[start:stop], [interval.start, interval.end + 1])
         if low < high:
             segments.append(Segment(part, start + int(low), start + int(high)))
     return Run(run.chromosome, segments)
@@ -139,16 +139,16 @@ def empty_intervals(names: Iterable[str]) -> InputError:
     )
 
 
-def chosen_runs(plan: Plan, genome: list[Run]) -> list[Run]:
+def chosen_runs(store: Store, scan: ScanConfig, genome: list[Run]) -> list[Run]:
     """What `scan.chromosomes` and `scan.intervals` leave."""
-    scan, by_key = plan.config.scan, {chromosome_key(run.chromosome): run for run in genome}
+    by_key = {chromosome_key(run.chromosome): run for run in genome}
     require_chosen(scan, [run.chromosome for run in genome])
     if scan.chromosomes:
         by_key = {key: run for key, run in by_key.items() if key in set(map(chromosome_key, scan.chromosomes))}
     if (intervals := scan_intervals(scan)) is None:
         return list(by_key.values())
     grouped = {key: list(group) for key, group in groupby(intervals, lambda interval: interval.chromosome)}
-    runs = [_within(plan, run, interval) for key, run in by_key.items() for interval in grouped.get(key, [])]
+    runs = [_within(store, run, interval) for key, run in by_key.items() for interval in grouped.get(key, [])]
     if not any(runs):
         raise empty_intervals(run.chromosome for run in genome)
     return list(filter(None, runs))

@@ -8,7 +8,7 @@ from hapscan.errors import examples
 from hapscan.io.chromosomes import Interval, chromosome_key, read_bed
 from hapscan.io.records import Record
 from hapscan.study import paths
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 
 
 class BlocksFound(Record):
@@ -18,9 +18,9 @@ class BlocksFound(Record):
     seconds: float
 
 
-def block_summary(plan: Plan) -> BlocksFound:
+def block_summary(store: Store) -> BlocksFound:
     """Only with `scan.window_blocks`."""
-    return BlocksFound.read(plan.path(paths.BLOCKS_FOUND, key=plan.keys["blocks"]))
+    return BlocksFound.read(store.path(paths.BLOCKS_FOUND, key=store.keys["blocks"]))
 
 
 @lru_cache(1)
@@ -32,18 +32,18 @@ def _by_chromosome(bed: Path, _key: str) -> dict[str, list[Interval]]:
     return blocks
 
 
-def blocks_on(plan: Plan, chromosome: str) -> list[Interval]:
+def blocks_on(store: Store, chromosome: str) -> list[Interval]:
     """In order of position. There are none without `scan.window_blocks`."""
-    if "blocks" not in plan.keys or not block_summary(plan).n_blocks:
+    if "blocks" not in store.keys or not block_summary(store).n_blocks:
         return []
-    return _by_chromosome(plan.path(paths.BLOCKS), plan.keys["blocks"]).get(chromosome_key(chromosome), [])
+    return _by_chromosome(store.path(paths.BLOCKS), store.keys["blocks"]).get(chromosome_key(chromosome), [])
 
 
-def block_warnings(plan: Plan, n_tested: int) -> list[str]:
+def block_warnings(store: Store, n_tested: int) -> list[str]:
     """For a trait in whose scan that many blocks became windows."""
-    if not plan.config.scan.window_blocks:
+    if "blocks" not in store.keys:
         return []
-    summary = block_summary(plan)
+    summary = block_summary(store)
     n_blocks = summary.n_blocks
     warnings = []
     if not n_blocks:
@@ -64,6 +64,6 @@ def block_warnings(plan: Plan, n_tested: int) -> list[str]:
     return warnings
 
 
-def blocks_overlapping(plan: Plan, chromosome: str, start: int, end: int) -> list[Interval]:
+def blocks_overlapping(store: Store, chromosome: str, start: int, end: int) -> list[Interval]:
     """Whole blocks, which may reach beyond start and end."""
-    return [block for block in blocks_on(plan, chromosome) if block.start <= end and block.end >= start]
+    return [block for block in blocks_on(store, chromosome) if block.start <= end and block.end >= start]

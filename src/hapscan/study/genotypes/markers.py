@@ -14,9 +14,9 @@ from hapscan.io.chromosomes import chromosome_key
 from hapscan.io.genotypes.genome import PLACE, Genome
 from hapscan.stats import structure
 from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, segment_places
 from hapscan.study.null.choice_of_solver import MAX_MARKERS
-from hapscan.study.plan import Plan
 
 # Each group that is left out needs a null model, so scaffolds with less than this share go together.
 _LEAST_GROUP = 0.01
@@ -47,19 +47,19 @@ def filled_counts(genome: Genome, snps: np.ndarray, dosages: bool) -> Floats:
 
 
 class Markers:
-    def __init__(self, plan: Plan, genome: Genome, n_samples: int) -> None:
-        self.plan, self.genome, self.n_samples = plan, genome, n_samples
+    def __init__(self, store: Store, genome: Genome, n_samples: int) -> None:
+        self.store, self.genome, self.n_samples = store, genome, n_samples
         self.groups: dict[str, int] = {}  # by chromosome key: the markers to leave out. It is filled with `chosen`
 
     @cached_property
     def _chromosomes(self) -> list[tuple[str, np.ndarray]]:
-        runs = layout.chromosomes(self.plan)
-        return [(run.chromosome, segment_places(run.segments, self.plan.parts)) for run in runs]
+        runs = layout.chromosomes(self.store)
+        return [(run.chromosome, segment_places(run.segments, self.store.parts)) for run in runs]
 
     def _usable(self, step: int) -> dict[str, np.ndarray]:
         """Of every so many autosomal SNPs, those that are common and well called: CHECKED, by chromosome key."""
         limits = {"min_maf": 0.01, "max_missing": _MOST_MISSING_IF_SPARSE, "min_hwe_p": 0}
-        qc = VariantQc(self.genome, self.n_samples, self.plan.config.qc.model_copy(update=limits))
+        qc = VariantQc(self.genome, self.n_samples, self.store.qc.model_copy(update=limits))
         passing, passed = {}, 0
         for name, snps in self._chromosomes:
             if self.genome.is_autosome(name):

@@ -5,7 +5,7 @@ its edges, and the reader joins them.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -17,13 +17,11 @@ from hapscan.arrays import Bools, Bytes, Ints
 from hapscan.haplotypes.bits import gather_pairs
 from hapscan.haplotypes.phasing.ligation import Edges, block_swaps
 from hapscan.io.atomic import read_json
-from hapscan.io.genotypes.files import read_samples
 from hapscan.io.records import Record
 from hapscan.io.samples import Samples, match
 from hapscan.study import paths
-from hapscan.study.checking.inputs import chosen_samples
-from hapscan.study.genotypes.chunk_plan import read_phase_job
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.chunk_plan import ChunkLayout, read_chunk_plan, read_phase_job
+from hapscan.study.genotypes.store import Store
 
 # Consecutive variants of one part within one block, from the variant `address` and the block's `row` on.
 _STRETCH = np.dtype([("address", "i8"), ("block", "i8"), ("row", "i8")])
@@ -34,12 +32,6 @@ class Phased(Record):
 
     calls: dict[str, int]  # given, estimated, filled and unknown
     seconds: float
-
-
-def samples_to_phase(plan: Plan) -> Samples:
-    """All the study's, in order of ID, so that the order of a file's columns changes nothing."""
-    study = chosen_samples(read_samples(Path(plan.genotypes[0].path)), plan.config.qc, [])
-    return study.subset(np.argsort(study.names(), kind="stable"))
 
 
 def _packed(alleles: Bytes) -> Bytes:
@@ -76,19 +68,20 @@ def _address(part: Ints | int, variant: Ints | int) -> Ints:
 
 
 class PhasedGenome:
-    """The blocks of some phasing jobs, given in genome order. SNPs are named by their places among `parts`.
+    """The phased blocks of the whole store, or of one chunk. SNPs are then named by their places among its parts.
 
     A sample's two chromosomes are numbered from the first block of their chromosome, whatever SNPs are read.
     """
 
-    def __init__(self, plan: Plan, jobs: Sequence[str], samples: Samples, parts: Sequence[str]) -> None:
+    def __init__(self, store: Store, samples: Samples, chunk: ChunkLayout | None = None) -> None:
+        jobs, parts = (chunk.phase_jobs, chunk.parts) if chunk else (read_chunk_plan(store).phase_jobs, store.parts)
         self.stems: list[Path] = []
         self._chains: list[int] = []  # for each block, the first of the unbroken row of blocks that it is in
         number, stretches = {part: k for k, part in enumerate(parts)}, []
         next_variant = None
         for job in jobs:
-            folder = plan.path(paths.PHASED, key=plan.keys["phase"], job=job).parent
-            for index, block in enumerate(read_phase_job(plan, job).pieces):
+            folder = store.path(paths.PHASED, key=store.keys["phase"], job=job).parent
+            for index, block in enumerate(read_phase_job(store, job).pieces):
                 row = 0
                 for part, start, stop in block.own:
                     if part in number:

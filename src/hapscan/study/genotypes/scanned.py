@@ -3,6 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -14,10 +16,14 @@ from hapscan.haplotypes.region_em import phase_samples
 from hapscan.haplotypes.unknown_calls import with_mean_where_unknown
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results.region import Form, Snp
+from hapscan.io.samples import Samples
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.model import Window
 from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
+from hapscan.study.genotypes.store import Store
+from hapscan.study.genotypes.variant_qc import open_genome
+from hapscan.study.genotypes.zygosity import Zygosity
 
 Rows = Ints | Sequence[int]
 _MOST_HAPLOTYPES, _FEWEST_COPIES = 32, 5  # of a window's haplotypes
@@ -53,6 +59,12 @@ class Genotypes:
     settings: ScanConfig
     phased_genome: Callable[[], PhasedGenome]  # opened only if the scan has phased it
     diploids_on: Callable[[str], Bools]
+
+    @classmethod
+    def of(cls, store: Store, samples: Samples, snps: np.ndarray, chromosomes: list[str], settings: ScanConfig) -> Self:
+        ranks = np.argsort(np.argsort(samples.names(), kind="stable"))
+        phased, zygosity = cache(partial(PhasedGenome, store, samples)), Zygosity(store, samples)
+        return cls(open_genome(store, samples), snps, chromosomes, ranks, settings, phased, zygosity.diploids)
 
     def chromosome_of(self, row: int) -> int:
         return int(self.snps["chromosome"][row])

@@ -14,7 +14,7 @@ from hapscan.io.samples import Samples, match
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.stats.hardy_weinberg import hardy_weinberg_p
 from hapscan.study.genotypes.sex_chromosomes import chromosome_roles
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 
 # A variant is counted under the first that applies. 0 is a pass.
 REASONS = (
@@ -29,15 +29,15 @@ REASONS = (
 CHECKED = np.dtype([*PLACE.descr, ("position", "i8"), ("reason", "u1"), ("called", "f8"), ("frequency", "f8")])
 
 
-def open_genome(plan: Plan, samples: Samples, parts: Sequence[str] | None = None) -> Genome:
+def open_genome(store: Store, samples: Samples, parts: Sequence[str] | None = None) -> Genome:
     def columns(folder: Path) -> Ints:
         listed = Samples(**read_json(folder / "samples.json"))
         return np.arange(len(samples)) if listed.is_same(samples) else match(samples, listed)
 
-    parts = parts or plan.parts
-    sources = {part: Path(file.path) for file in plan.genotypes for part in file.parts}
-    folders = [plan.part_folder(part) for part in parts]
-    return Genome(folders, columns, [sources[part] for part in parts], lambda: chromosome_roles(plan))
+    parts = parts or store.parts
+    sources = {part: Path(file.path) for file in store.files for part in file.parts}
+    folders = [store.part_folder(part) for part in parts]
+    return Genome(folders, columns, [sources[part] for part in parts], lambda: chromosome_roles(store))
 
 
 def segment_places(segments: Iterable[Sequence], parts: Sequence[str]) -> np.ndarray:

@@ -54,7 +54,7 @@ class DeficitChunk:
     """SNPs and chromosomes are numbered within the chunk."""
 
     def __init__(self, chunk: Chunk, trios: Ints) -> None:
-        self.chunk, self.trios, self.max_snps = chunk, trios, chunk.plan.config.scan.max_haplotype_snps
+        self.chunk, self.trios, self.max_snps = chunk, trios, chunk.settings.max_haplotype_snps
         self.chromosomes: list[str] = []
         self.n_tests = np.zeros(N_STEPS, np.int64)
         self.rows: list[np.ndarray] = [np.empty(0, stored.deficit_row(self.max_snps))]
@@ -95,9 +95,12 @@ class DeficitChunk:
         self.chromosomes.append(piece.chromosome)
 
     def write(self, stamp: Path) -> None:
-        np.concatenate(self.rows).tofile(stamp.with_name(stored.ROWS))
-        np.concatenate(self.snps).tofile(stamp.with_name(stored.SNPS))
+        np.concatenate(self.rows).tofile(stamp.with_suffix(stored.ROWS))
+        np.concatenate(self.snps).tofile(stamp.with_suffix(stored.SNPS))
         summary = stored.DeficitsScanned(
-            chromosomes=self.chromosomes, parts=self.chunk.parts, n_tests=self.n_tests.tolist()
+            chromosomes=self.chromosomes,
+            parts=self.chunk.parts,
+            n_snps=sum(map(len, self.snps)),
+            n_tests=self.n_tests.tolist(),
         )
         summary.write(stamp)

@@ -1,6 +1,8 @@
 """The finished scan for missing homozygotes, with the genotypes behind its rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +12,10 @@ from hapscan.io.results.haplotype_table import alleles_of
 from hapscan.scan.every_haplotype.deficits import deficit_mlog10p
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.missing_homozygotes import stored
-from hapscan.study.plan import Plan
+from hapscan.study.scanning.joining import joined_rows
 
 
 class Homozygotes(NamedTuple):
@@ -60,32 +63,21 @@ class Counted:
 class DeficitGenome:
     """`rows` are in order of their first SNP. `samples` has one of each genome, and `everyone` has their clones too."""
 
-    def __init__(self, plan: Plan) -> None:
-        layout, row = read_chunk_plan(plan), stored.deficit_row(plan.config.scan.max_haplotype_snps)
-        self.samples, self.trios = stored.read_trios(plan)
-        self.everyone, first = stored.read_clones(plan)
+    def __init__(self, store: Store, families: Path, stamps: Iterable[Path], max_snps: int) -> None:
+        """`families` is the folder of the parents' check, and `stamps` are the chunks', in genome order."""
+        self.samples, self.trios = stored.read_trios(families)
+        self.everyone, first = stored.read_clones(families)
         # The places of `samples` among `everyone`, and the place among `samples` of each one's genome.
         self.distinct, self.stand_ins = np.unique(first, return_inverse=True)
-        self.max_snps = plan.config.scan.max_haplotype_snps
-        self.chromosomes, self.genome = layout.chromosomes, open_genome(plan, self.samples)
-        self._phased = PhasedGenome(plan, layout.phase_jobs, self.samples, plan.parts)
-        all_rows, all_snps, n_tests = [], list[np.ndarray](), []
-        for chunk in layout.chunks:
-            stamp = stored.chunk_stamp(plan, chunk)
-            scanned = stored.DeficitsScanned.read(stamp)
-            rows = np.fromfile(stamp.with_name(stored.ROWS), row)
-            snps = np.fromfile(stamp.with_name(stored.SNPS), stored.SNP_ROW)
-            rows["first"] += sum(map(len, all_snps))
-            snps["chromosome"] = np.array(list(map(self.chromosomes.index, scanned.chromosomes)), int)[
-                snps["chromosome"]
-            ]
-            snps["part"] = np.array(list(map(plan.parts.index, scanned.parts)))[snps["part"]]
-            all_rows.append(rows)
-            all_snps.append(snps)
-            n_tests.append(scanned.n_tests)
-        rows, self.snps = np.concatenate(all_rows), np.concatenate(all_snps)
+        self.max_snps, self.chromosomes = max_snps, read_chunk_plan(store).chromosomes
+        self.genome, self._phased = open_genome(store, self.samples), PhasedGenome(store, self.samples)
+        chunks = {stamp: stored.DeficitsScanned.read(stamp) for stamp in stamps}
+        rows = np.concatenate(list(joined_rows(chunks, stored.ROWS, stored.deficit_row(max_snps), self.chromosomes)))
+        self.snps = np.concatenate(
+            list(joined_rows(chunks, stored.SNPS, stored.SNP_ROW, self.chromosomes, store.parts))
+        )
         self.rows = rows[np.lexsort((rows["test"], rows["n_snps"], rows["first"]))]
-        self.n_tests: Ints = np.sum(n_tests, axis=0)
+        self.n_tests: Ints = np.sum([chunk.n_tests for chunk in chunks.values()], axis=0)
 
     def phased(self, rows: Ints) -> PhasedRun:
         return PhasedRun(self._phased, self.snps[rows])

@@ -14,8 +14,8 @@ from hapscan.io.genotypes.variants import spread
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.heterozygotes import HAPLOID_RATIO, Heterozygotes, count_heterozygotes
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import VariantQc, blocks, open_genome, segment_places
-from hapscan.study.plan import Plan
 
 _MOST_SNPS, _LEAST_MAF = 5000, 0.05
 # Wrong calls make a few conflicts in a thousand. A true parent's half sib has about 4 in a hundred.
@@ -24,26 +24,24 @@ _MOST_CONFLICTS, _FEWEST_CONFLICTS = 0.01, 3
 _CLONE_SNPS, _SHORTEST_STRETCH = 1000, 10_000_000
 
 
-def _common_qc(plan: Plan, samples: Samples) -> VariantQc:
-    return VariantQc(
-        open_genome(plan, samples), len(samples), plan.config.qc.model_copy(update={"min_maf": _LEAST_MAF})
-    )
+def _common_qc(store: Store, samples: Samples) -> VariantQc:
+    return VariantQc(open_genome(store, samples), len(samples), store.qc.model_copy(update={"min_maf": _LEAST_MAF}))
 
 
-def _telling_snps(plan: Plan, qc: VariantQc) -> Iterator[np.ndarray]:
+def _telling_snps(store: Store, qc: VariantQc) -> Iterator[np.ndarray]:
     """Those of each autosome."""
-    runs = [run for run in layout.chromosomes(plan) if qc.genome.is_autosome(run.chromosome)]
+    runs = [run for run in layout.chromosomes(store) if qc.genome.is_autosome(run.chromosome)]
     total = sum(map(len, runs))
     for run in runs:
-        snps = segment_places(run.segments, plan.parts)
+        snps = segment_places(run.segments, store.parts)
         checked = qc.check(snps[spread(0, len(snps), _MOST_SNPS * len(snps) // total + 1)], run.chromosome)
         yield checked[checked["reason"] == 0]
 
 
-def clones_among(plan: Plan, samples: Samples) -> Ints:
+def clones_among(store: Store, samples: Samples) -> Ints:
     """For each sample, the one that stands for its genome. That is itself, unless it is a clone of another."""
-    qc = _common_qc(plan, samples)
-    chromosomes = [snps for snps in _telling_snps(plan, qc) if len(snps)]
+    qc = _common_qc(store, samples)
+    chromosomes = [snps for snps in _telling_snps(store, qc) if len(snps)]
     if len(chromosomes) < 2 and not any(np.ptp(snps["position"]) >= _SHORTEST_STRETCH for snps in chromosomes):
         return np.arange(len(samples))
     snps = np.concatenate(chromosomes)
@@ -67,11 +65,11 @@ def _conflicts_on(qc: VariantQc, snps: np.ndarray, offspring: Ints, parents: Int
     return counts * ~(may_be_single[offspring] & may_be_single[parents])
 
 
-def count_conflicts(plan: Plan, samples: Samples, offspring: Ints, parents: Ints) -> tuple[Ints, Ints]:
+def count_conflicts(store: Store, samples: Samples, offspring: Ints, parents: Ints) -> tuple[Ints, Ints]:
     """For each of those pairs, the SNPs at which they are opposite homozygotes, and at which both are called."""
     counts = np.zeros((2, len(offspring)), np.int64)
-    qc = _common_qc(plan, samples)
-    for snps in _telling_snps(plan, qc) if len(offspring) else []:
+    qc = _common_qc(store, samples)
+    for snps in _telling_snps(store, qc) if len(offspring) else []:
         counts += _conflicts_on(qc, snps, offspring, parents)
     return counts[0], counts[1]
 

@@ -9,10 +9,8 @@ from hapscan.io.atomic import read_json
 from hapscan.io.genotypes.genome import PLACE
 from hapscan.io.records import Record
 from hapscan.io.samples import Samples
-from hapscan.study import paths
-from hapscan.study.plan import Plan
 
-SAMPLES, CLONES, TRIOS, ROWS, SNPS = "samples.json", "clones.npy", "trios.npy", "rows", "snps"
+SAMPLES, CLONES, TRIOS, ROWS, SNPS = "samples.json", "clones.npy", "trios.npy", ".rows", ".snps"
 # Of an autosomal SNP that passed QC. One that `is_short` of homozygotes has no say in longer haplotypes.
 SNP_ROW = np.dtype([*PLACE.descr, ("chromosome", "i4"), ("position", "i8"), ("is_short", "?")])
 
@@ -40,28 +38,16 @@ class Families(Record):
 class DeficitsScanned(Record):
     chromosomes: list[str]  # by the numbers in its SNPs' rows
     parts: list[str]
+    n_snps: int
     n_tests: list[int]  # by what they could reach
 
 
-def _families_stamp(plan: Plan) -> Path:
-    return plan.path(paths.FAMILIES, key=plan.keys["check_parents"])
-
-
-def read_families(plan: Plan) -> Families:
-    return Families.read(_families_stamp(plan))
-
-
-def read_clones(plan: Plan) -> tuple[Samples, Ints]:
+def read_clones(folder: Path) -> tuple[Samples, Ints]:
     """All the samples, in order of ID; and for each, the one that stands for its genome."""
-    stamp = _families_stamp(plan)
-    return Samples(**read_json(stamp.with_name(SAMPLES))), np.load(stamp.with_name(CLONES))
+    return Samples(**read_json(folder / SAMPLES)), np.load(folder / CLONES)
 
 
-def read_trios(plan: Plan) -> tuple[Samples, Ints]:
+def read_trios(folder: Path) -> tuple[Samples, Ints]:
     """One sample for each genome; and for each with two typed parents its own place, its sire's and its dam's."""
-    everyone, first = read_clones(plan)
-    return everyone.subset(np.unique(first)), np.load(_families_stamp(plan).with_name(TRIOS))
-
-
-def chunk_stamp(plan: Plan, chunk: str) -> Path:
-    return plan.path(paths.DEFICITS_SCANNED, key=plan.keys["scan_deficits"], chunk=chunk)
+    everyone, first = read_clones(folder)
+    return everyone.subset(np.unique(first)), np.load(folder / TRIOS)

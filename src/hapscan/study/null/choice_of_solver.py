@@ -1,15 +1,41 @@
 """Whether a trait gets a mixed model, and which solver fits it."""
 
+from typing import Literal
+
+from pydantic import BaseModel
+
 from hapscan.config.study import ALWAYS, IF_NEEDED, Config
 from hapscan.io.side_files.kinship import MAX_KINSHIP_SAMPLES
 from hapscan.stats.mixed.iterative import sizes
-from hapscan.study.plan import ModelPlan, SolverName, Survey
+
+SolverName = Literal["dense", "iterative"]
 
 MAX_MARKERS = 50_000
 MOST_SAMPLES: dict[SolverName, int] = {"dense": MAX_KINSHIP_SAMPLES, "iterative": sizes.MAX_SAMPLES}
 # Whole runs take as long with either solver at so many samples and markers. The dense one's time grows with the cube of
 # the samples, and the iterative one's with samples times markers.
 _EVEN_SAMPLES, _EVEN_MARKERS, _GROWTH = 2400, 10_000, 0.35
+
+
+class Survey(BaseModel):
+    """What the genotypes show of a trait's samples."""
+
+    is_needed: bool = False  # a mixed model
+    is_one_chromosome: bool = False
+    n_pcs: int = 0  # that serve in its place
+    duplicates: list[int] = []  # of the study's samples: those to leave out
+    notes: list[str] = []
+    warnings: list[str] = []
+
+
+class ModelPlan(BaseModel):
+    """All of a survey's findings that a trait's results depend on."""
+
+    solver: SolverName | None = None  # of its mixed model
+    n_pcs: int = 0
+    holds_tested_snps: bool = False  # whether a kinship matrix that is built from the SNPs does
+    duplicates: list[int] = []
+    obstacle: str | None = None  # why it cannot have the mixed model that it needs
 
 
 def surveyed_markers(n_variants: int) -> int:

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
 
 from hapscan.arrays import Floats, Ints
+from hapscan.config.scan import ScanConfig
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import differs_by_sex
 from hapscan.io.samples import Samples
@@ -13,23 +15,25 @@ from hapscan.stats.conditional import NullFit, design_with
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.null import Modifier, NullModel
 from hapscan.stats.projection import Projection
-from hapscan.study import paths
 from hapscan.study.genotypes.sex_chromosomes import inferred_sex, role_of
+from hapscan.study.genotypes.store import Store
 from hapscan.study.null import stored
 from hapscan.study.null.solvers import DenseSolver, IterativeSolver, RegenieSolver, Solver
-from hapscan.study.plan import Plan, TraitPlan
 
 # Of the variance of sex. Covariates that leave less hold sex already, and the rest is samples with the wrong one.
 _LEAST_NEW_OF_SEX = 0.1
 
 
 class FittedTrait:
-    def __init__(self, plan: Plan, trait: TraitPlan) -> None:
-        self.plan, self._trait, self.facts = plan, trait, stored.read_null(plan, trait)
-        self.folder = plan.path(paths.NULL, null=trait.keys["null"]).parent
-        self.family = TRAIT_FAMILIES[trait.family]
+    def __init__(
+        self, stamp: Path, family: str, store: Store, scan: ScanConfig, markers: Path | None, regenie: str | None
+    ) -> None:
+        """`markers` is the stamp of the iterative solver's packed markers, and `regenie` names the user's file."""
+        self.folder, self.facts = stamp.parent, stored.NullStamp.read(stamp).facts_or_raise()
+        self.family, self.store, self.scan = TRAIT_FAMILIES[family], store, scan
+        self._markers, self._regenie = markers, regenie
         self.design: Floats = np.load(self.folder / stored.DESIGN)
-        self.outcome = stored.read_outcome(self.folder, trait.family, self.facts)
+        self.outcome = stored.read_outcome(self.folder, family, self.facts)
 
     @cached_property
     def samples(self) -> Samples:
@@ -37,7 +41,8 @@ class FittedTrait:
 
     @cached_property
     def modifier(self) -> Modifier | None:
-        return Modifier.of(np.load(self.folder / stored.MODIFIER)) if self._trait.modifier else None
+        path = self.folder / stored.MODIFIER
+        return Modifier.of(np.load(path)) if path.exists() else None
 
     @cached_property
     def ranks(self) -> Ints:
@@ -46,18 +51,18 @@ class FittedTrait:
 
     @cached_property
     def solver(self) -> Solver:
-        if self.facts.mixed and self.facts.mixed.iterative:
-            return IterativeSolver(self.plan, self._trait, self.folder, self.facts.mixed, self.samples)
+        if self.facts.mixed and self._markers:
+            return IterativeSolver(self._markers, self.folder, self.facts.mixed, self.samples)
         if self.facts.mixed:
-            return DenseSolver(self.plan, self.folder, self.facts.mixed, self.samples)
+            return DenseSolver(self.store, self.folder, self.facts.mixed, self.samples)
         if self.facts.predicted:
-            return RegenieSolver(self.plan, self.folder, self.facts.predicted, self.samples)
+            return RegenieSolver(self._regenie, self.store, self.folder, self.facts.predicted, self.samples)
         return Solver()
 
     @cached_property
     def _sex(self) -> list[Floats]:
         """As the genotypes show it, if they do and the covariates lack it."""
-        if (sex := inferred_sex(self.plan, self.samples)) is None:
+        if (sex := inferred_sex(self.store, self.samples)) is None:
             return []
         sex = np.where(np.isnan(sex), np.nanmean(sex), sex)
         left = Projection(self.design, self.outcome.groups, np.ones(len(sex))).residuals(sex[None])
@@ -65,7 +70,7 @@ class FittedTrait:
 
     def further_covariates(self, chromosome: str | None) -> list[Floats]:
         """Sex, where the sexes have different numbers of copies. The solvers' stored fits are without it."""
-        return self._sex if chromosome is not None and differs_by_sex(role_of(self.plan, chromosome)) else []
+        return self._sex if chromosome is not None and differs_by_sex(role_of(self.store, chromosome)) else []
 
     def model_key(self, chromosome: str | None) -> tuple[int | None, int]:
         """Chromosomes with the same key have the same null model."""

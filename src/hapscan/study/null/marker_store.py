@@ -17,10 +17,9 @@ from hapscan.stats.mixed.iterative.marker_sums import QUAD, WORD
 from hapscan.stats.mixed.iterative.packed import MARKERS_AT_ONCE, PackedMarkers, packed_block, padded
 from hapscan.stats.mixed.iterative.sketch import Sketch, sketches
 from hapscan.stats.structure import standardised_codes
-from hapscan.study import paths
 from hapscan.study.genotypes.markers import Markers
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import open_genome
-from hapscan.study.plan import Plan, TraitPlan
 
 _CALLS, _QUADS, _KINDREDS, _SKETCH = "calls.npy", "quads.npz", "kindreds.npy", "without_{group}.npz"
 _MARKERS_AT_ONCE = 8 * MARKERS_AT_ONCE
@@ -55,10 +54,10 @@ def _packed(folder: Path, n_samples: int) -> PackedMarkers:
         return PackedMarkers(np.asarray(np.load(folder / _CALLS, "r")), n_samples=n_samples, **arrays)
 
 
-def write_markers(plan: Plan, samples: Samples, folder: Path) -> MarkerFacts:
+def write_markers(store: Store, samples: Samples, folder: Path) -> MarkerFacts:
     began = time.monotonic()
     samples = samples.subset(np.argsort(samples.names(), kind="stable"))
-    markers = Markers(plan, open_genome(plan, samples), len(samples))
+    markers = Markers(store, open_genome(store, samples), len(samples))
     _pack(markers, folder)
     packed = _packed(folder, len(samples))
     kindreds = close_families(packed)
@@ -75,8 +74,7 @@ def write_markers(plan: Plan, samples: Samples, folder: Path) -> MarkerFacts:
 class MarkerStore:
     """As one trait reads it. The trait may have left out a few of its samples."""
 
-    def __init__(self, plan: Plan, trait: TraitPlan, samples: Samples) -> None:
-        stamp = plan.path(paths.MARKERS, markers=trait.keys["markers"])
+    def __init__(self, stamp: Path, samples: Samples) -> None:
         self._folder, self.facts = stamp.parent, MarkerFacts.read(stamp)
         self._places = np.searchsorted(self.facts.names, samples.names())
         self._markers = _packed(self._folder, len(self.facts.names))

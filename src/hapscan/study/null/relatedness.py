@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hapscan.arrays import Floats
+from hapscan.config.study import Config
 from hapscan.errors import FitError
 from hapscan.io.samples import Samples, match
 from hapscan.io.side_files.kinship import read_kinship
 from hapscan.stats.mixed.kinship_faults import repair_negative_eigenvalues
 from hapscan.study.checking import inputs
 from hapscan.study.null.stored import MixedFacts
-from hapscan.study.plan import Plan
 
 _TOLERATED_ERROR = 0.05
 # The share of a matrix that negative eigenvalues may hold. Past the first, it is no mere effect of missing calls.
@@ -23,8 +23,8 @@ class Remarks:
     warnings: list[str]
 
 
-def given_kinship(plan: Plan, path: Path, samples: Samples, remarks: Remarks) -> Floats:
-    return repaired(read_kinship(path, match(samples, inputs.kinship_samples(plan.config))), path.name, remarks)
+def given_kinship(config: Config, path: Path, samples: Samples, remarks: Remarks) -> Floats:
+    return repaired(read_kinship(path, match(samples, inputs.kinship_samples(config))), path.name, remarks)
 
 
 def repaired(kinship: Floats, name: str, remarks: Remarks) -> Floats:

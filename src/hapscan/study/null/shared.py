@@ -11,15 +11,17 @@ from hapscan.arrays import Floats
 from hapscan.io.atomic import atomic
 from hapscan.io.samples import Samples
 from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan, digest
+from hapscan.study.genotypes.store import Store
+from hapscan.study.paths import digest
 
 
 class SharedArrays:
-    def __init__(self, plan: Plan, trait: TraitPlan, samples: Samples) -> None:
-        self._plan, self._inputs = plan, [trait.kept_keys["null"], plan.parts, samples.fids, samples.names()]
+    def __init__(self, store: Store, key: str, samples: Samples) -> None:
+        """`key` is a digest of the code and settings that make them."""
+        self._store, self._inputs = store, [key, store.parts, samples.fids, samples.names()]
 
     def _path(self, name: str) -> Path:
-        return self._plan.path(paths.SHARED, key=digest(name, self._inputs))
+        return self._store.path(paths.SHARED, key=digest(name, self._inputs))
 
     def _save(self, name: str, array: Floats) -> None:
         with atomic(self._path(name)) as partial:

@@ -21,10 +21,10 @@ from hapscan.stats.mixed.polygenic import Likelihood, Polygenic
 from hapscan.stats.null import NullModel, with_covariates
 from hapscan.stats.structure import add_products
 from hapscan.study.genotypes.markers import standardised_blocks
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
 from hapscan.study.null.marker_store import MarkerStore
-from hapscan.study.plan import Plan, TraitPlan
 
 
 def dense_likelihood(outcome: Outcome, design: Floats, kinship: Floats) -> DenseLikelihood:
@@ -69,9 +69,9 @@ class Solver:
 
 
 class RegenieSolver(Solver):
-    def __init__(self, plan: Plan, folder: Path, predicted: list[str], samples: Samples) -> None:
-        self._source, self._folder, self._predicted = plan.config.regenie, folder, predicted
-        self._genome = open_genome(plan, samples)
+    def __init__(self, source: str | None, store: Store, folder: Path, predicted: list[str], samples: Samples) -> None:
+        self._source, self._folder, self._predicted = source, folder, predicted
+        self._genome = open_genome(store, samples)
 
     def left_out(self, chromosome: str | None) -> int:
         assert chromosome is not None, "REGENIE has no prediction from the whole genome."
@@ -89,8 +89,8 @@ class RegenieSolver(Solver):
 
 
 class _MixedSolver(Solver):
-    def __init__(self, plan: Plan, folder: Path, facts: stored.MixedFacts, samples: Samples) -> None:
-        self._plan, self._folder, self._groups, self._samples = plan, folder, facts.groups, samples
+    def __init__(self, folder: Path, facts: stored.MixedFacts) -> None:
+        self._folder, self._groups = folder, facts.groups
         with np.load(folder / stored.POLYGENIC) as arrays:
             self.polygenic = Polygenic(heritability=facts.heritability, **arrays)
         self._loadings = np.load(path) if (path := folder / stored.LOADINGS).exists() else None
@@ -102,11 +102,15 @@ class _MixedSolver(Solver):
 class DenseSolver(_MixedSolver):
     """A mixed model on the n by n kinship matrix."""
 
+    def __init__(self, store: Store, folder: Path, facts: stored.MixedFacts, samples: Samples) -> None:
+        super().__init__(folder, facts)
+        self._store, self._samples = store, samples
+
     def _kinship(self, left_out: int | None) -> Floats:
         matrix = np.load(self._folder / stored.KINSHIP)
         if left_out is not None:
             markers = np.load(self._folder / stored.MARKERS)
-            own, genome = markers[markers["group"] == left_out], open_genome(self._plan, self._samples)
+            own, genome = markers[markers["group"] == left_out], open_genome(self._store, self._samples)
             add_products(matrix, standardised_blocks(genome, own, len(matrix)), -1 / len(markers))
             matrix *= len(markers) / (len(markers) - len(own))
         return matrix if self._loadings is None else load_in_place(matrix, self._loadings)
@@ -119,9 +123,9 @@ class DenseSolver(_MixedSolver):
 class IterativeSolver(_MixedSolver):
     """A mixed model on the packed markers. The null model step has made each chromosome's solves."""
 
-    def __init__(self, plan: Plan, trait: TraitPlan, folder: Path, facts: stored.MixedFacts, samples: Samples) -> None:
-        super().__init__(plan, folder, facts, samples)
-        self._store = MarkerStore(plan, trait, samples)
+    def __init__(self, markers: Path, folder: Path, facts: stored.MixedFacts, samples: Samples) -> None:
+        super().__init__(folder, facts)
+        self._store = MarkerStore(markers, samples)
 
     def _fit_without(self, group: int | None) -> ChromosomeFit:
         with np.load(self._folder / stored.CHROMOSOME_FIT.format(group=group)) as arrays:

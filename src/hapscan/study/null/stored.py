@@ -10,8 +10,6 @@ from hapscan.errors import HapscanError
 from hapscan.io.records import Record
 from hapscan.io.results.scan_tables import IterativeErrors
 from hapscan.stats.families.outcome import Outcome
-from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan
 
 SAMPLES, TABLE, OUTCOME, DESIGN = "samples.json", "table.npy", "outcome.npz", "design.npy"
 # Only where the samples are related.
@@ -59,21 +57,10 @@ class NullStamp(Record):
     facts: NullFacts | None = None
     failure: str | None = None
 
-
-def _stamp(plan: Plan, trait: TraitPlan) -> NullStamp:
-    return NullStamp.read(plan.path(paths.NULL, null=trait.keys["null"]))
-
-
-def has_failed(plan: Plan, trait: TraitPlan) -> bool:
-    return _stamp(plan, trait).facts is None
-
-
-def read_null(plan: Plan, trait: TraitPlan) -> NullFacts:
-    """Raises the trait's failure, if it has one."""
-    stamp = _stamp(plan, trait)
-    if stamp.facts is None:
-        raise HapscanError(stamp.failure)
-    return stamp.facts
+    def facts_or_raise(self) -> NullFacts:
+        if self.facts is None:
+            raise HapscanError(self.failure)
+        return self.facts
 
 
 def save_arrays(path: Path, **arrays: np.ndarray | None) -> None:

@@ -8,7 +8,7 @@ from hapscan.arrays import Bools, Ints
 from hapscan.errors import examples
 from hapscan.private import private
 from hapscan.stats.likeness import Likeness
-from hapscan.study.plan import Survey
+from hapscan.study.null.choice_of_solver import Survey
 
 _MOST_NAMED = 30
 # With markers worth fewer unlinked ones, unrelated samples can have the same genotypes.

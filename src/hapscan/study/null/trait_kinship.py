@@ -22,7 +22,6 @@ from hapscan.study.null import stored
 from hapscan.study.null.marker_store import MarkerStore
 from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.solvers import iterative_likelihood
-from hapscan.study.plan import Plan, TraitPlan
 
 # On each chromosome, the sketch is checked at so many places: by a SNP, a common haplotype and a rarer one.
 _PLACES = 9
@@ -69,8 +68,8 @@ class DenseKinship(TraitKinship):
 class IterativeKinship(TraitKinship):
     matrix: MarkerKinship
 
-    def __init__(self, plan: Plan, trait: TraitPlan, samples: Samples) -> None:
-        self._store = MarkerStore(plan, trait, samples)
+    def __init__(self, markers: Path, samples: Samples) -> None:
+        self._store = MarkerStore(markers, samples)
         self.matrix = self._store.kinship(None)
 
     def _checked_columns(self, group: int) -> Floats:

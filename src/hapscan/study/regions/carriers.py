@@ -20,10 +20,8 @@ from hapscan.stats.effects import FullFit
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.zygosity import INBRED_RATIO, Zygosity
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.series.tables import member_carriers
-from hapscan.study.regions.stored import RegionArrays, read_region_arrays
-from hapscan.study.scanning.trait_scan import read_genotypes
+from hapscan.study.regions.stored import RegionArrays
 from hapscan.study.sequence.choice import ranks_of
 
 
@@ -50,20 +48,14 @@ def _code(alleles: list[int]) -> int:
 class TraitCarriers:
     """For the regions of one trait."""
 
-    def __init__(self, plan: Plan, trait: TraitPlan) -> None:
-        self.plan, self.trait, self.fitted = plan, trait, FittedTrait(plan, trait)
-        is_transformed = plan.config.traits[trait.name].transform
-        name = f"{plan.config.interactions[trait.name][0]}, all samples" if trait.modifier else trait.name
-        self.summary = summary_for(self.fitted.outcome, f"{name} (transformed)" if is_transformed else name)
+    def __init__(self, fitted: FittedTrait, genotypes: Genotypes, label: str) -> None:
+        """`label` names the trait on the plots."""
+        self.fitted, self._genotypes, self.summary = fitted, genotypes, summary_for(fitted.outcome, label)
         self._last_model = lru_cache(1)(self._model_on)
 
     @cached_property
-    def _genotypes(self) -> Genotypes:
-        return read_genotypes(self.plan, self.trait)
-
-    @cached_property
     def _are_inbred(self) -> bool:
-        return Zygosity(self.plan, self.fitted.samples).heterozygosity() < INBRED_RATIO
+        return Zygosity(self.fitted.store, self.fitted.samples).heterozygosity() < INBRED_RATIO
 
     def _calls_as_given(self, chromosome: int, snps: list[Snp]) -> Calls:
         """Several SNPs may share a position, or a name."""
@@ -71,8 +63,8 @@ class TraitCarriers:
         pairs = zip(places, snps, strict=True)
         return self._genotypes.calls([rows[self._genotypes.described(rows).index(snp)] for rows, snp in pairs])
 
-    def of(self, region: Region) -> Carriers:
-        arrays, lead = read_region_arrays(self.plan, self.trait, region), region.lead_haplotype
+    def of(self, region: Region, arrays: RegionArrays) -> Carriers:
+        lead = region.lead_haplotype
         if region.focus is not None:
             snps, code = region.snps, region.focus
         else:
@@ -105,4 +97,4 @@ class TraitCarriers:
 
     def plots(self, region: Region, carriers: Carriers) -> Json:
         """Ask in genome order, as a chromosome's mixed model is dear."""
-        return carrier_plots(carriers, self.summary, self.trait.family, self._last_model(region.chrom))
+        return carrier_plots(carriers, self.summary, self.fitted.outcome.family, self._last_model(region.chrom))

@@ -1,4 +1,4 @@
-"""What the regions step, and the follow-ups after it, leave for later steps."""
+"""What the regions step, the follow-ups and replication leave for later steps."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -7,15 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from hapscan.arrays import Bools, Calls, Floats, Ints
-from hapscan.io.atomic import atomic
 from hapscan.io.records import UNCHECKED, Record
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.lead_haplotypes import Flank
 from hapscan.io.results.region import Cell, Doubt, Region
 from hapscan.io.results.signals import Signals
-from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.stage import result_of
 
 
 class Regions(Record):
@@ -50,9 +46,10 @@ class Candidates(Record):
 
 
 class Fits(Record):
-    """One follow-up model's."""
+    """Both are by follow-up model, and then by region."""
 
-    fits: Annotated[dict[str, Any], UNCHECKED]  # by region: the model's own JSON
+    fits: Annotated[dict[str, dict[str, Any]], UNCHECKED]  # the model's own JSON
+    made_at: dict[str, dict[str, int]]  # in nanoseconds
 
 
 @dataclass(frozen=True)
@@ -68,30 +65,5 @@ class RegionArrays:
     series: Floats | None = None  # (members, samples): the copies of its series' haplotypes, or NaN
 
 
-def read_regions(plan: Plan, trait: TraitPlan) -> Regions:
-    return result_of(plan, trait, "regions", Regions)
-
-
-def read_candidates(plan: Plan, trait: TraitPlan) -> dict[str, list[Ranking]]:
-    return result_of(plan, trait, "candidates", Candidates).by_region if plan.config.sequence else {}
-
-
-def read_fits(plan: Plan, trait: TraitPlan, model: str) -> dict[str, Any]:
-    return result_of(plan, trait, model, Fits).fits
-
-
-def save_region_arrays(plan: Plan, trait: TraitPlan, by_rank: dict[int, RegionArrays]) -> None:
-    named = {
-        f"{rank}/{name}": values
-        for rank, arrays in by_rank.items()
-        for name, values in vars(arrays).items()
-        if values is not None
-    }
-    with atomic(plan.path(paths.REGION_INPUTS, trait=trait.folder)) as partial:
-        np.savez(partial, allow_pickle=False, **named)
-
-
-def read_region_arrays(plan: Plan, trait: TraitPlan, region: Region) -> RegionArrays:
-    prefix = f"{region.rank}/"
-    with np.load(plan.path(paths.REGION_INPUTS, trait=trait.folder)) as saved:
-        return RegionArrays(**{name.removeprefix(prefix): saved[name] for name in saved if name.startswith(prefix)})
+class Replicated(Record):
+    rows: list[dict[str, Cell]]  # of replication.tsv

@@ -10,26 +10,26 @@ import hashlib
 import numpy as np
 
 from hapscan.haplotypes.calls import HET
-from hapscan.io.atomic import read_json
 from hapscan.io.samples import Samples
 from hapscan.study.genotypes import layout
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import open_genome, segment_places
-from hapscan.study.plan import Plan, digest
+from hapscan.study.paths import digest
 
 _KEYING_VARIANTS, _VOTES, _SAMPLES_AT_ONCE = 64, 512, 10_000
 # Unrelated signatures differ in 256 votes, give or take 11. Cohorts that have a third in common differ in about 200.
 _MOST_DIFFERING = 204
 
 
-def _key(plan: Plan) -> bytes:
-    everyone = Samples(**read_json(plan.part_folder(plan.parts[0]) / "samples.json"))
-    snps = segment_places(layout.chromosomes(plan)[0].segments[:1], plan.parts)[:_KEYING_VARIANTS]
-    counts = open_genome(plan, everyone).counts(snps)
+def _key(store: Store) -> bytes:
+    everyone = store.samples_of(store.parts[0])
+    snps = segment_places(layout.chromosomes(store)[0].segments[:1], store.parts)[:_KEYING_VARIANTS]
+    counts = open_genome(store, everyone).counts(snps)
     return digest(counts[:, HET].tolist(), counts[:, [0, 2]].min(axis=1).tolist()).encode()
 
 
-def signature(plan: Plan, samples: Samples) -> str:
-    key, names, ayes = _key(plan), samples.iids, np.zeros(_VOTES, int)
+def signature(store: Store, samples: Samples) -> str:
+    key, names, ayes = _key(store), samples.iids, np.zeros(_VOTES, int)
     for start in range(0, len(names), _SAMPLES_AT_ONCE):
         votes = b"".join(hashlib.blake2b(key + name.encode()).digest() for name in names[start:][:_SAMPLES_AT_ONCE])
         ayes += np.unpackbits(np.frombuffer(votes, np.uint8)).reshape(-1, _VOTES).sum(axis=0, dtype=int)

@@ -20,8 +20,6 @@ from hapscan.stats.effects import FullFit
 from hapscan.stats.null import NullModel
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.null.stored import has_failed
-from hapscan.study.plan import Plan
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.window_scan import approximation_for
 
@@ -45,8 +43,8 @@ class Scan(Protocol):
     def summary(self, seconds: float) -> Record: ...
 
 
-# Takes the chunk, the traits' null digests, and the folder to write in.
-StartScan = Callable[[Chunk, list[str], Path], Scan]
+# Takes the chunk, the traits, and the folder to write in.
+StartScan = Callable[[Chunk, list[FittedTrait], Path], Scan]
 
 
 def refitted_rows(rows: np.ndarray, columns: Floats, fit: FullFit | Interactions) -> np.ndarray:
@@ -64,7 +62,7 @@ def _refit(trait: FittedTrait, chromosome: str, null: NullModel) -> Refit:
     if trait.family.is_linear and not (null.modifier and null.relatives):
         return None
     fit = FullFit(null, trait.outcome, trait.design_on(chromosome), null.covariance)
-    return Interactions(null, fit, trait.plan.config.scan.saddlepoint, null.covariance) if null.modifier else fit
+    return Interactions(null, fit, trait.scan.saddlepoint, null.covariance) if null.modifier else fit
 
 
 def _models_on(chromosome: str, fitted: list[FittedTrait]) -> BatchModels:
@@ -83,15 +81,8 @@ def _scan_alike(pieces: list[Piece], fitted: list[FittedTrait], scans: list[Scan
         began = time.monotonic()
 
 
-def scan_batch(plan: Plan, batch: str, chunk_name: str, scans_by_stamp: Mapping[Path, StartScan]) -> None:
+def scan_batch(chunk: Chunk, fitted: list[FittedTrait], scans_by_stamp: Mapping[Path, StartScan]) -> None:
     """Each scan writes beside its stamp, in a folder that appears if all ends well."""
-    traits = [trait for trait in plan.members(batch) if not has_failed(plan, trait)]
-    if not traits:
-        for stamp in scans_by_stamp:
-            Record().write(stamp)
-        return
-    fitted, nulls = [FittedTrait(plan, trait) for trait in traits], [trait.keys["null"] for trait in traits]
-    chunk = Chunk(plan, chunk_name, fitted[0].samples, len(scans_by_stamp))
 
     def model_keys(piece: Piece) -> list[Hashable]:
         return [trait.model_key(piece.chromosome) for trait in fitted]
@@ -99,9 +90,9 @@ def scan_batch(plan: Plan, batch: str, chunk_name: str, scans_by_stamp: Mapping[
     with ExitStack() as stack:
         stamps = [stack.enter_context(atomic_folder(stamp.parent)) / stamp.name for stamp in scans_by_stamp]
         starts = scans_by_stamp.values()
-        scans = [start(chunk, nulls, stamp.parent) for start, stamp in zip(starts, stamps, strict=True)]
+        scans = [start(chunk, fitted, stamp.parent) for start, stamp in zip(starts, stamps, strict=True)]
         seconds = [0.0] * len(scans)
         for _, pieces in groupby(chunk.layout.pieces, model_keys):
             _scan_alike(list(pieces), fitted, scans, seconds)
         for scan, stamp, total in zip(scans, stamps, seconds, strict=True):
-            scan.summary(total / len(traits)).write(stamp)
+            scan.summary(total / len(fitted)).write(stamp)

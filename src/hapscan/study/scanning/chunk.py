@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hapscan.config.scan import ScanConfig
 from hapscan.io.samples import Samples
 from hapscan.progress import Meter
 from hapscan.study.genotypes.chunk_plan import Piece, read_chunk
 from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
+from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import CHECKED, VariantQc, open_genome, segment_places
 from hapscan.study.genotypes.zygosity import Zygosity
-from hapscan.study.plan import Plan
 
 
 class PhasedPiece(NamedTuple):
@@ -23,20 +24,20 @@ class PhasedPiece(NamedTuple):
 
 
 class Chunk:
-    def __init__(self, plan: Plan, name: str, samples: Samples, n_scans: int = 1) -> None:
-        self.plan, self.samples, self.layout = plan, samples, read_chunk(plan, name)
-        self.parts = self.layout.parts
+    def __init__(self, store: Store, name: str, samples: Samples, settings: ScanConfig, n_scans: int = 1) -> None:
+        self.store, self.samples, self.layout = store, samples, read_chunk(store, name)
+        self.parts, self.settings = self.layout.parts, settings
         self.meter = Meter(n_scans * self.layout.n_snps, "SNPs scanned")
-        genome = open_genome(plan, samples, self.parts)
-        self.qc = VariantQc(genome, len(samples), plan.config.qc, plan.config.scan.dosages)
+        genome = open_genome(store, samples, self.parts)
+        self.qc = VariantQc(genome, len(samples), store.qc, settings.dosages)
 
     @cached_property
     def _phased(self) -> PhasedGenome:
-        return PhasedGenome(self.plan, self.layout.phase_jobs, self.samples, self.parts)
+        return PhasedGenome(self.store, self.samples, self.layout)
 
     @cached_property
     def zygosity(self) -> Zygosity:
-        return Zygosity(self.plan, self.samples)
+        return Zygosity(self.store, self.samples)
 
     def _passing(self, segments: list, chromosome: str) -> np.ndarray:
         checked = self.qc.check(segment_places(segments, self.parts), chromosome)
@@ -65,6 +66,6 @@ class Chunk:
         own = self._passing(piece.own, piece.chromosome)
         if not len(own):
             return None
-        before = self._last_passing_before(piece, self.plan.config.scan.max_haplotype_snps)
+        before = self._last_passing_before(piece, self.settings.max_haplotype_snps)
         snps = np.concatenate([before, own, self._first_passing_after(piece, n_after)])
         return PhasedPiece(snps, slice(len(before), len(before) + len(own)), PhasedRun(self._phased, snps))

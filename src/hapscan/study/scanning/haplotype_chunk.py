@@ -1,6 +1,7 @@
 """The tests of every haplotype that ends in one chunk."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +13,25 @@ from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, longest_haplo
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
-from hapscan.study.genotypes.chunk_plan import Piece, read_chunk_plan
+from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.phased import PhasedRun
 from hapscan.study.genotypes.scanned import coded_copies
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
-from hapscan.study.plan import Plan, anchored_share
+from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.batch import BatchModels, Refit, refitted_rows
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.summaries import HaplotypesScanned
-
-
-def _anchored_share(plan: Plan) -> float:
-    if not plan.config.scan.is_partial:
-        return anchored_share(plan.n_variants)
-    layout = read_chunk_plan(plan)
-    return anchored_share(layout.n_records - sum(layout.skipped.values()))
 
 
 def _column(row: np.void, run: PhasedRun, first: int, form: Form, is_diploid: Bools) -> Floats:
     """What was tested, of a haplotype that starts at this SNP of the run."""
     span = slice(first, first + row["n_snps"])
     return coded_copies(copies_of(run.carries(alleles_of(row), span)), form, run.unknown_samples(span), is_diploid)
+
+
+class Shares(NamedTuple):
+    sampled: float  # of the haplotypes, for the QQ plot
+    anchored: float  # of the SNPs, at which the haplotypes' overlap is measured
 
 
 class _Output:
@@ -89,8 +88,8 @@ class _Output:
 
 
 class HaplotypeChunk:
-    def __init__(self, chunk: Chunk, nulls: list[str], folder: Path) -> None:
-        settings = chunk.plan.config.scan
+    def __init__(self, chunk: Chunk, traits: list[FittedTrait], folder: Path, shares: Shares) -> None:
+        settings, nulls, self.shares = chunk.settings, [trait.folder.name for trait in traits], shares
         self.chunk, self.nulls, self.limits = chunk, nulls, Limits(settings.min_copies, settings.max_haplotype_snps)
         self.output = _Output(folder, nulls, self.limits.max_snps)
         self.is_inbred = settings.recessive and chunk.zygosity.heterozygosity() < INBRED_RATIO
@@ -127,9 +126,8 @@ class HaplotypeChunk:
             output.add_anchors(scanner.finish())
 
     def scan(self, pieces: list[Piece], models: BatchModels) -> None:
-        plan, settings = self.chunk.plan, self.chunk.plan.config.scan
+        settings, (sampled, anchored) = self.chunk.settings, self.shares
         low_rank = models.approximation.low_rank if models.approximation else None
-        sampled, anchored = plan.sampled_share, _anchored_share(plan)
         scanners = [HaplotypeScanner(models.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)]
         if self.has_series:
             scanners[0].add_series([k for k, null in enumerate(models.nulls) if null.modifier is None])

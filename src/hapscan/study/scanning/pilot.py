@@ -28,21 +28,21 @@ def _first_passing(qc: VariantQc, snps: np.ndarray, chromosome: str, count: int)
 
 def pilot_for(fitted: FittedTrait, chromosome: str) -> Pilot | None:
     """Evenly over the chromosomes with this one's null model, whatever part of them is scanned. None to stay exact."""
-    plan, scan, n_samples = fitted.plan, fitted.plan.config.scan, len(fitted.samples)
+    store, scan, n_samples = fitted.store, fitted.scan, len(fitted.samples)
     if not fitted.facts.mixed or scan.kinship_variance == "exact" or n_samples < _FEWEST_SAMPLES:
         return None
     group = fitted.solver.left_out(chromosome)
-    runs = [run for run in layout.chromosomes(plan) if fitted.solver.left_out(run.chromosome) == group]
+    runs = [run for run in layout.chromosomes(store) if fitted.solver.left_out(run.chromosome) == group]
     ends = np.cumsum([len(run) for run in runs])
     if ends[-1] < _FEWEST_VARIANTS:
         return None
-    qc = VariantQc(open_genome(plan, fitted.samples), n_samples, plan.config.qc)
+    qc = VariantQc(open_genome(store, fitted.samples), n_samples, store.qc)
     wanted = scan.window_sizes + [_TYPICAL_SNPS] * (len(scan.window_kinds) > len(scan.window_sizes))
     windows = []
     for anchor, size in zip(np.arange(_WINDOWS) * ends[-1] // _WINDOWS, cycle(wanted)):
         index = int(np.searchsorted(ends, anchor, "right"))
         first = int(anchor - ends[index]) + len(runs[index])
-        snps = segment_places(runs[index].between(first, first + size + _VARIANTS_SEARCHED), plan.parts)
+        snps = segment_places(runs[index].between(first, first + size + _VARIANTS_SEARCHED), store.parts)
         passing = _first_passing(qc, snps, runs[index].chromosome, size)
         if len(passing):
             windows.append(qc.genome.calls(passing, scan.use_phase and scan.needs_phase))

@@ -16,6 +16,7 @@ from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.ld_blocks import blocks_on
 from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.variant_qc import REASONS, blocks
+from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.batch import BatchModels, Refit
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.chunk_windows import WindowedPiece, lay_out_piece
@@ -31,14 +32,14 @@ def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[Refit], chunk: Chun
             continue
         strong = np.flatnonzero(own[:, codes.ADDITIVE] >= IN_FULL_FROM_MLOG10P)
         for rows in (strong[block] for block in blocks(len(strong), len(chunk.samples))):
-            counts = filled_counts(chunk.qc.genome, snps[rows], chunk.plan.config.scan.dosages)
+            counts = filled_counts(chunk.qc.genome, snps[rows], chunk.settings.dosages)
             own[rows, codes.EFFECT], own[rows, codes.ERROR] = fit.each(counts).T
 
 
 def _scan_piece(
     piece: WindowedPiece, scanner: AnyScanner, fits: list[Refit], chunk: Chunk, output: WindowOutput
 ) -> None:
-    scan, genome, starts, sizes = chunk.plan.config.scan, chunk.qc.genome, piece.windows.starts, piece.windows.sizes
+    scan, genome, starts, sizes = chunk.settings, chunk.qc.genome, piece.windows.starts, piece.windows.sizes
     # Dense columns take 32 bytes a call, and patterns one.
     is_all_exact = isinstance(scanner, Scanner) and scanner.relatives is not None
     is_dense = scan.dosages or is_all_exact or sizes.max(initial=0) > MAX_WINDOW_SNPS
@@ -58,12 +59,12 @@ def _by_reason(counts: Ints) -> dict[str, int]:
 
 
 class WindowChunk:
-    def __init__(self, chunk: Chunk, nulls: list[str], folder: Path) -> None:
-        self.chunk, self.nulls, self.config = chunk, nulls, chunk.plan.config
-        is_mixed = any(trait.solver for trait in chunk.plan.traits if trait.keys["null"] in nulls)
-        self.output = WindowOutput(folder, nulls, self.config.scan, is_mixed, chunk.qc.genome, chunk.qc.n_samples)
+    def __init__(self, chunk: Chunk, traits: list[FittedTrait], folder: Path) -> None:
+        self.chunk, self.nulls, self.settings = chunk, [trait.folder.name for trait in traits], chunk.settings
+        is_mixed = any(trait.facts.mixed for trait in traits)
+        self.output = WindowOutput(folder, self.nulls, self.settings, is_mixed, chunk.qc.genome, chunk.qc.n_samples)
         self.bed = defaultdict(list)
-        for interval in read_bed(Path(self.config.scan.window_bed)) if self.config.scan.window_bed else []:
+        for interval in read_bed(Path(self.settings.window_bed)) if self.settings.window_bed else []:
             self.bed[interval.chromosome].append(interval)
         self.exclusions: dict[str, Ints] = defaultdict(lambda: np.zeros(len(REASONS), np.int64))
         self.pilot_errors: dict[str, list[float]] = {}
@@ -72,14 +73,14 @@ class WindowChunk:
 
     def _add(self, planned: Piece, scanner: AnyScanner, fits: list[Refit]) -> None:
         chunk, chromosome = self.chunk, planned.chromosome
-        beds = {"window_bed": self.bed[chromosome_key(chromosome)], "window_blocks": blocks_on(chunk.plan, chromosome)}
-        piece = lay_out_piece(planned, chunk.parts, chunk.qc, self.config.scan, beds)
+        beds = {"window_bed": self.bed[chromosome_key(chromosome)], "window_blocks": blocks_on(chunk.store, chromosome)}
+        piece = lay_out_piece(planned, chunk.parts, chunk.qc, self.settings, beds)
         _scan_piece(piece, scanner, fits, chunk, self.output)
         self.exclusions[piece.chromosome] += piece.exclusions
         self.n_missing_calls += int((chunk.qc.n_samples - piece.snps["called"][: piece.n_own]).sum())
 
     def scan(self, pieces: list[Piece], models: BatchModels) -> None:
-        settings = self.config.scan
+        settings = self.settings
         if not self.calibrations:
             self.calibrations = [calibration_of(model, settings.saddlepoint).reason for model in models.nulls]
         scanner: AnyScanner

@@ -40,7 +40,7 @@ def approximation_for(fitted: FittedTrait, chromosome: str, model: NullModel) ->
     if (pilot := pilot_for(fitted, chromosome)) is None:
         return None
     choose = approximation_of_sketch if model.solved else choose_approximation
-    return choose(model, pilot, fitted.ranks, _scanner_of_forms(model, fitted.plan.config.scan))
+    return choose(model, pilot, fitted.ranks, _scanner_of_forms(model, fitted.scan))
 
 
 def approximate_scanner(model: NullModel, approximation: Approximation, scan: ScanConfig) -> ApproximateScanner:

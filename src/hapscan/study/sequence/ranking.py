@@ -20,7 +20,7 @@ from hapscan.io.side_files.genes import Gene
 from hapscan.study.genotypes.chromosome_names import chromosome_codes
 from hapscan.study.genotypes.genes import Stretch, genes_in
 from hapscan.study.genotypes.markers import filled_counts
-from hapscan.study.plan import Plan
+from hapscan.study.genotypes.store import Store
 from hapscan.study.sequence.build import Agreement, TypedSnp, r_squared
 
 FLANK, MOST_LISTED = 500_000, 2000
@@ -229,8 +229,8 @@ def _ranking(query: Query, genes: list[Gene], tallies: Sequence[_Tally]) -> Rank
     )
 
 
-def _tallies(plan: Plan, path: Path, genome: Genome, samples: Samples, queries: Sequence[Query]) -> list[_Tally]:
-    rows, codes = match(samples, read_samples(path)), chromosome_codes(plan)
+def _tallies(store: Store, path: Path, genome: Genome, samples: Samples, queries: Sequence[Query]) -> list[_Tally]:
+    rows, codes = match(samples, read_samples(path)), chromosome_codes(store)
     shared = np.flatnonzero(rows >= 0)
     shared = shared[np.argsort(rows[shared])]
     tallies = [_Tally(path, query, genome, shared) for query in queries]
@@ -248,10 +248,17 @@ def _tallies(plan: Plan, path: Path, genome: Genome, samples: Samples, queries: 
     return tallies
 
 
-def ranked(plan: Plan, genome: Genome, samples: Samples, queries: Sequence[Query]) -> list[Ranking]:
+def ranked(
+    files: Sequence[str],
+    genes_file: str | None,
+    store: Store,
+    genome: Genome,
+    samples: Samples,
+    queries: Sequence[Query],
+) -> list[Ranking]:
     """`genome` reads those samples. A signal has the variants of all files, such as chunks, or SNPs and indels."""
     if not queries:
         return []
-    genes, paths = genes_in(plan, [query.window for query in queries], []), list(map(Path, plan.config.sequence))
-    by_file = [_tallies(plan, path, genome, samples, queries) for path in paths]
+    genes, paths = genes_in(genes_file, store, [query.window for query in queries], []), list(map(Path, files))
+    by_file = [_tallies(store, path, genome, samples, queries) for path in paths]
     return list(map(_ranking, queries, genes, zip(*by_file, strict=True)))

@@ -11,12 +11,12 @@ from hapscan.io.atomic import atomic
 from hapscan.io.results import scan_tables
 from hapscan.io.results.series import DIRECTIONS, SERIES_COLUMNS, SeriesTotals
 from hapscan.io.results.spreadsheets import as_text
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.scans import scanned_haplotypes
 from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, LONGEST_BASES, SUM
 from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, TEST, genome_tests, starts_of
 from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.scanning.summaries import scanned_haplotypes
 
 _LEAST_TESTED = 0.2  # of the SNPs
 NOT_ASKED = "Series of rare haplotypes are not tested for an interaction with a column of the sample."

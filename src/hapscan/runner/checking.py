@@ -7,26 +7,31 @@ from pathlib import Path
 import pandas as pd
 
 from hapscan.config.study import Config
-from hapscan.errors import InputError, Problems
+from hapscan.errors import FitError, InputError, Problems, examples
 from hapscan.io.chromosomes import read_bed
 from hapscan.io.genotypes.files import companions, find_genotype_files, is_read_in_place, overview
 from hapscan.io.genotypes.format import Overview
 from hapscan.io.phenotypes.exposures import FEWEST_ON_A_SIDE, SeveralLevels
 from hapscan.io.phenotypes.matched import Phenotypes, read_phenotype_table
+from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.samples import Samples, match, overlap_note
 from hapscan.io.side_files.kinship import check_kinship, kinship_files, names_its_samples
 from hapscan.io.side_files.variant_lists import variant_ids
 from hapscan.io.tables.id_column import identify
 from hapscan.io.text import encoding_notes, read_text
 from hapscan.private import private
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.checking import inputs, openings, side_files
 from hapscan.study.checking.pedigree import parents_among, parents_sentence
 from hapscan.study.checking.sequence import check_sequence, sequence_files
-from hapscan.study.checking.traits import trait_data, trait_plan
+from hapscan.study.checking.traits import checked_exposure, null_design, trait_data
 from hapscan.study.genotypes.layout import scan_intervals
-from hapscan.study.plan import GenotypePlan, Plan, digest
-from hapscan.study.replication.sources import check_sources
+from hapscan.study.genotypes.store import StoredFile
+from hapscan.study.null.choice_of_solver import before_survey, model_for
+from hapscan.study.paths import digest
+from hapscan.study.replication.sources import effect_scale, is_numbered, read_sources
 from hapscan.version import __version__
 
 
@@ -184,6 +189,67 @@ def _by_level(config: Config, several: dict[tuple[str, str], dict[str, int]]) ->
     return plan
 
 
+def _trait_plan(config: Config, name: str, folder: str, data: TraitData, n_variants: int) -> TraitPlan:
+    family, model = TRAIT_FAMILIES[data.family], model_for(config, len(data.samples), n_variants, before_survey(config))
+    if model.obstacle:
+        raise InputError(f"traits.{name}: {model.obstacle}")
+    try:
+        summary = family.load().summary(data.outcome())
+        design, _, warnings = null_design(data.covariates, data.groups)
+    except FitError as error:
+        raise InputError(f"traits.{name}: {error}") from None
+    contrast, n_levels = data.records.contrast if data.records else None, config.n_levels_with(name)
+    sharing = [f"It is one of {n_levels} levels that are scanned, and has that share of `regions.alpha`."] * (
+        n_levels > 1
+    )
+    n_columns = design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition)
+    return TraitPlan(
+        name=name,
+        folder=folder,
+        family=data.family,
+        n_samples=len(data.samples),
+        n_cases=data.n_cases,
+        # An interaction's scan holds each column twice, and each principal component has a product of its own.
+        n_columns=2 * (n_columns + config.pcs + 2) if data.modifier else n_columns,
+        labels=None if data.n_cases is None else (data.labels[0], data.labels[1]),
+        dropped=data.dropped,
+        warnings=[*data.warnings, *summary.warnings, *warnings],
+        notes=[*summary.notes, *data.absorbed_notes(), *sharing],
+        model=model,
+        contrast=checked_exposure(data, data.modifier, name).contrast if data.modifier else contrast,
+        modifier=data.modifier,
+        n_records=data.records.count if data.records else 0,
+        n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
+        data=data.digest(),
+        samples=digest(data.samples.tolist()),
+    )
+
+
+def _check_sources(config: Config, trait: TraitPlan) -> None:
+    """Adds to the trait's notes and warnings."""
+    scale = effect_scale(config.traits[trait.name], trait.family, trait.contrast)
+    for name, haplotypes in read_sources(config, trait.name).items():
+        if not haplotypes:
+            trait.warnings.append(f"{name} lists no haplotype to replicate.")
+            continue
+        trait.notes.append(f"Haplotypes to replicate from {name}: {len(haplotypes):,}.")
+        if any(is_numbered(allele.ref, allele.alt) for haplotype in haplotypes for allele in haplotype.alleles):
+            trait.warnings.append(
+                f"{name} has alleles named 1 and 2, which cannot be matched between cohorts, so those SNPs are left "
+                "out. Give both cohorts' genotypes their bases, as with `plink2 --update-alleles`."
+            )
+        if doubted := [haplotype.region for haplotype in haplotypes if haplotype.doubt]:
+            trait.warnings.append(
+                f"{name}: its own scan doubted {len(doubted):,} of these haplotypes ({examples(doubted)}). If both "
+                "cohorts were typed alike, the same wrong calls can pass for replication."
+            )
+        if others := sorted({haplotype.scale for haplotype in haplotypes} - {scale}):
+            trait.warnings.append(
+                f"{name} has effects for a {others[0]} trait, and this one is {scale}. Its haplotypes are tested, "
+                "but the effects are not pooled. Use the same `family` and `transform`."
+            )
+
+
 def checked_plan(config: Config) -> Plan:
     """A plan without its digests. Raises one error that lists every problem found."""
     remarks = _Remarks()
@@ -214,8 +280,8 @@ def checked_plan(config: Config) -> Plan:
                 except SeveralLevels as found:
                     several[config.interactions.get(name, (name,))[0], found.column] = found.counts
                     continue
-                traits.append(trait_plan(config, name, folder, data, n_variants))
-                check_sources(config, traits[-1])
+                traits.append(_trait_plan(config, name, folder, data, n_variants))
+                _check_sources(config, traits[-1])
     if several:
         return _by_level(config, several)
     assert samples
@@ -223,7 +289,7 @@ def checked_plan(config: Config) -> Plan:
         remarks.warnings += phenotypes.warnings
         remarks.notes += phenotypes.notes
     genotypes = [
-        GenotypePlan(
+        StoredFile(
             path=str(path),
             n_parts=found.n_parts,
             n_samples=len(found.samples),

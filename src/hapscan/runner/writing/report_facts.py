@@ -15,26 +15,28 @@ from hapscan.report.data.genome import HAPLOTYPE_TEST, GenomePlots
 from hapscan.report.html.page import write_study_page
 from hapscan.report.html.payload import Payloads
 from hapscan.report.text.summary import closing_lines
+from hapscan.runner.plan import Plan, TraitPlan, known_surveys
+from hapscan.runner.stored.nulls import read_null
+from hapscan.runner.stored.regions import read_candidates, read_fits, read_regions
+from hapscan.runner.stored.scans import read_tables
+from hapscan.runner.stored.search import read_search
+from hapscan.runner.stored.stage import result_of, seconds_of
+from hapscan.runner.writing.plot_data import PlotData
+from hapscan.runner.writing.redaction import Redaction
+from hapscan.runner.writing.samples_to_check import write_samples_to_check
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.genotype_warnings import study_warnings
-from hapscan.study.missing_homozygotes.stamp import read_search
-from hapscan.study.null.stored import read_null
-from hapscan.study.plan import Plan, Survey, TraitPlan, known_surveys
-from hapscan.study.regions.stored import RegionRows, Regions, read_candidates, read_fits, read_regions
-from hapscan.study.replication.stored import Replicated
-from hapscan.study.reporting.plot_data import PlotData
-from hapscan.study.reporting.redaction import Redaction
-from hapscan.study.reporting.samples_to_check import write_samples_to_check
-from hapscan.study.scanning.summaries import HaplotypeTotals, read_tables
-from hapscan.study.stage import result_of, seconds_of
+from hapscan.study.null.choice_of_solver import Survey
+from hapscan.study.regions.stored import RegionRows, Regions, Replicated
+from hapscan.study.scanning.summaries import HaplotypeTotals
 
 
 def _details(
     plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, effects: dict[str, list[LevelEffect]]
 ) -> list[RegionDetail]:
-    fits = {model: read_fits(plan, trait, model) for model in plan.config.followup}
+    fits = read_fits(plan, trait).fits
     candidates = read_candidates(plan, trait)
     return [
         RegionDetail(
@@ -145,7 +147,7 @@ def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> t
     effects = {}
     if plan.config.interactions:
         # The scan's kernels are slow to import, and nothing else here needs them.
-        from hapscan.study.reporting.level_effects import level_effects
+        from hapscan.runner.writing.level_effects import level_effects
 
         effects = level_effects(plan, traits)
     for trait in tracked(traits, "traits read"):
@@ -166,10 +168,11 @@ def _findings(plan: Plan, traits: list[TraitPlan]) -> list[dict[str, Cell]]:
 
 def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[OtherTrait] = ()) -> list[str]:
     """`failures` gives, by name, the reason for each trait that has no results. Returns a run's closing lines."""
-    layout, search = read_chunk_plan(plan), read_search(plan)
+    layout, search = read_chunk_plan(plan.store), read_search(plan)
     of_search = search.warnings if search else []
     if plan.config.missing_homozygotes and not search:
         of_search = ["The search for missing homozygotes did not finish. Run the same command again."]
+    of_store = layout.warnings + study_warnings(plan.store, plan.config.scan.use_phase)
     redaction = Redaction(plan)
     finished = [trait for trait in plan.traits if trait.name not in failures]
     traits, payloads = _read_traits(plan, finished, redaction)
@@ -185,7 +188,7 @@ def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[Ot
         calls=layout.calls,
         phased=layout.phased,
         ingest_seconds=layout.ingest_seconds,
-        warnings=plan.warnings + layout.warnings + study_warnings(plan) + of_search,
+        warnings=list(dict.fromkeys(plan.warnings + of_store + of_search)),
         notes=plan.notes,
         failures=failures,
         traits=traits,

@@ -11,12 +11,14 @@ from hapscan.io.atomic import atomic
 from hapscan.io.genotypes.variants import Variants
 from hapscan.io.results import scan_tables
 from hapscan.io.results.haplotype_table import HAPLOTYPE_COLUMNS, SAMPLED_ROW, haplotype_lines, haplotype_row
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.scans import scanned_haplotypes
 from hapscan.scan.every_haplotype.multiplicity import ANCHOR, independent_tests
 from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import ChunkPlan
 from hapscan.study.genotypes.phased import Phased
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.scanning.summaries import HaplotypeTotals, joined_rows, scanned_haplotypes
+from hapscan.study.scanning.joining import joined_rows
+from hapscan.study.scanning.summaries import HaplotypeTotals
 
 _ROWS_AT_ONCE = 2000
 _VARIANCES = {"dense": "exact", "iterative": "approximate"}
@@ -26,7 +28,7 @@ def _texts(plan: Plan, snps: np.ndarray, field: str) -> np.ndarray:
     texts = np.empty(len(snps), object)
     for part in np.unique(snps["part"]).tolist():
         own = snps["part"] == part
-        texts[own] = Variants(plan.part_folder(plan.parts[part])).strings(snps["variant"][own], field)
+        texts[own] = Variants(plan.store.part_folder(plan.parts[part])).strings(snps["variant"][own], field)
     return texts
 
 

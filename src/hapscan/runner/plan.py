@@ -1,10 +1,7 @@
 """The plan of a run: the settings, and a digest of all that each piece of work depends on."""
 
-import hashlib
-import json
 import math
 from pathlib import Path
-from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -12,46 +9,13 @@ from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.io.atomic import read_json
 from hapscan.study import paths
+from hapscan.study.genotypes.store import Store, StoredFile
+from hapscan.study.null.choice_of_solver import ModelPlan, SolverName, Survey
 
 _HAPLOTYPES_PER_CALL = 0.08
 _SAMPLED_HAPLOTYPES = 30_000
 _ANCHORS, _MOST_ANCHORED = 256, 1 / 4
-
-SolverName = Literal["dense", "iterative"]
-
-
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=dict).encode()).hexdigest()[:16]
-
-
-class GenotypePlan(BaseModel):
-    path: str
-    n_parts: int
-    n_samples: int
-    n_variants: int  # an estimate, for VCF and BCF
-    has_dosages: bool = False
-    parts: list[str] = []  # their digests
-
-
-class Survey(BaseModel):
-    """What the genotypes show of a trait's samples."""
-
-    is_needed: bool = False  # a mixed model
-    is_one_chromosome: bool = False
-    n_pcs: int = 0  # that serve in its place
-    duplicates: list[int] = []  # of the study's samples: those to leave out
-    notes: list[str] = []
-    warnings: list[str] = []
-
-
-class ModelPlan(BaseModel):
-    """All of a survey's findings that a trait's results depend on."""
-
-    solver: SolverName | None = None  # of its mixed model
-    n_pcs: int = 0
-    holds_tested_snps: bool = False  # whether a kinship matrix that is built from the SNPs does
-    duplicates: list[int] = []
-    obstacle: str | None = None  # why it cannot have the mixed model that it needs
+MOST_COMPARED = 50  # traits. The work grows as the square of their number.
 
 
 class TraitPlan(BaseModel):
@@ -103,7 +67,7 @@ class Bundle(BaseModel):
 
 class Plan(BaseModel):
     config: Config
-    genotypes: list[GenotypePlan]
+    genotypes: list[StoredFile]
     n_samples: int
     samples: str  # a digest of their names
     n_cells: int  # in the phenotype and covariate tables
@@ -120,8 +84,12 @@ class Plan(BaseModel):
         return Path(self.config.outdir)
 
     @property
+    def store(self) -> Store:
+        return Store(self.outdir, self.genotypes, self.config.qc, self.config.autosomes, self.keys)
+
+    @property
     def parts(self) -> list[str]:
-        return [part for file in self.genotypes for part in file.parts]
+        return self.store.parts
 
     @property
     def n_variants(self) -> int:
@@ -141,12 +109,6 @@ class Plan(BaseModel):
     def path(self, pattern: str, **fields: str) -> Path:
         return self.outdir / pattern.format(**fields)
 
-    def part_folder(self, part: str) -> Path:
-        return self.path(paths.PART, part=part).parent
-
-    def file_of(self, part: str) -> GenotypePlan:
-        return next(file for file in self.genotypes if part in file.parts)
-
     def trait(self, folder: str) -> TraitPlan:
         return next(trait for trait in self.traits if trait.folder == folder)
 
@@ -162,6 +124,17 @@ class Plan(BaseModel):
     def scans_in_one_job(self, trait: TraitPlan) -> bool:
         """Among relatives, windows and haplotypes share a chunk's job, and so each chromosome's null model."""
         return trait.solver is not None and self.config.scan.haplotypes
+
+    @property
+    def has_score(self) -> dict[str, bool]:
+        """By trait. An interaction's effects are on a difference, so it has none."""
+        return {trait.name: not trait.contrast for trait in self.traits}
+
+    @property
+    def compared_traits(self) -> list[TraitPlan]:
+        """Those in which the other traits' signals are tested."""
+        traits = [trait for trait in self.traits if not trait.contrast]
+        return traits if len(self.traits) > 1 and len(traits) <= MOST_COMPARED else []
 
     def fitted_in(self, work: Bundle) -> list[TraitPlan]:
         nulls, batches = set(work.nulls), set(work.batches)

@@ -13,8 +13,8 @@ from hapscan.io.atomic import read_json
 from hapscan.io.results.candidates import Ranking
 from hapscan.private import counted_samples, shareable
 from hapscan.report.data.facts import RegionDetail, Study, TraitFacts
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
-from hapscan.study.plan import Plan
 
 # Of a path that the settings do not give, such as one in REGENIE's list. It is taken to hold no space.
 _ANY_FOLDER = r"/(?:[^\s/]+/)+"
@@ -60,7 +60,7 @@ class Redaction:
 
     @cached_property
     def _ids(self) -> set[str]:
-        stored = self._plan.part_folder(self._plan.parts[0]) / "samples.json"
+        stored = self._plan.store.part_folder(self._plan.parts[0]) / "samples.json"
         return set(read_json(stored)["iids"]) if stored.exists() else set()
 
     def _error(self, text: str) -> str:

@@ -14,14 +14,15 @@ from hapscan.errors import FitError
 from hapscan.io.results.level_effects import LevelEffect, write_level_effects
 from hapscan.io.results.region import Region
 from hapscan.private import FEWEST_SHOWN
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.regions import read_region_arrays, read_regions
+from hapscan.runner.stored.traits import fitted_trait
 from hapscan.scan.interactions import InteractionModel
 from hapscan.scan.model import centred
 from hapscan.study import paths
 from hapscan.study.null import stored
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.plan import Plan, TraitPlan
-from hapscan.study.regions.stored import read_region_arrays, read_regions
-from hapscan.study.scanning.trait_scan import trait_model
+from hapscan.study.scanning.trait_model import trait_model
 
 
 def _ids(fitted: FittedTrait) -> pd.Index:
@@ -30,7 +31,7 @@ def _ids(fitted: FittedTrait) -> pd.Index:
 
 class OfRecords:
     def __init__(self, plan: Plan, of_means: TraitPlan, of_slopes: TraitPlan, term: str) -> None:
-        fitted = [FittedTrait(plan, trait) for trait in (of_means, of_slopes)]
+        fitted = [fitted_trait(plan, trait) for trait in (of_means, of_slopes)]
         self._term, self._levels = term, fitted[0].facts.levels[term]
         self._exposures = np.load(fitted[0].folder / stored.EXPOSURES)[list(fitted[0].facts.levels).index(term)]
         self._ids, self._models = list(map(_ids, fitted)), list(map(trait_model, fitted))
@@ -59,7 +60,7 @@ class OfRecords:
 
 class OfSamples:
     def __init__(self, plan: Plan, interaction: TraitPlan, term: str) -> None:
-        fitted = FittedTrait(plan, interaction)
+        fitted = fitted_trait(plan, interaction)
         self._term, self._levels, self._ids = term, fitted.facts.levels[term], _ids(fitted)
         self._model, values = trait_model(fitted), [level.value for level in self._levels]
         self._nearest = np.abs(np.load(fitted.folder / stored.MODIFIER)[:, None] - values).argmin(axis=1)
@@ -95,7 +96,7 @@ def level_effects(plan: Plan, finished: list[TraitPlan]) -> dict[str, dict[str, 
             continue
         pair = traits[source], traits[name]
         interaction = OfSamples(plan, traits[name], term) if traits[name].modifier else OfRecords(plan, *pair, term)
-        ids = {own.name: _ids(FittedTrait(plan, own)) for own in pair}
+        ids = {own.name: _ids(fitted_trait(plan, own)) for own in pair}
         regions = [(trait, region) for trait in pair for region in read_regions(plan, trait).regions]
         for trait, region in sorted(regions, key=lambda each: each[1].chromosome):
             column = pd.Series(_lead_column(plan, trait, region), ids[trait.name])

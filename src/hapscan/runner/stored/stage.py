@@ -2,13 +2,17 @@
 
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 from hapscan.errors import HapscanError
 from hapscan.io.atomic import read_json, write_json
 from hapscan.io.records import Record
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.study import paths
-from hapscan.study.plan import Plan, TraitPlan
+from hapscan.study.kept import KeptResults
 
 Result = TypeVar("Result", bound=Record)
 _OPENING_BYTES = 256  # hold a stamp's key and seconds
@@ -54,3 +58,23 @@ def seconds_of(plan: Plan, trait: TraitPlan, stage: str) -> float:
     with plan.path(paths.STAMP, trait=trait.folder, stage=stage).open("rb") as file:
         opening = file.read(_OPENING_BYTES).partition(b', "result"')[0]
     return float(json.loads(opening + b"}")["seconds"])
+
+
+@contextmanager
+def kept_for(plan: Plan, trait: TraitPlan, stage: str) -> Iterator[KeptResults]:
+    """What a stage that ends well did not ask for is removed."""
+    kept = KeptResults(plan.path(paths.KEPT, trait=trait.folder, stage=stage), trait.kept_keys[stage])
+    yield kept
+    for entry in kept.folder.glob("*"):
+        if entry.stem not in kept.used:
+            entry.unlink()
+
+
+class Finished(Record):
+    """The sign that a run's report is whole."""
+
+    lines: list[str]  # for the end of the run's log
+
+
+def finished_stamp(plan: Plan) -> Path:
+    return plan.path(paths.FINISHED, key=plan.keys["report"])

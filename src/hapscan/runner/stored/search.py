@@ -1,9 +1,11 @@
-"""The search's result, which says what it was made for. `check` reads this, so it imports nothing slow."""
+"""What the search for missing homozygotes has left. `check` reads this, so it imports nothing slow."""
+
+from pathlib import Path
 
 from hapscan.io.atomic import read_json
 from hapscan.io.results.missing_homozygotes import MissingHomozygotes
+from hapscan.runner.plan import Plan
 from hapscan.study import paths
-from hapscan.study.plan import Plan
 
 
 def is_searched(plan: Plan) -> bool:
@@ -14,3 +16,11 @@ def is_searched(plan: Plan) -> bool:
 
 def read_search(plan: Plan) -> MissingHomozygotes | None:
     return MissingHomozygotes.read(plan.path(paths.MISSING_STAMP)) if is_searched(plan) else None
+
+
+def families_stamp(plan: Plan) -> Path:
+    return plan.path(paths.FAMILIES, key=plan.keys["check_parents"])
+
+
+def deficit_stamp(plan: Plan, chunk: str) -> Path:
+    return plan.path(paths.DEFICITS_SCANNED, key=plan.keys["scan_deficits"], chunk=chunk)

@@ -2,26 +2,25 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from hapscan.arrays import Floats
 from hapscan.errors import FitError, InputError
 from hapscan.io.atomic import read_json
-from hapscan.io.genotypes.files import read_samples
 from hapscan.io.phenotypes.matched import Phenotypes
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.phenotypes.traits import MIN_SAMPLES, inverse_normal
 from hapscan.io.samples import Samples
+from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.study import paths
 from hapscan.study.checking import inputs
 from hapscan.study.checking.traits import trait_data
 from hapscan.study.genotypes.markers import Markers, filled_counts
+from hapscan.study.genotypes.samples import study_samples
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null.modifiers import exposure_after_qc
 from hapscan.study.null.shared import SharedArrays
-from hapscan.study.plan import Plan, TraitPlan
 
 _CELLS_AT_ONCE = 1_000_000
 _last_read: dict[tuple[str, tuple[str, ...]], Phenotypes] = {}
@@ -39,7 +38,7 @@ def _phenotypes(plan: Plan, trait: TraitPlan) -> Phenotypes:
     """The last that were read are kept, or each of a thousand traits would go through a table of them all."""
     config, names = plan.config, _read_with(plan, trait)
     if (key := (plan.keys["report"], names)) not in _last_read:
-        study = inputs.chosen_samples(read_samples(Path(plan.genotypes[0].path)), config.qc, [])
+        study = study_samples(plan.store)
         _last_read.clear()
         _last_read[key] = inputs.open_phenotypes(config, study, names)
     return _last_read[key]
@@ -64,10 +63,12 @@ def require_enough(data: TraitData) -> None:
 
 def as_analysed(plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples, n_pcs: int) -> TraitData:
     """With the trait transformed, and the covariates that come from the genotypes, the components first."""
-    config, markers = plan.config, Markers(plan, open_genome(plan, samples), len(samples))
+    config, markers = plan.config, Markers(plan.store, open_genome(plan.store, samples), len(samples))
     added: dict[str, Floats] = {}
     if n_pcs:
-        pcs = SharedArrays(plan, trait, samples).get(f"{n_pcs} pcs", partial(markers.principal_components, n_pcs))
+        pcs = SharedArrays(plan.store, trait.kept_keys["null"], samples).get(
+            f"{n_pcs} pcs", partial(markers.principal_components, n_pcs)
+        )
         added |= {f"genotype_PC{k}": pc for k, pc in enumerate(pcs.T, 1)}
     if names := config.traits[trait.name].condition:
         for name, snp in markers.named(names).items():

@@ -16,15 +16,16 @@ from hapscan.io.results.scan_tables import test_names
 from hapscan.io.side_files.genes import read_genes
 from hapscan.report.data.genome import GenomePlots, HaplotypeTables, ScanTables, SeriesPeaks, genome_plots
 from hapscan.report.data.locus import Locus, locus, with_cause, with_genes
+from hapscan.runner.plan import Plan, TraitPlan
+from hapscan.runner.stored.scans import read_tables
 from hapscan.scan.every_haplotype.series_tests import starts_of
 from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
 from hapscan.study.genotypes.chromosome_names import chromosome_codes
 from hapscan.study.genotypes.genes import Stretch
 from hapscan.study.genotypes.ld_blocks import blocks_overlapping
-from hapscan.study.plan import Plan, TraitPlan
 from hapscan.study.regions.stored import Regions
-from hapscan.study.scanning.summaries import Tables, read_tables
+from hapscan.study.scanning.summaries import Tables
 
 _NEAREST_WITHIN = 1_000_000  # bases beyond a region's plot, in which its nearest gene is sought
 
@@ -61,7 +62,7 @@ def _open_scan(plan: Plan, trait: TraitPlan, found: Regions) -> ScanTables:
     )
     parts = plan.parts
     # A study may have more parts than a process may have open files.
-    variants = lru_cache(100)(lambda part: Variants(plan.part_folder(parts[part])))
+    variants = lru_cache(100)(lambda part: Variants(plan.store.part_folder(parts[part])))
 
     def snp_names(rows: Ints) -> list[str]:
         chosen, names = snps[rows], np.empty(len(rows), object)
@@ -95,7 +96,7 @@ def _locus_of(plan: Plan, scan: ScanTables, region: Region) -> Locus:
     hull = Stretch(region.chrom, start, end, region.cause).hull
     place = locus(scan, region.chromosome, region.window.index if region.window else None, hull.start, hull.end)
     place = with_cause(place, region.cause) if region.cause else place
-    blocks = blocks_overlapping(plan, region.chrom, on_ld_plot[0], on_ld_plot[-1])
+    blocks = blocks_overlapping(plan.store, region.chrom, on_ld_plot[0], on_ld_plot[-1])
     place["blocks"] = [(block.start, block.end) for block in blocks if _holds_two(block, on_ld_plot)]
     return place
 
@@ -108,7 +109,7 @@ def _annotated(plan: Plan, path: Path, regions: list[Region], loci: list[Locus])
         for key, at in zip(keys, loci, strict=True)
     ]
     try:
-        found = read_genes(path, spans, chromosome_codes(plan))
+        found = read_genes(path, spans, chromosome_codes(plan.store))
     except InputError as error:
         return loci, [f"No genes are shown. {error}"]
     warnings = []

@@ -1,0 +1,1 @@
+"""The result files that gather what several steps have left."""

@@ -1,1 +1,0 @@
-"""Gathering what the figures and the report show."""
