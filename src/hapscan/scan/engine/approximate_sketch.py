@@ -17,11 +17,12 @@ from hapscan.stats.mixed.low_rank import fit_low_rank, strongest_directions
 from hapscan.stats.null import LowRank, NullModel
 
 _PILOT_WINDOWS_USED = 2  # one in so many
+# The few serve for ancestry, and the usual number for a pedigree.
 _FEW_DIRECTIONS, _ROUGH_DIRECTIONS, _USUAL_DIRECTIONS = 32, 128, 384
 # In this share of the pilot's haplotypes, the variance must be so near the sketch's. That is about the sketch's error.
 _SHARE_WITHIN, _TOLERATED_SHARE = 0.95, 0.02
-# More directions are tried only if they took away this much of the error that there is with none.
-_LEAST_GAIN = 0.5
+# More than the usual are tried only if those took away this much of the error that there is with none, and left little.
+_LEAST_GAIN, _HOPELESS_SHARE = 0.5, 0.08
 # In -log10 p: from where a window gets the sketch, and the error that is tolerated below that.
 _BAR, _TOLERATED = 3.0, 0.07
 
@@ -50,11 +51,12 @@ def approximation_of_sketch(
     additive, counts, dominance = pilot_columns(pilot := _thinned(pilot), model)
     if len(additive.rows) < len(pilot.sizes):
         return None
-    most = n_directions(len(ranks))
-    for count in sorted({min(_USUAL_DIRECTIONS, most), most}):
+    most, with_none = n_directions(len(ranks)), _spread(additive.exact / additive.unrelated)
+    for count in sorted({min(count, most) for count in (_FEW_DIRECTIONS, _USUAL_DIRECTIONS, most)}):
         low_rank = fit_low_rank(strongest_directions(model, count, ranks), additive, counts, dominance)
         spread = _spread(additive.ratios(low_rank.directions))
-        if spread <= _TOLERATED_SHARE or spread > _LEAST_GAIN * _spread(additive.exact / additive.unrelated):
+        is_hopeless = count >= _USUAL_DIRECTIONS and spread > min(_LEAST_GAIN * with_none, _HOPELESS_SHARE)
+        if spread <= _TOLERATED_SHARE or is_hopeless:
             break
 
     def tests(form: NullModel) -> Floats:
