@@ -15,9 +15,9 @@ import pysam
 from cyvcf2 import VCF
 
 from hapscan.haplotypes.calls import HET
-from hapscan.haplotypes.phasing.chromosome import phase_chromosome
 from validation.bounds import Bound, judged
 from validation.genomes import markdown_table
+from validation.phased_in_memory import phase_chromosome
 from validation.untyped_study import chromosome
 
 # Debian's shapeit4-example installs these.

@@ -11,9 +11,9 @@ from numpy.testing import assert_array_equal
 
 from hapscan.haplotypes.calls import ALT_REF, HET, MISSING, NEW_SET, REF_ALT
 from hapscan.haplotypes.phasing.block import phase_block
-from hapscan.haplotypes.phasing.chromosome import phase_chromosome
 from hapscan.haplotypes.phasing.ligation import swapped_samples
 from hapscan.haplotypes.phasing.words import mirrored, prefix_orders
+from validation.phased_in_memory import phase_chromosome
 
 seeded = settings(max_examples=100)
 OTHER_REF = np.array([2, 1, 0, 3, 5, 4, 7, 6], np.int8)

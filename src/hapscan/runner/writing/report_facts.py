@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from operator import itemgetter
 
-from hapscan.io.results.findings import write_findings
 from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.region import Cell
 from hapscan.io.results.signals import OtherTrait
+from hapscan.io.results.small_tables import write_table
 from hapscan.private import in_full
 from hapscan.progress import tracked
 from hapscan.report.data.facts import HaplotypeFacts, RegionDetail, RegionFacts, Study, TraitDetail, TraitFacts
@@ -31,6 +31,9 @@ from hapscan.study.genotypes.genotype_warnings import study_warnings
 from hapscan.study.null.choice_of_solver import Survey
 from hapscan.study.regions.stored import RegionRows, Regions, Replicated
 from hapscan.study.scanning.summaries import HaplotypeTotals
+
+# The first columns of findings.tsv. A run without a finished trait writes only these.
+_FINDINGS_OPENING = ("trait", "region", "chrom", "start", "end", "lead_start", "lead_end")
 
 
 def _details(
@@ -195,7 +198,8 @@ def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[Ot
         missing_homozygotes=search,
         other_traits=dict(by_signal),
     )
-    write_findings(plan.path(paths.FINDINGS), traits[0].columns if traits else [], _findings(plan, finished))
+    columns = dict.fromkeys([*_FINDINGS_OPENING, *(traits[0].columns if traits else [])])
+    write_table(plan.path(paths.FINDINGS), list(columns), _findings(plan, finished))
     write_samples_to_check(plan, study)
     write_study_page(plan.path(paths.REPORT), redaction.study(study), payloads)
     return [in_full(line) for line in closing_lines(study)]

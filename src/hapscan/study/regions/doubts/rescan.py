@@ -9,7 +9,7 @@ from hapscan.io.results.region import Form
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
 from hapscan.scan.model import Model
-from hapscan.scan.regions import Candidate
+from hapscan.scan.regions import LEAST_WRITTEN, Candidate
 from hapscan.study.genotypes.scanned import Haplotype
 from hapscan.study.regions.search import Lead, Search, most_associated
 
@@ -71,3 +71,13 @@ def remainders(search: Search, model: Model, region: Candidate, without: Collect
     """Its best haplotype, in each form that the scan tested, and its best window. `without` are rows of SNPs."""
     found = [_best_haplotype(search, model, region, without, form) for form in search.scan.forms]
     return [remainder for remainder in (*found, _best_window(search, model, region, without)) if remainder]
+
+
+def check_extremes(search: Search, model: Model, region: Candidate) -> tuple[bool, list[int]]:
+    """Does the signal hang on a few extreme samples? A true cause moves most carriers, so it outlives their taming."""
+    if (tamed := model.tamed) is None:
+        return False, []
+    lead = search.lead_of(region)
+    if not tamed.mlog10p(search.tested(lead)) < min(LEAST_WRITTEN, KEPT_SHARE * search.mlog10p_of(lead)):
+        return False, []
+    return not any(each.is_significant for each in remainders(search, tamed, region)), []

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from hapscan.io.results.region import Doubt
 from hapscan.scan.model import Model
 from hapscan.scan.regions import Candidate
-from hapscan.study.regions.doubts.extremes import check_extremes
 from hapscan.study.regions.doubts.miscalls import check_miscalls
+from hapscan.study.regions.doubts.rescan import check_extremes
 from hapscan.study.regions.search import Search
 
 
