@@ -8,7 +8,6 @@ NAMES = [
     "whole_runs",
     "beside_release",
     "many_traits",
-    "checks",
     "haplotypes",
     "scan",
     "scale",

@@ -1,47 +1,48 @@
-"""A small study's whole runs beside version 0.2.0's: `python -m benchmarks.beside_release [VCF]`.
+"""Whole runs beside the last release's: `python -m benchmarks.beside_release [soybean] [europeans] [demo]`.
 
-Without a VCF, genotypes are simulated. The old version is taken from this clone's history.
+The release is taken from this clone's history, and the real studies from the folder of `validation/reference.py`.
 """
 
-import itertools
-import os
-import shutil
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 
 import cyvcf2
 import numpy as np
 import pandas as pd
 
-from benchmarks.haplotypes import array_study
 from benchmarks.rounds import launcher_of, print_header, print_median, run_config, side_by_side
 from benchmarks.workload import WORK, timed
+from validation.reference import REFERENCE, unpacked
 
-RELEASE, NAME = "b01080e", "Version 0.2.0"
-SAMPLES, SNPS, MOST_TRAITS, MISSING = 380, 55_000, 100, 0.05
-COVARIATES = ["c0", "c1", "c2"]
-
-
-def small_study(vcf: str | None) -> dict:
-    """A configuration without traits. The table has `whole`, and y0, y1 and so on, each with its own missing values."""
-    WORK.mkdir(parents=True, exist_ok=True)
-    if vcf is None:
-        stem = array_study(SAMPLES, SNPS, phased=False).with_suffix("")
-        timed(["plink2", "--pfile", stem, "--export", "vcf", "bgz", "--out", stem])
-        vcf = f"{stem}.vcf.gz"
-    names, rng = cyvcf2.VCF(vcf).samples, np.random.default_rng(1)
-    traits = [f"y{k}" for k in range(MOST_TRAITS)]
-    columns = [*COVARIATES, "whole", *traits]
-    table = pd.DataFrame(rng.standard_normal((len(names), len(columns))), names, columns)
-    table[traits] = table[traits].mask(rng.random((len(names), MOST_TRAITS)) < MISSING)
-    table.to_csv(WORK / "small.tsv", sep="\t", index_label="IID", na_rep="NA")
-    return {"genotypes": vcf, "phenotypes": "small.tsv"}
+RELEASE, NAME = "061a40f", "Version 0.3.0"
+N_TRAITS, MISSING, COVARIATES = 100, 0.05, ["c0", "c1", "c2"]
 
 
-def with_traits(study: dict, names: list[str]) -> dict:
-    return study | {"traits": {name: {"covariates": COVARIATES} for name in names}}
+def _compare(name: str, ours: dict, theirs: dict, for_kernels: dict) -> None:
+    """`for_kernels` changes them to a short run that compiles what they need."""
+    runs = [partial(run_config, launcher=launcher) for launcher in ([], launcher_of(RELEASE))]
+    for run, config in zip(runs, (ours, theirs), strict=True):
+        run(config | for_kernels)
+    print_median(name, NAME, side_by_side(lambda: runs[0](ours).seconds, lambda: runs[1](theirs).seconds, n_rounds=1))
+
+
+def soybean() -> None:
+    files = {key: value for key, value in unpacked("soynam", WORK).items() if key in ("genotypes", "phenotypes")}
+    config = files | {"traits": {"maturity": {"weights": "n_maturity"}}}
+    short = {"scan": {"chromosomes": ["10"]}, "regions": {"min_count": 1, "max_count": 1}}
+    _compare("The soybeans' maturity", config, config | {"kinship": "auto"}, short)
+
+
+def europeans() -> None:
+    vcf, rng, traits = REFERENCE / "eur/eur.vcf.gz", np.random.default_rng(1), [f"y{k}" for k in range(N_TRAITS)]
+    names = cyvcf2.VCF(vcf).samples
+    table = pd.DataFrame(rng.standard_normal((len(names), N_TRAITS + len(COVARIATES))), names, traits + COVARIATES)
+    table[traits] = table[traits].mask(rng.random((len(names), N_TRAITS)) < MISSING)
+    table.to_csv(WORK / "europeans.tsv", sep="\t", index_label="IID", na_rep="NA")
+    config = {"genotypes": str(vcf), "phenotypes": "europeans.tsv", "figures": "significant"}
+    config["traits"] = {name: {"covariates": COVARIATES} for name in traits}
+    _compare(f"{N_TRAITS} traits of the Europeans, each with its own gaps", config, config, {"traits": ["y0"]})
 
 
 def _first_demo(launcher: list[str]) -> float:
@@ -50,27 +51,14 @@ def _first_demo(launcher: list[str]) -> float:
         return timed([*launcher, "env", f"HAPSCAN_CACHE={scratch}/kernels", *command]).seconds
 
 
-def main(vcf: str | None = None) -> None:
-    study = small_study(vcf)
-    one, ten = with_traits(study, ["whole"]), with_traits(study, [f"y{k}" for k in range(10)])
-    old, alphas = launcher_of(RELEASE), itertools.count(0.04, -0.001)
-
-    def seconds(config: dict, launcher: list[str], fresh: bool = True) -> float:
-        own = config | {"outdir": "old_results" if launcher else "results"}
-        return run_config(own, fresh=fresh, launcher=launcher).seconds
-
-    def compare(name: str, run: Callable[[list[str]], float], **options) -> None:
-        print_median(name, NAME, side_by_side(partial(run, []), partial(run, old), **options))
-
-    for launcher in ([], old):  # Compiles the kernels.
-        seconds(one, launcher)
-    print_header("s")
-    compare("One trait", partial(seconds, one))
-    compare("Changed threshold", lambda launcher: seconds(one | {"regions": {"alpha": next(alphas)}}, launcher, False))
-    compare("Ten traits", partial(seconds, ten), n_rounds=1)
-    compare("First demo, with compilation", _first_demo, n_rounds=1)
-    shutil.rmtree(WORK / "old_results")
+def demo() -> None:
+    rounds = side_by_side(partial(_first_demo, []), partial(_first_demo, launcher_of(RELEASE)), n_rounds=1)
+    print_median("The first demo, with compilation", NAME, rounds)
 
 
 if __name__ == "__main__":
-    main(*map(os.path.abspath, sys.argv[1:]))
+    WORK.mkdir(parents=True, exist_ok=True)
+    print_header("s")
+    parts = {"soybean": soybean, "europeans": europeans, "demo": demo}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
