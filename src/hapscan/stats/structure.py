@@ -11,6 +11,7 @@ from hapscan.arrays import Bools, Calls, Floats, Ints
 MAX_R2 = 0.2
 _EXTRA_VECTORS, _PASSES = 20, 12
 _MIRRORED_ROWS = 128
+_TIE_BREAK = 1e-3  # of an eigenvalue
 
 
 def standardised_codes(calls: Calls, counts_of_calls: Floats) -> Floats:
@@ -75,4 +76,7 @@ def leading_components(kinship_times: Callable[[Floats], Floats], ranks: Ints, c
     for _ in range(_PASSES // 2):
         vectors = linalg.qr(images - images.mean(axis=0), mode="economic")[0]
         images = kinship_times(vectors)
-    return vectors @ np.linalg.eigh(vectors.T @ images)[1][:, ::-1][:, :count]
+    within = vectors.T @ images
+    # Families of one size in a pedigree have equal eigenvalues, among which rounding would otherwise choose.
+    within += np.diag(np.linspace(_TIE_BREAK, 0, width) * np.diag(within))
+    return vectors @ np.linalg.eigh(within)[1][:, ::-1][:, :count]

@@ -7,6 +7,7 @@ from pytest import approx
 from studies import Study
 
 from hapscan.errors import HapscanError
+from hapscan.runner.plan import read_plan
 from hapscan.runner.stored.traits import fitted_trait
 from hapscan.stats.duplicates import copied_records
 from hapscan.stats.mixed.kinship_faults import repair_negative_eigenvalues
@@ -33,6 +34,10 @@ def fitted(study, folder, traits="y", **settings):
     config = study.config(folder, genotypes=study.write_plink(folder / "g.bed"), traits=traits, **settings)
     plan = run_only(config, ["survey", "null_model"])
     return fitted_trait(plan, plan.traits[0])
+
+
+def survey_of(trait):
+    return read_plan(trait.store.outdir).traits[0].survey
 
 
 def written(matrix, path):
@@ -82,7 +87,7 @@ def test_a_matrix_that_is_mostly_negative_is_refused_by_name(tmp_path):
 def test_duplicate_lines_are_named_and_change_nothing(tmp_path):
     doubled = fitted(inbred_panel(copies=3).take(samples=slice(None, None, -1)), tmp_path / "a", kinship="auto")
     clean = fitted(inbred_panel(), tmp_path / "b", kinship="auto")
-    assert "L000 = L120; L001 = L121; L002 = L122" in doubled.plan.traits[0].survey.warnings[0]
+    assert "L000 = L120; L001 = L121; L002 = L122" in survey_of(doubled).warnings[0]
     assert doubled.facts.dropped == {"duplicate of another sample": 3}
     assert doubled.null_model("2").residuals[::-1] == approx(clean.null_model("2").residuals, abs=1e-4)
 
@@ -90,7 +95,7 @@ def test_duplicate_lines_are_named_and_change_nothing(tmp_path):
 @pytest.mark.parametrize("noise", [1e-6, 0.5])
 def test_replicated_lines_are_named_and_kept(noise, tmp_path):
     trait = fitted(inbred_panel(copies=20, noise=noise), tmp_path, kinship="auto")
-    assert "L019 = L139" in trait.plan.traits[0].survey.notes[0]
+    assert "L019 = L139" in survey_of(trait).notes[0]
     assert [np.isfinite(trait.null_model(name).residuals).sum() for name in "123"] == [N + 20] * 3
 
 
