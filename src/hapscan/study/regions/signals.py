@@ -55,7 +55,7 @@ def _of_series(series: Series, region: Region) -> dict[str, Any]:
     assert region.series is not None
     facts = region.series.model_dump(include=set(SignalFacts.model_fields))
     facts |= {"alleles": series.haplotype.alleles.tolist(), "members": [each.alleles for each in region.series.members]}
-    return facts | dict.fromkeys(("markers", "marker_alleles", "marker_r2")) | {"is_haplotype": True}
+    return facts | dict.fromkeys(("markers", "marker_alleles", "marker_r2", "marker_reading")) | {"is_haplotype": True}
 
 
 def _distinct(signals: Iterable[AnySignal]) -> list[AnySignal]:
