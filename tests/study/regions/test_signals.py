@@ -67,6 +67,15 @@ def test_an_echo_is_explained_and_an_unlinked_cause_is_not(haplotypes, tmp_path)
     assert regions.mlog10p_given_snps.max() < 4
 
 
+def test_the_variance_that_signals_explain_does_not_collapse_at_a_huge_odds_ratio(tmp_path):
+    study, counts = study_of({})
+    study.table["ill"] = 1 * (counts[OTHER] + 0.2 * study.table.level > 0.5)
+    plan = run_steps(study.config(tmp_path, traits=["ill"], kinship="none", followup=[]), until="followup")
+    found = read_regions(plan, plan.traits[0]).signals
+    assert found.variance_explained == approx(np.corrcoef(counts[OTHER], study.table.ill)[0, 1] ** 2, abs=0.2)
+    assert found.variance_explained >= found.rows[0].variance_explained - 1e-5
+
+
 def test_a_second_cause_within_a_region_is_a_further_signal(tmp_path):
     study, _ = study_of({OTHER: 0.8, OTHER + 10: 0.6})
     plan, regions = regions_of(study, tmp_path)

@@ -77,8 +77,8 @@ def survey_from(
     copies, twins = duplicates.copies, duplicates.twins
     if copies.any():
         warnings.append(
-            f"{copies.sum():,} samples are duplicates of another, with the same genotypes and the same trait value, "
-            f"and were left out. In each group the first was kept{duplicates.named(copies, 'duplicate record')}."
+            f"Samples left out as duplicates of another, with the same genotypes and trait value: {copies.sum():,}. "
+            f"In each group the first was kept{duplicates.named(copies, 'duplicate record')}."
         )
     if likeness and not is_needed and likeness.n_independent < _LEAST_TO_TELL_APART:
         twins = np.zeros(len(twins), bool)

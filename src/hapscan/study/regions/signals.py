@@ -74,6 +74,15 @@ def _distinct(signals: Iterable[AnySignal]) -> list[AnySignal]:
     return kept
 
 
+def _joint_chi_square(model: Model, signals: list[AnySignal], effects: Effects) -> float:
+    """The strongest has its score test, as a Wald test collapses at a huge odds ratio. The others add to that."""
+    first = int(np.argmax([signal.mlog10p for signal in signals]))
+    rest = np.arange(len(signals)) != first
+    beta, covariance = effects.beta[rest], effects.covariance[np.ix_(rest, rest)]
+    alone = normal_z(np.nan_to_num(model.mlog10p(signals[first].haplotype.column))) ** 2
+    return alone + float(beta @ np.linalg.solve(covariance, beta))
+
+
 class JointFit:
     """Of all a trait's signals. Each takes its effects from its own chromosome's model, as in the scan."""
 
@@ -102,7 +111,7 @@ class JointFit:
         joint: dict[AnySignal, tuple[float, float]] = {}
         if own and (effects := self._effects(model, own)):
             joint = dict(zip(own, zip(effects.beta, effects.standard_error, strict=True), strict=True))
-            self._chi_square += float(effects.beta @ np.linalg.solve(effects.covariance, effects.beta))
+            self._chi_square += _joint_chi_square(model, own, effects)
             self._genetic += effects.beta @ np.array([signal.haplotype.column for signal in own])
             self._trait_variance = model.trait_variance if model.family.is_linear else 0.0
         for examined, region in regions:
