@@ -103,7 +103,7 @@ def test_the_scan_gives_the_released_tables_and_fits(study, version, tmp_path):
             # A mixed model is fitted only to a tolerance, on a matrix in single precision.
             assert_same(ours[compared], theirs[compared], 1e-3 if out == "related" else 2e-6)
         for trait in TRAITS:
-            for region, fit in read_fits(plan, plan.trait(trait), "glm").items():
+            for region, fit in read_fits(plan, plan.trait(trait)).fits["glm"].items():
                 theirs = json.loads((study / out / trait / "regions" / region / "glm.json").read_text())
                 # That covariate shrank the effects, so among relatives only the fit's form is promised.
                 if theirs["coefficients"].pop("polygenic_score", None):

@@ -139,7 +139,7 @@ def test_false_phase_marks_are_not_used(name, tmp_path):
     region = read_region(study.table, path, "1:1-15000")
     assert region.notes[0] == warning and (region.calls == np.where(study.calls > 3, 1, study.calls)[:15]).all()
     plan = run_steps(study.config(tmp_path, genotypes=path, scan=QUICK | {"use_phase": False}))
-    assert plan.warnings + study_warnings(plan.store, True) == []
+    assert plan.warnings + study_warnings(plan.store, plan.config.scan.use_phase) == []
 
 
 @pytest.mark.parametrize("false_in", ["nobody", "a few samples", "one chromosome"])

@@ -108,9 +108,10 @@ def test_the_report_says_how_structure_was_allowed_for(tmp_path, settings, phras
 def test_a_model_that_did_not_run_says_why(tmp_path):
     plan = quick_run(tmp_path, Shape(n_snps=600, prefix=HOSTILE), followup=["glm", "ecm"])
     for model, status in (("glm", "failed"), ("ecm", "not applicable")):
-        stamp = plan.path(paths.STAMP, trait="height", stage=model)
+        stamp = plan.path(paths.STAMP, trait="height", stage="followup")
         fit = {"model": model, "status": status, "reason": f"Because {model}."}
-        amend(stamp, fits=dict.fromkeys(read_json(stamp)["result"]["fits"], fit))
+        fits = read_json(stamp)["result"]["fits"]
+        amend(stamp, fits=fits | {model: dict.fromkeys(fits[model], fit)})
     write_report(plan, {})
     glm, ecm = payloads(plan.path(paths.REPORT))[0]["regions"][0]["panels"]
     assert "Haplotype GLM: the fit failed in region 1" in text_of(plan)

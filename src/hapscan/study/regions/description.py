@@ -94,6 +94,13 @@ def lead_window(search: Search, lead: Lead) -> LeadWindow:
     )
 
 
+def snp_mlog10p(genotypes: Genotypes, model: Model, row: int) -> float | None:
+    """The scan's, unless that is approximate."""
+    if model.screens_exactly:
+        return as_printed(float(genotypes.snps["additive"][row]))
+    return as_printed(model.mlog10p(genotypes.counts([row])[0], is_snp=True))
+
+
 def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
     beta, error, mlog10p = (values.item() for values in model.test(lead.column[None])[:3])
     # Of a linear model's trait. Otherwise, the share of the residuals' variance, which is chi-square over n.
@@ -160,9 +167,6 @@ class _Described:
         """As yet without what only its plots and follow-ups need, and without its cells."""
         genotypes, region, place, best = search.genotypes, self.region, self.place, self.best_snp
         window = None if place.lead is None else Lead(False, place.lead)
-        of_best_snp = float(genotypes.snps["additive"][best])
-        if not model.screens_exactly:
-            of_best_snp = model.mlog10p(genotypes.counts([best])[0], is_snp=True)
         given_snps = _given_snps(search, model, self.lead, self.snps) if self.snps else None
         given_best = _given_snps(search, model, window, [best]) if window else None
         return Region(
@@ -194,7 +198,7 @@ class _Described:
             led_by_haplotype=self.lead.is_haplotype,
             lead_haplotype=lead_facts(genotypes, model, self.haplotype),
             best_snp=genotypes.ids([best])[0],
-            mlog10p_best_snp=as_printed(of_best_snp),
+            mlog10p_best_snp=snp_mlog10p(genotypes, model, best),
             given_snps=[genotypes.ids([row])[0] for row in self.snps],
             # No variance is left where the SNPs determine the lead, and then it adds nothing.
             mlog10p_given_snps=None if given_snps is None else as_printed(np.nan_to_num(given_snps)),

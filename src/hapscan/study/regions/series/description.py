@@ -12,11 +12,11 @@ from hapscan.scan.regions import normal_z
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.regions import choice
 from hapscan.study.regions.description import (
-    as_printed,
     lead_facts,
     lead_window,
     linkage,
     region_name,
+    snp_mlog10p,
     telling_calls,
 )
 from hapscan.study.regions.search import Lead, Search
@@ -86,9 +86,7 @@ def _record(search: Search, model: Model, found: SeriesRegion, rank: int) -> Reg
         led_by_haplotype=True,
         lead_haplotype=lead_facts(genotypes, model, found.series.members[0]),
         best_snp=genotypes.ids([best])[0],
-        mlog10p_best_snp=as_printed(
-            genotypes.snps["additive"][best] if model.screens_exactly else model.mlog10p(counts, is_snp=True)
-        ),
+        mlog10p_best_snp=snp_mlog10p(genotypes, model, best),
         given_snps=genotypes.ids([best]) if given else [],
         mlog10p_given_snps=found.stretch.mlog10p(given) if given else None,
         doubts=list(found.doubts),
