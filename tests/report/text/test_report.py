@@ -105,6 +105,16 @@ def test_the_report_says_how_structure_was_allowed_for(tmp_path, settings, phras
     assert [phrase for phrase in [*phrases, "optimistic", "all that the scan's model did"] if phrase not in text] == []
 
 
+@pytest.mark.parametrize(("n_cautions", "is_warned"), [(6, False), (6000, True)])
+def test_a_few_windows_of_a_genome_are_counted_without_a_warning(n_cautions, is_warned, tmp_path):
+    plan = quick_run(tmp_path, Shape(n_snps=600))
+    amend(plan.path(paths.STAMP, trait="height", stage="tables"), statuses={"ok": 900_000, "one_haplotype": n_cautions})
+    amend(plan.path(paths.STAMP, trait="height", stage="regions"), n_tested=900_000 + n_cautions)
+    write_report(plan, {})
+    assert ("some lack a test" in text_of(plan)) == is_warned
+    assert f"one_haplotype {n_cautions:,}" in text_of(plan).replace(":", "")
+
+
 def test_a_model_that_did_not_run_says_why(tmp_path):
     plan = quick_run(tmp_path, Shape(n_snps=600, prefix=HOSTILE), followup=["glm", "ecm"])
     for model, status in (("glm", "failed"), ("ecm", "not applicable")):

@@ -11,6 +11,7 @@ from hapscan.report.text.words import MODEL_TITLES, counted, label, listed, p_va
 from hapscan.scan.codes import STATUSES
 
 _TOLERATED = 0.1
+_FEW_WINDOWS = 0.001  # Every genome has some with a caution. Under this share, only the QC section counts them.
 _MOST_TRAITS_TOLD = 20  # one by one, at the end of a run
 _POLYGENIC_FROM = 0.1  # heritability
 # The inflation factor of n independent tests has a standard error of 2.33 / sqrt(n). Linked SNPs count for less.
@@ -63,9 +64,10 @@ def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
 def _windows(trait: TraitFacts) -> Iterator[str]:
     faults = [f"In {n:,}, {STATUSES.get(status, status)}." for status, n in trait.statuses.items() if status != "ok"]
     untested, total = trait.n_windows - trait.n_tested, counted(trait.n_windows, "window")
-    if untested:
+    is_notable = trait.n_windows - trait.statuses.get("ok", 0) >= _FEW_WINDOWS * trait.n_windows
+    if untested and is_notable:
         yield " ".join([f"{untested:,} of {total} could not be tested at all.", *faults])
-    elif faults:
+    elif faults and is_notable:
         yield " ".join([f"Of {total}, some lack a test or carry a caution.", *faults])
     if trait.empty_intervals:
         yield f"{counted(trait.empty_intervals, 'interval')} of `scan.window_bed` gave no window, for want of SNPs."
