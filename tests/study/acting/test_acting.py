@@ -96,6 +96,7 @@ def test_the_markers_have_their_stated_r_squared(results):
             [counts[int(name[2:])] if allele == "G" else 2 - counts[int(name[2:])] for name, allele in pairs], 0
         )
         assert 0.8 < row.marker_r2 == approx(r_squared(read, copies[f"level:{row.signal}"][:N_MEASURED]), abs=1e-4)
+    assert (results.folder / "report.html").read_text().count('<td class="text">count</td>') >= 3
 
 
 def test_a_signals_effect_on_another_trait_is_its_regression(results):
