@@ -135,13 +135,16 @@ class Cache:
             own = [given or genotypes.chromosome_of(column) for _, column in columns.items()]
             if None in own and fitted.facts.predicted:
                 raise InputError("REGENIE's predictions differ by chromosome. Name the columns' own as `chromosome`.")
-            step = max(_CELLS_AT_ONCE // len(fitted.samples), 1)
+            step, levels = max(_CELLS_AT_ONCE // len(fitted.samples), 1), {}
             for name in dict.fromkeys(own):
                 places = [place for place, each in enumerate(own) if each == name]
                 for some in (places[start : start + step] for start in range(0, len(places), step)):
                     tests = model.on(name).test(values[some])
                     results[some] = np.column_stack([getattr(tests, field) for field in _TESTED])
-        return pd.DataFrame(results, columns.columns, _TESTED)
+                for place in places if fitted.levels else ():
+                    levels[place] = model.on(name).along(values[place]).level
+        tested = pd.DataFrame(results, columns.columns, _TESTED)
+        return tested.assign(level=[levels[place] for place in range(len(own))]) if fitted.levels else tested
 
     def manhattan(self, trait: str) -> "Figure":
         from hapscan.report.figures.scan import manhattan_figure

@@ -10,8 +10,7 @@ from hapscan.config.followups import MODELS, ModelsConfig
 from hapscan.config.qc import QcConfig
 from hapscan.config.regions import RegionsConfig
 from hapscan.config.scan import ScanConfig
-from hapscan.config.traits import TraitConfig, column_of
-from hapscan.errors import InputError
+from hapscan.config.traits import TraitConfig
 from hapscan.settings import Settings
 
 MAX_TRAITS = 1000
@@ -68,31 +67,6 @@ class Config(Settings):
     def interactions(self) -> dict[str, tuple[str, str]]:
         """Those of the `traits` that are another's interaction: that one's name, and its entry in `interaction`."""
         return _interactions(self.traits)
-
-    def n_levels_with(self, name: str) -> int:
-        """How many levels of one column are scanned for the same trait, if this is one of those interactions."""
-        source, term = self.interactions.get(name, (name, ""))
-        return (
-            sum(each.startswith(f"{column_of(term)}=") for each in self.traits[source].interaction if "=" in term) or 1
-        )
-
-    def regions_of(self, name: str) -> RegionsConfig:
-        """A column's levels share one `alpha`, which is then the chance that any of them has a false region."""
-        return self.regions.model_copy(update={"alpha": self.regions.alpha / self.n_levels_with(name)})
-
-    def with_levels(self, levels: dict[tuple[str, str], list[str]]) -> "Config":
-        """With an entry for each level in the place of these (trait, column) entries of `interaction`."""
-        traits = {name: own.model_dump() for name, own in self.traits.items()}
-        for (source, column), labels in levels.items():
-            terms, entries = traits[source]["interaction"], [f"{column}={label}" for label in labels]
-            if traits.pop(name := f"{source}_x_{column}")["replicate"]:
-                raise InputError(
-                    f"traits.{name}: each level of '{column}' is scanned by itself. List the one to `replicate` in "
-                    f"`interaction`, and give it the files, as in `{source}_x_{entries[0]}`."
-                )
-            terms[terms.index(column) : terms.index(column) + 1] = entries
-            traits[source]["interaction"] = list(dict.fromkeys(terms))
-        return Config.checked(self.model_dump() | {"traits": traits}, "With an interaction for each level")
 
     @property
     def kinship_file(self) -> Path | None:

@@ -90,8 +90,8 @@ def _grouped(traits: list[TraitPlan]) -> list[list[TraitPlan]]:
     for trait in traits:
         # Those that await the survey may yet part, which must not disturb the others' jobs.
         alike = digest(trait.samples, trait.model.duplicates, trait.awaits_survey)
-        has_own_covariance = trait.solver or trait.n_absorbed
-        groups = by_samples[trait.keys["null"] if has_own_covariance else alike]
+        is_alone = trait.solver or trait.n_absorbed or trait.levels
+        groups = by_samples[trait.keys["null"] if is_alone else alike]
         if not groups or _is_full(groups[-1]):
             groups.append([])
         groups[-1].append(trait)

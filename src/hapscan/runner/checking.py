@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from hapscan.config.study import Config
+from hapscan.config.traits import column_of
 from hapscan.errors import FitError, InputError, Problems, examples
 from hapscan.io.chromosomes import read_bed
 from hapscan.io.genotypes.files import companions, find_genotype_files, is_read_in_place, overview
 from hapscan.io.genotypes.format import Overview
-from hapscan.io.phenotypes.exposures import FEWEST_ON_A_SIDE, SeveralLevels
+from hapscan.io.phenotypes.exposures import contrast_of, exposure_of
 from hapscan.io.phenotypes.matched import Phenotypes, read_phenotype_table
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.samples import Samples, match, overlap_note
@@ -26,12 +27,12 @@ from hapscan.study import paths
 from hapscan.study.checking import inputs, openings, side_files
 from hapscan.study.checking.pedigree import parents_among, parents_sentence
 from hapscan.study.checking.sequence import check_sequence, sequence_files
-from hapscan.study.checking.traits import checked_exposure, null_design, trait_data
+from hapscan.study.checking.traits import null_design, trait_data
 from hapscan.study.genotypes.layout import scan_intervals
 from hapscan.study.genotypes.store import StoredFile
 from hapscan.study.null.choice_of_solver import before_survey, model_for
 from hapscan.study.paths import digest
-from hapscan.study.replication.sources import effect_scale, is_numbered, read_sources
+from hapscan.study.replication.sources import effect_scales, is_numbered, read_sources
 from hapscan.version import __version__
 
 
@@ -176,19 +177,6 @@ def _encoding_notes(config: Config, genotypes: list[Path]) -> list[str]:
     return [note for file in files for note in encoding_notes(file)]
 
 
-def _by_level(config: Config, several: dict[tuple[str, str], dict[str, int]]) -> Plan:
-    """The plan with a scan for each level. `several` has each level's rows, by trait and column."""
-    levels = {key: [label for label, n in own.items() if n >= FEWEST_ON_A_SIDE] for key, own in several.items()}
-    plan = checked_plan(config.with_levels(levels))
-    for (source, column), own in several.items():
-        few = len(own) - len(levels[source, column])
-        plan.notes.append(
-            f"'{column}' has {len(own)} categories, so '{source}' is scanned for each against the rest."
-            + f" Of those, {few} had under {FEWEST_ON_A_SIDE} rows, and got no scan." * bool(few)
-        )
-    return plan
-
-
 def _trait_plan(config: Config, name: str, folder: str, data: TraitData, n_variants: int) -> TraitPlan:
     family, model = TRAIT_FAMILIES[data.family], model_for(config, len(data.samples), n_variants, before_survey(config))
     if model.obstacle:
@@ -198,10 +186,12 @@ def _trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varia
         design, _, warnings = null_design(data.covariates, data.groups)
     except FitError as error:
         raise InputError(f"traits.{name}: {error}") from None
-    contrast, n_levels = data.records.contrast if data.records else None, config.n_levels_with(name)
-    sharing = [f"It is one of {n_levels} levels that are scanned, and has that share of `regions.alpha`."] * (
-        n_levels > 1
-    )
+    term, contrast = config.interactions.get(name, (name, ""))[1], data.records.contrast if data.records else None
+    is_of_samples = bool(term) and column_of(term) in data.table
+    if data.levels:
+        contrast = f"one level of {term} less the others"
+    elif data.modifier:
+        contrast = exposure_of(term, data.table).contrast
     n_columns = design.shape[1] + family.further_columns + config.pcs + len(config.traits[name].condition)
     return TraitPlan(
         name=name,
@@ -210,14 +200,15 @@ def _trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varia
         n_samples=len(data.samples),
         n_cases=data.n_cases,
         # An interaction's scan holds each column twice, and each principal component has a product of its own.
-        n_columns=2 * (n_columns + config.pcs + 2) if data.modifier else n_columns,
+        n_columns=2 * (n_columns + config.pcs + 2) if is_of_samples else n_columns,
         labels=None if data.n_cases is None else (data.labels[0], data.labels[1]),
         dropped=data.dropped,
         warnings=[*data.warnings, *summary.warnings, *warnings],
-        notes=[*summary.notes, *data.absorbed_notes(), *sharing],
+        notes=[*summary.notes, *data.absorbed_notes()],
         model=model,
-        contrast=checked_exposure(data, data.modifier, name).contrast if data.modifier else contrast,
-        modifier=data.modifier,
+        contrast=contrast,
+        levels={label: contrast_of(term, label) for label in data.levels},
+        modifier=term if is_of_samples else None,
         n_records=data.records.count if data.records else 0,
         n_absorbed=0 if data.groups is None else int(data.groups.max()) + 1,
         data=data.digest(),
@@ -227,7 +218,7 @@ def _trait_plan(config: Config, name: str, folder: str, data: TraitData, n_varia
 
 def _check_sources(config: Config, trait: TraitPlan) -> None:
     """Adds to the trait's notes and warnings."""
-    scale = effect_scale(config.traits[trait.name], trait.family, trait.contrast)
+    scales = effect_scales(config.traits[trait.name], trait.family, trait.contrasts)
     for name, haplotypes in read_sources(config, trait.name).items():
         if not haplotypes:
             trait.warnings.append(f"{name} lists no haplotype to replicate.")
@@ -243,17 +234,17 @@ def _check_sources(config: Config, trait: TraitPlan) -> None:
                 f"{name}: its own scan doubted {len(doubted):,} of these haplotypes ({examples(doubted)}). If both "
                 "cohorts were typed alike, the same wrong calls can pass for replication."
             )
-        if others := sorted({haplotype.scale for haplotype in haplotypes} - {scale}):
+        if others := sorted({haplotype.scale for haplotype in haplotypes} - set(scales.values())):
             trait.warnings.append(
-                f"{name} has effects for a {others[0]} trait, and this one is {scale}. Its haplotypes are tested, "
-                "but the effects are not pooled. Use the same `family` and `transform`."
+                f"{name} has effects for a {others[0]} trait, and this one is {scales[None]}. Its haplotypes are "
+                "tested, but the effects are not pooled. Use the same `family` and `transform`."
             )
 
 
 def checked_plan(config: Config) -> Plan:
     """A plan without its digests. Raises one error that lists every problem found."""
     remarks = _Remarks()
-    traits, samples, phenotypes, several = [], None, None, {}
+    traits, samples, phenotypes = [], None, None
     with Problems() as problems:
         files = _genotype_files(config, problems)
         remarks.warnings += openings.opening_warnings(config, files)
@@ -275,15 +266,8 @@ def checked_plan(config: Config) -> Plan:
         for name, folder in paths.trait_folders(sorted(config.traits)).items():
             with problems.caught():
                 assert phenotypes
-                try:
-                    data = trait_data(config, phenotypes, name)
-                except SeveralLevels as found:
-                    several[config.interactions.get(name, (name,))[0], found.column] = found.counts
-                    continue
-                traits.append(_trait_plan(config, name, folder, data, n_variants))
+                traits.append(_trait_plan(config, name, folder, trait_data(config, phenotypes, name), n_variants))
                 _check_sources(config, traits[-1])
-    if several:
-        return _by_level(config, several)
     assert samples
     if phenotypes:
         remarks.warnings += phenotypes.warnings

@@ -22,6 +22,10 @@ class Need:
     def __add__(self, other: "Need") -> "Need":
         return Need(self.seconds + other.seconds, self.megabytes + other.megabytes, max(self.threads, other.threads))
 
+    def times(self, count: int) -> "Need":
+        """For so many such pieces of work, held at once."""
+        return Need(count * self.seconds, count * self.megabytes, self.threads)
+
     def mem_mb(self, attempt: int) -> int:
         return 100 * math.ceil((_BASE_MB + self.megabytes) / 100) * 2 ** (attempt - 1)
 

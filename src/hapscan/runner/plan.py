@@ -32,6 +32,7 @@ class TraitPlan(BaseModel):
     model: ModelPlan = ModelPlan()
     survey: Survey | None = None
     contrast: str | None = None  # of an interaction: what its effects compare
+    levels: dict[str, str] = {}  # of one with several, by label: the same for each
     modifier: str | None = None  # of one with a column of the sample: its entry in `interaction`
     n_records: int = 0  # if they are repeated
     n_absorbed: int = 0  # the levels of its absorbed covariate
@@ -45,6 +46,16 @@ class TraitPlan(BaseModel):
     @property
     def solver(self) -> SolverName | None:
         return self.model.solver
+
+    @property
+    def contrasts(self) -> dict[str | None, str | None]:
+        """By level, or under None for the trait as a whole."""
+        return dict([(None, self.contrast), *self.levels.items()])
+
+    @property
+    def n_models(self) -> int:
+        """That its tests take."""
+        return len(self.levels) or 1
 
     @property
     def awaits_survey(self) -> bool:

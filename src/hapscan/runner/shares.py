@@ -39,7 +39,7 @@ def study_settings(config: Config) -> dict[str, Any]:
 
 
 def trait_settings(config: Config, trait: str) -> dict[str, Any]:
-    settings = dict(_flattened(config.traits[trait], "traits.")) | {"regions": config.regions_of(trait)}
+    settings = dict(_flattened(config.traits[trait], "traits."))
     return settings | {"regenie": config.regenie and prediction_file(Path(config.regenie), trait)}
 
 

@@ -25,6 +25,7 @@ from hapscan.scan.every_haplotype.scanner import HaplotypeScanner
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.methods.stepwise import forward_selection
 from hapscan.scan.methods.table import WINDOW_TESTS
+from hapscan.scan.several_scanners import AnyHaplotypeScanner
 from hapscan.stats.conditional import NullFit, design_with
 from hapscan.stats.effects import Effects, FullFit
 from hapscan.stats.families.table import TRAIT_FAMILIES
@@ -93,6 +94,8 @@ def within_normal_scores(residuals: Floats) -> Floats:
 
 
 class Model:
+    level: str | None = None  # where it is of one level of a column, against the others
+
     def __init__(
         self,
         base: NullFit,
@@ -105,6 +108,14 @@ class Model:
         self.null = base.given(given)
         self.outcome, self.family = base.outcome, TRAIT_FAMILIES[base.outcome.family]
         self._latest: tuple[set[int], Model] | None = None
+
+    def along(self, column: Floats) -> "Model":
+        """Of an interaction with several levels, the model of the one at which this column says most."""
+        return self
+
+    def at(self, label: str | None) -> "Model":
+        """And that of a level that was chosen beforehand, if it has this one."""
+        return self
 
     @property
     def screens_exactly(self) -> bool:
@@ -249,7 +260,7 @@ class Model:
             null = replace(null, basis=basis, residuals=residuals / np.sqrt(rough.ratio * rough.snps), relatives=None)
         return forward_selection(null, columns, least_z, most)
 
-    def haplotype_scanner(self, limits: Limits) -> HaplotypeScanner:
+    def haplotype_scanner(self, limits: Limits) -> AnyHaplotypeScanner:
         low_rank = self._low_rank() if self.screens_exactly and not len(self._given) else None
         return HaplotypeScanner([self.null], self._tests.saddlepoint, limits, 0.0, low_rank)
 

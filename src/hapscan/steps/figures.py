@@ -26,7 +26,8 @@ def _copy_fits(found: Fits, folders: Path) -> None:
 
 
 def trait_carriers(plan: Plan, trait: TraitPlan) -> TraitCarriers:
-    name = f"{plan.config.interactions[trait.name][0]}, all samples" if trait.modifier else trait.name
+    source = plan.config.interactions.get(trait.name, [trait.name])[0]
+    name = f"{source}, all samples" if trait.modifier else f"{source}, all levels" if trait.levels else trait.name
     label = f"{name} (transformed)" if plan.config.traits[trait.name].transform else name
     return TraitCarriers(fitted_trait(plan, trait), read_genotypes(plan, trait), label)
 

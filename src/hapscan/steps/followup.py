@@ -122,7 +122,7 @@ def _not_fitted(model: FollowUp, status: str, reason: str) -> dict[str, Any]:
 def _refusal(trait: TraitPlan, model: FollowUp, region: Region) -> str | None:
     if trait.family not in model.families:
         return model.refusal(trait.family)
-    if trait.modifier:
+    if trait.modifier or trait.levels:
         return "It models main effects. The region's `effects.tsv` has its lead's effect at each level."
     if region.doubts:
         return "The region is doubted, so it was not followed up."

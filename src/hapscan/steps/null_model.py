@@ -37,9 +37,11 @@ from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, Tra
 from hapscan.study.null.variances import Variances, variances_of
 
 
-def _final_samples(plan: Plan, trait: TraitPlan, folder: Path) -> tuple[TraitData, Samples, list[str] | None]:
+def _final_samples(
+    plan: Plan, trait: TraitPlan, level: str | None, folder: Path
+) -> tuple[TraitData, Samples, list[str] | None]:
     """Also the chromosomes for which REGENIE has a prediction, if it is used."""
-    config, (data, study) = plan.config, after_sample_qc(plan, trait)
+    config, (data, study) = plan.config, after_sample_qc(plan, trait, level)
     data, predicted = data.subset(~np.isin(data.samples, trait.model.duplicates), "duplicate of another sample"), None
     if config.regenie:
         predictions = read_predictions(prediction_file(Path(config.regenie), trait.name), study.subset(data.samples))
@@ -86,10 +88,10 @@ def _takes_variances(trait: TraitPlan) -> bool:
     return family.is_linear or (trait.solver is not None and family.values != "two labels")
 
 
-def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
+def _fit(plan: Plan, trait: TraitPlan, level: str | None, folder: Path) -> stored.NullFacts:
     began, config, family = time.monotonic(), plan.config, TRAIT_FAMILIES[trait.family].load()
     meter = Meter(3, "stages of the fit ended", stop=0.3)
-    data, samples, predicted = _final_samples(plan, trait, folder)
+    data, samples, predicted = _final_samples(plan, trait, level, folder)
     remarks, n_pcs = Remarks(notes=[], warnings=list(data.warnings)), trait.model.n_pcs
     kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples, n_pcs)
     table = analysed.table
@@ -126,7 +128,7 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     meter.add()
     mixed = None
     if kinship is not None and fit:
-        if trait.contrast and not trait.modifier:
+        if data.records and data.records.contrast:
             fit = unless_unseen(likelihood(outcome, design, kinship.matrix), fit)
         fit = with_kindreds(likelihood(outcome, design, kinship.matrix), fit) if config.is_surveyed else fit
         stored.save_arrays(folder / stored.POLYGENIC, ratios=fit.ratios, predictor=fit.predictor, kindreds=fit.kindreds)
@@ -152,11 +154,26 @@ def _fit(plan: Plan, trait: TraitPlan, folder: Path) -> stored.NullFacts:
     )
 
 
+def _with_levels(plan: Plan, trait: TraitPlan, folder: Path, stamp: str) -> stored.NullFacts:
+    began, facts, levels = time.monotonic(), _fit(plan, trait, None, folder), []
+    for place, label in enumerate(trait.levels):
+        (own := folder / stored.LEVEL.format(place=place)).mkdir()
+        levels.append(_fit(plan, trait, label, own))
+        stored.NullStamp(facts=levels[-1]).write(own / stamp)
+    added = {
+        "compared": list(trait.levels),
+        "warnings": list(dict.fromkeys(text for each in (facts, *levels) for text in each.warnings)),
+        "variance_by": list(dict.fromkeys(name for each in levels or [facts] for name in each.variance_by)),
+        "seconds": time.monotonic() - began,
+    }
+    return facts.model_copy(update=added)
+
+
 def run(plan: Plan, null: str) -> None:
     trait, path = plan.traits_with("null", null)[0], plan.path(paths.NULL, null=null)
     with atomic_folder(path.parent) as folder:
         try:
-            stamp = stored.NullStamp(facts=_fit(plan, trait, folder))
+            stamp = stored.NullStamp(facts=_with_levels(plan, trait, folder, path.name))
         except HapscanError as error:
             # Only a FitError is a property of the data, whose digest names this folder. Any other may pass.
             if not isinstance(error, FitError) or len(plan.batches[trait.batch]) == 1:

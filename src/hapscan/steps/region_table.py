@@ -12,10 +12,12 @@ from hapscan.runner.writing.gene_table import write_genes
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
 from hapscan.study.regions.stored import RegionRows, Regions
-from hapscan.study.replication.sources import effect_scale
+from hapscan.study.replication.sources import effect_scales
 
 
-def _lead_haplotype(region: Region, key: str, lead: LeadFacts, found: Regions, scale: str) -> LeadHaplotype:
+def _lead_haplotype(
+    region: Region, key: str, lead: LeadFacts, found: Regions, scales: dict[str | None, str]
+) -> LeadHaplotype:
     return LeadHaplotype(
         region=region.name,
         chromosome=region.chrom,
@@ -28,7 +30,7 @@ def _lead_haplotype(region: Region, key: str, lead: LeadFacts, found: Regions, s
         beta=lead.beta,
         standard_error=lead.standard_error,
         mlog10p=lead.mlog10p,
-        scale=scale,
+        scale=scales[lead.level],
         significant=region.significant,
         form=effect_name(lead.is_recessive),
         flanks=tuple(found.flanks.get(key, ())),
@@ -54,9 +56,9 @@ def run(plan: Plan, folder: str, key: str) -> None:
     ]
     write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
     write_table(plan.path(paths.SIGNALS, trait=folder), signals.COLUMNS, map(vars, found.signals.rows))
-    scale = effect_scale(plan.config.traits[stage.trait.name], stage.trait.family, stage.trait.contrast)
+    scales = effect_scales(plan.config.traits[stage.trait.name], stage.trait.family, stage.trait.contrasts)
     believed = [region for region in regions if not region.doubts]
-    leads = [_lead_haplotype(each, *lead, found, scale) for each in believed for lead in each.listed_leads.items()]
+    leads = [_lead_haplotype(each, *lead, found, scales) for each in believed for lead in each.listed_leads.items()]
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)
     if plan.config.genes:
         write_genes(plan, stage.trait, found.regions + found.further)

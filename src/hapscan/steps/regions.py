@@ -15,7 +15,7 @@ def run(plan: Plan, folder: str, key: str) -> None:
     stage = Stage(plan, folder, "regions", key)
     scan, genotypes = read_scan(plan, stage.trait), read_genotypes(plan, stage.trait)
     fitted = fitted_trait(plan, stage.trait)
-    found, arrays = find_regions(scan, genotypes, trait_model(fitted), plan.config.regions_of(stage.trait.name))
+    found, arrays = find_regions(scan, genotypes, trait_model(fitted), plan.config.regions)
     save_region_arrays(plan, stage.trait, arrays)
     is_inbred = bool(found.signals.rows) and Zygosity(plan.store, fitted.samples).heterozygosity() < INBRED_RATIO
     added = {

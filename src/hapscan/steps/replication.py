@@ -16,7 +16,7 @@ from hapscan.study.genotypes.zygosity import Zygosity
 from hapscan.study.regions.stored import Replicated
 from hapscan.study.replication.cohort import signature
 from hapscan.study.replication.matching import Matcher, StoredVariants
-from hapscan.study.replication.sources import effect_scale, read_sources
+from hapscan.study.replication.sources import effect_scales, read_sources
 from hapscan.study.replication.testing import Replication, Tester, replicate
 from hapscan.study.scanning.trait_model import trait_model
 
@@ -59,7 +59,7 @@ def _tester(plan: Plan, trait: TraitPlan) -> Tester:
         match(fitted.samples, everyone),
         trait_model(fitted),
         Zygosity(plan.store, fitted.samples).diploids,
-        effect_scale(plan.config.traits[trait.name], trait.family, trait.contrast),
+        effect_scales(plan.config.traits[trait.name], trait.family, trait.contrasts),
         plan.config.scan.use_phase,
         signature(plan.store, fitted.samples),
     )

@@ -85,7 +85,7 @@ class _Surveyor:
         return Duplicates(data.samples, names, first, copied_records(first, data.outcome().response, order) & may_copy)
 
     def _ready(self, trait: TraitPlan, data: TraitData, duplicates: Duplicates, n_pcs: int) -> _Ready:
-        data = data.subset(~duplicates.copies, "")
+        data = data.subset(~np.isin(data.samples, duplicates.samples[duplicates.copies]), "")
         require_enough(data)
         analysed = as_analysed(self.plan, trait, data, self.study.subset(data.samples), self.plan.config.pcs + n_pcs)
         # Weights that are wrong would pass for structure.
@@ -110,7 +110,8 @@ class _Surveyor:
                 if self.plan.config.kinship == ALWAYS:
                     found[trait.keys["survey"]] = survey_from(duplicates, None, self.n_markers, self.is_one_chromosome)
                 else:
-                    yield self._ready(trait, data, duplicates, n_pcs)
+                    for own in [after_sample_qc(self.plan, trait, level)[0] for level in trait.levels] or [data]:
+                        yield self._ready(trait, own, duplicates, n_pcs)
             except FitError:
                 # Its null model will fail in the same way, and say why, while the other traits go on.
                 found[trait.keys["survey"]] = Survey(is_needed=self.plan.config.kinship == ALWAYS or n_pcs > 0)
@@ -131,7 +132,9 @@ class _Surveyor:
         found: dict[str, Survey] = {}
         for _, alike in groupby(self._to_measure(traits, n_pcs, found), _Ready.but_for_trait):
             while some := list(islice(alike, _TRAITS_AT_ONCE)):
-                found.update(self._measured(some, n_pcs))
+                for key, survey in self._measured(some, n_pcs):
+                    # The levels of an interaction all get a mixed model if one needs it.
+                    found[key] = max(found.get(key, survey), survey, key=lambda each: each.is_needed)
         return found
 
     def surveys(self, traits: list[TraitPlan]) -> dict[str, Survey]:

@@ -69,7 +69,7 @@ def _write_windows(
 
 def _write_snps(plan: Plan, trait: TraitPlan, chunks: dict[Path, WindowsScanned], names: list[str], count: int) -> None:
     pieces, folder = [stem.with_suffix(".snps.gz") for stem in chunks], trait.folder
-    header = scan_tables.snp_columns(plan.config.scan, bool(trait.solver))
+    header = scan_tables.snp_columns(plan.config.scan, bool(trait.solver)) + ["level"] * bool(trait.levels)
     scan_tables.write_indexed(plan.path(paths.SNPS, trait=folder), header, pieces, end_column=1)
     rows = joined_rows(chunks, ".snps", scan_tables.SNP_ROW, names, plan.parts)
     _write_array(plan.path(paths.SNP_ARRAY, trait=folder), scan_tables.SNP_ROW, count, rows)

@@ -29,7 +29,7 @@ def test_a_haplotypes_names_and_alleles_are_marked():
     rows = np.zeros(1, haplotype_row(8))
     rows["n_snps"] = 2
     letters = np.array([["+", "-"], ["A", "G"]], object)
-    (line,) = haplotype_lines(rows, "@1", 0, np.array(["=a", "rs2"], object), letters)
+    (line,) = haplotype_lines(rows, "@1", 0, np.array(["=a", "rs2"], object), letters, [[]])
     assert line.split("\t")[:7] == ["'@1", "0", "0", "'=a", "rs2", "2", "'+A"]
 
 

@@ -27,7 +27,7 @@ def plots(share=1.0):
     level = rng.normal(0, 1, len(IDS))[owners] + sites + CAUSE[owners] * np.where(sites < 3, 1, -0.5)
     columns = {"site": np.array(list("ABCDEF"))[sites], "water": np.where(sites < 3, "dry", "wet")}
     columns |= {"rain": sites**2 + rng.random(len(sites)).round(2), "age": STUDY.table.age.to_numpy()[owners]}
-    columns |= {"block": np.char.add(columns["site"], (owners % 3).astype(str))}
+    columns |= {"block": np.char.add(columns["site"], (owners % 6).astype(str))}
     return pd.DataFrame({"IID": IDS[owners], "level": level + rng.normal(0, 1, len(owners))} | columns)
 
 
@@ -115,14 +115,9 @@ def test_the_resolved_configuration_gives_itself_again():
     assert Config.checked(config.model_dump(), "") == config
 
 
-def test_each_level_of_a_column_of_the_record_gets_a_scan(tmp_path):
-    plan = make_plan(Config.checked(configured(tmp_path, plots(), TRAIT | {"interaction": "site"}), "config"))
-    assert [trait.name for trait in plan.traits] == ["level", *(f"level_x_site={site}" for site in "ABCDEF")]
-
-
 REFUSED = {
     "counts": ({"interaction": "age", "family": "poisson"}, {}, "for quantitative and binary traits"),
-    "many levels": (TRAIT | {"interaction": "block"}, {}, "18 categories.*`interaction: block=A0`"),
+    "many levels": (TRAIT | {"interaction": "block"}, {}, "36 categories.*`interaction: block=A0`"),
     "no such level": (TRAIT | {"interaction": "water=Dry"}, {}, "Did you mean 'dry'"),
     "no genotypes": (TRAIT, {"genotypes": "/absent.vcf"}, r"\A[^\n]*no such genotype file[^\n]*\Z"),
     "regenie": (TRAIT, {"regenie": "fit_pred.list"}, "no predictions for an `interaction`"),

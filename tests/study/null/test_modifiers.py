@@ -13,7 +13,6 @@ import hapscan
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError
 from hapscan.runner.planning import make_plan
-from hapscan.runner.stored.regions import read_regions
 from hapscan.runner.stored.traits import fitted_trait
 from hapscan.runner.writing.report_facts import write_report
 from hapscan.study.null import stored
@@ -100,19 +99,6 @@ def test_with_repeated_records_the_samples_means_are_scanned(tmp_path):
     settings = SETTINGS | {"traits": {"level": TRAIT | {"repeated": True}}, "scan": {"haplotypes": False}}
     plan = run_steps(STUDY.config(tmp_path, **settings, phenotypes=tmp_path / "visits.tsv"))
     assert read(plan, "snps.tsv.gz", "level_x_sex").beta[150] == approx(regression(CAUSE)[0][1], rel=1e-3)
-
-
-def test_the_levels_of_a_column_share_one_chance_of_a_false_region(tmp_path):
-    sites = STUDY.table.site.mask(np.arange(N) < 4, "Bern")
-    settings = SETTINGS | {"traits": {"level": {"interaction": "site"}}, "scan": {"haplotypes": False}}
-    plan = run_steps(
-        replace(STUDY, table=STUDY.table.assign(site=sites)).config(tmp_path, **settings), until="followup"
-    )
-    own, *levels = (read_regions(plan, trait) for trait in plan.traits)
-    assert [trait.modifier for trait in plan.traits] == [None, "site=Köln", "site=Oslo", "site=Rome"]
-    assert [each.threshold for each in levels] == approx([np.log10(3 * own.n_tested / 0.05)] * 3)
-    assert "1 had under 10 rows" in plan.notes[-1]
-    assert Config.checked(plan.config.model_dump(), "") == plan.config
 
 
 def test_check_refuses_a_side_with_too_few_samples(tmp_path):

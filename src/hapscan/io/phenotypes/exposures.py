@@ -1,5 +1,7 @@
 """The column of an interaction, as one number for each record or sample."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +16,7 @@ from hapscan.stats.null import Modifier
 _MOST_LEVELS = 5  # of a measurement, at each of which effects are shown
 _QUANTILES = (0.1, 0.5, 0.9)  # where it has more
 FEWEST_ON_A_SIDE = 10  # samples
-_MOST_SCANNED = 12  # of a column's categories, unless the user names them
-
-
-class SeveralLevels(Exception):
-    """A column has more than two categories, so `check` must give each an entry of its own."""
-
-    def __init__(self, column: str, counts: dict[str, int]) -> None:
-        self.column, self.counts = column, counts
+_MOST_LEVELS_COMPARED = 30
 
 
 @dataclass(frozen=True)
@@ -37,12 +32,53 @@ class Exposure:
         return seen
 
 
+@contextmanager
+def about_interaction(trait: str) -> Iterator[None]:
+    """An error within names that key of the configuration."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"traits.{trait}.interaction: {error}") from None
+
+
+def contrast_of(column: str, level: str, other: str | None = None) -> str:
+    """What an effect compares. By default, the `other` is all the rest."""
+    return f"{column} {level} less {f'not {level}' if other is None else other}"
+
+
 def _two_levels(is_second: pd.Series, column: str, first: str, second: str) -> Exposure:
-    return Exposure(is_second.to_numpy(float), {first: 0.0, second: 1.0}, f"{column} {second} less {first}")
+    return Exposure(is_second.to_numpy(float), {first: 0.0, second: 1.0}, contrast_of(column, second, first))
 
 
-def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposure:
-    """`term` is a column, or COLUMN=LEVEL for that level against all the others."""
+def levels_to_compare(term: str, table: pd.DataFrame, are_codes: bool, owners: Ints | None = None) -> dict[str, bool]:
+    """Of a column with over two categories: by label, whether enough samples set it against the rest. Otherwise none.
+
+    Where the rows are records, those are the `owners` with some at that level and some at another.
+    """
+    if term != column_of(term) or not isinstance((values := table[term]).dtype, pd.CategoricalDtype):
+        return {}
+    if (n_levels := len(distinct := sorted(values.unique()))) <= 2:
+        return {}
+
+    def n_telling(is_at: pd.Series) -> int:
+        return int(min(is_at.sum(), (~is_at).sum()) if owners is None else (is_at.groupby(owners).nunique() > 1).sum())
+
+    if n_levels > _MOST_LEVELS_COMPARED:
+        raise InputError(
+            f"'{term}' has {n_levels:,} categories ({examples(distinct)}). Each costs a scan, and the limit is "
+            f"{_MOST_LEVELS_COMPARED}. Merge some, or name those to compare with the rest, as in "
+            f"`interaction: {term}={distinct[0]}`." + " If it is a measurement, list it in `as_given`." * are_codes
+        )
+    levels = {plain_label(level): n_telling(values == level) >= FEWEST_ON_A_SIDE for level in distinct}
+    if not any(levels.values()):
+        raise InputError(
+            f"no category of '{term}' can be set against the others in {FEWEST_ON_A_SIDE} samples or more. Merge some."
+        )
+    return levels
+
+
+def exposure_of(term: str, covariates: pd.DataFrame) -> Exposure:
+    """`term` is a column with no `levels_to_compare`, or COLUMN=LEVEL for that level against all the others."""
     column = column_of(term)
     values, level = covariates[column], term[len(column) + 1 :]
     distinct = sorted(values.unique())
@@ -55,24 +91,13 @@ def exposure_of(term: str, covariates: pd.DataFrame, are_codes: bool) -> Exposur
         raise InputError(f"'{column}' is the same in all complete records, so no effect can depend on it. Remove it.")
     if len(distinct) == 2:
         return _two_levels(values == distinct[1], column, *map(plain_label, distinct))
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        counts = {plain_label(value): int((values == value).sum()) for value in distinct[: _MOST_SCANNED + 1]}
-        if len(distinct) <= _MOST_SCANNED and max(counts.values()) >= FEWEST_ON_A_SIDE:
-            raise SeveralLevels(column, counts)
-        raise InputError(
-            f"'{column}' has {len(distinct):,} categories ({examples(distinct)}). Each would get a scan, and the limit "
-            f"is {_MOST_SCANNED}, with {FEWEST_ON_A_SIDE} rows or more. Merge some, or name those to compare with "
-            f"the rest, as in `interaction: {column}={distinct[0]}`."
-            + " If it is a measurement, list it in `as_given`."
-            * are_codes
-        )
     shown = distinct if len(distinct) <= _MOST_LEVELS else np.quantile(values, _QUANTILES, method="nearest")
     return Exposure(values.to_numpy(float), {f"{each:.6g}": float(each) for each in shown}, f"slope on {column}")
 
 
-def exposure_of_samples(term: str, table: pd.DataFrame, are_codes: bool) -> Exposure:
-    """The same, from a table with one row for each sample."""
-    exposure = exposure_of(term, table, are_codes)
+def exposure_of_samples(term: str, table: pd.DataFrame) -> Exposure:
+    """As `exposure_of`, from a table with one row for each sample."""
+    exposure = exposure_of(term, table)
     if (fewest := np.bincount(Modifier.of(exposure.values).is_above).min()) < FEWEST_ON_A_SIDE:
         raise InputError(
             f"only {fewest} samples differ from the usual value of '{term}', and an interaction needs "

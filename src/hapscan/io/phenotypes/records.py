@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from hapscan.arrays import Floats, Ints
 from hapscan.config.traits import TraitConfig, column_of
 from hapscan.errors import FitError, InputError, examples
-from hapscan.io.phenotypes.exposures import Exposure, exposure_of
+from hapscan.io.phenotypes.exposures import Exposure, about_interaction, exposure_of, levels_to_compare
 from hapscan.io.phenotypes.trait_data import Exposed, RecordFacts, TraitData
 from hapscan.io.phenotypes.traits import inverse_normal, require_samples, varies_within
 from hapscan.io.tables.table import MAX_LEVELS
@@ -126,17 +126,19 @@ class Records:
     def _weights(self) -> Floats:
         return np.ones(len(self.owners)) if self.data.weights is None else self.data.weights
 
-    def _exposure(self, term: str) -> Exposure:
-        try:
-            exposure = exposure_of(term, self.covariates, column_of(term) in self.data.coded)
-            if not varies_within(pd.Series(exposure.values), self.owners):
-                raise InputError(
-                    f"each sample is at that level in all its records or in none, yet '{column_of(term)}' differs "
-                    f"between them. Give '{term}' a column of its own."
-                )
-        except InputError as error:
-            raise InputError(f"traits.{self.data.table.columns[0]}.interaction: {error}") from None
-        return exposure
+    def _levels(self, term: str) -> dict[str, bool]:
+        return levels_to_compare(term, self.covariates, term in self.data.coded, self.owners)
+
+    def _exposures(self, term: str) -> dict[str, Exposure]:
+        """By term: its own, or that of each of its levels."""
+        terms = [f"{term}={label}" for label, is_compared in self._levels(term).items() if is_compared] or [term]
+        exposures = {each: exposure_of(each, self.covariates) for each in terms}
+        if not varies_within(pd.Series(exposures[terms[0]].values), self.owners):
+            raise InputError(
+                f"each sample is at that level in all its records or in none, yet '{column_of(term)}' differs "
+                f"between them. Give '{term}' a column of its own."
+            )
+        return exposures
 
     def _exposed(self, exposure: Exposure, model: RecordModel) -> Exposed:
         seen = pd.DataFrame(exposure.levels_seen(self.owners), self.samples)
@@ -170,11 +172,15 @@ class Records:
     def reduced(self, term: str | None = None) -> TraitData:
         """To each sample's mean, or its slope on a `term` of the trait's `interaction`.
 
-        A column of the sample has no slopes, and its interaction is scanned in the means.
+        A column of the sample has no slopes, and its interaction is scanned in the means. Nor has a column with several
+        levels, but only each of those.
         """
         name, settings = self.data.table.columns[0], self.settings
         terms = [each for each in ([term] if term else settings.interaction) if column_of(each) in self.of_records]
-        exposures, term = {each: self._exposure(each) for each in terms}, term if terms else None
+        with about_interaction(name):
+            exposures = {key: own for each in terms for key, own in self._exposures(each).items()}
+        levels = self._levels(term) if term and terms else {}
+        column, term = term, term if term in exposures else None
         if len(self.samples) == len(self.owners):
             note = "No sample has more than one record, so `repeated` changes nothing."
             return replace(self.data, dropped={}, notes=(note,)).rows(np.argsort(self.data.samples))
@@ -205,7 +211,8 @@ class Records:
             exposed={} if term else {key: self._exposed(own, model) for key, own in exposures.items()},
             contrast=exposures[term].contrast if term else None,
         )
-        return replace(data, records=facts, notes=tuple(notes)).rows(np.argsort(data.samples))
+        data = replace(data, records=facts, notes=tuple(notes)).rows(np.argsort(data.samples))
+        return data.with_levels(column, levels) if column and levels else data
 
 
 def _with_values(data: TraitData, found: Floats, drawn: Floats, mean: float) -> TraitData:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hapscan.arrays import Bools, Floats, Ints
+from hapscan.errors import examples
 from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.families.table import TRAIT_FAMILIES
 
@@ -51,6 +52,8 @@ class TraitData:
     records: RecordFacts | None = None
     notes: tuple[str, ...] = ()
     modifier: str | None = None  # the entry of `interaction` that is scanned, if its column is the samples'
+    # Where that entry has several categories, these are the trait's own data, and each level has data of its own.
+    levels: tuple[str, ...] = ()
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -98,6 +101,16 @@ class TraitData:
             variance_groups=None if self.variance_groups is None else self.variance_groups.iloc[chosen],
         )
 
+    def with_levels(self, column: str, are_compared: dict[str, bool]) -> "TraitData":
+        levels = tuple(label for label, is_compared in are_compared.items() if is_compared)
+        note = (
+            f"It is an interaction: {len(levels)} categories of '{column}' are each set against the rest, and a test "
+            "is that of the one which differs most, corrected for their number."
+        )
+        if few := [label for label in are_compared if label not in levels]:
+            note += f" Too few samples set {examples(few)} against the rest, so those count only among the rest."
+        return replace(self, levels=levels, notes=(note, *self.notes))
+
     def subset(self, keep: Bools, reason: str) -> "TraitData":
         dropped = {reason: int((~keep).sum())} if not keep.all() else {}
         return replace(self.rows(keep), dropped=self.dropped | dropped)
@@ -106,11 +119,11 @@ class TraitData:
         if self.records:
             # The last bits of fitted values may differ between a cluster's machines.
             return hashlib.sha256(
-                repr((self.records.digest, self.dropped, self.modifier)).encode() + self.samples.tobytes()
+                repr((self.records.digest, self.dropped, self.modifier, self.levels)).encode() + self.samples.tobytes()
             ).hexdigest()
         values = pd.util.hash_pandas_object(self.table).to_numpy()
         facts = self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded, self.modifier
-        described = repr(facts).encode()
+        described = repr((*facts, self.levels)).encode()
         groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
         arrays = [
             each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None

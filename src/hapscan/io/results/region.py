@@ -44,6 +44,7 @@ class LeadFacts(Record):
     mlog10p: float | None
     variance_explained: float | None
     homozygotes: int | None = None  # only where it is tested as recessive, and `beta` is then the effect of two copies
+    level: str | None = None  # of an interaction with several: the one that `beta` compares with the others
 
     @property
     def is_recessive(self) -> bool:

@@ -8,7 +8,7 @@ from hapscan.io.results.region import Form
 COLUMNS = [
     *("signal", "region", "chrom", "cause_start", "cause_end", "frequency", "effect", "beta", "standard_error"),
     *("mlog10p", "beta_joint", "standard_error_joint", "variance_explained", "markers", "marker_alleles", "marker_r2"),
-    "marker_reading",
+    *("marker_reading", "level"),
 ]
 OTHER_TRAIT_COLUMNS = ["trait", "signal", "other_trait", "n", "beta", "standard_error", "mlog10p"]
 
@@ -31,6 +31,7 @@ class SignalFacts(Record):
     marker_alleles: str | None
     marker_r2: float | None
     marker_reading: str | None
+    level: str | None = None
     # The rest is not in the table.
     rows: list[int]  # of its haplotype, among the scan's SNPs
     alleles: list[int]  # 1 for ALT

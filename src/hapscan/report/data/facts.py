@@ -47,6 +47,7 @@ class TraitFacts:
     folder: str
     family: str
     contrast: str | None  # what an interaction compares
+    has_levels: bool  # several, each against the rest
     is_of_samples: bool  # an interaction with a column of the sample, and not of the record
     labels: tuple[str, str] | None  # of controls and cases
     n_samples: int

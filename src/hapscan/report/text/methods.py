@@ -78,6 +78,11 @@ def _null_models(study: Study) -> Iterator[str]:
             "trait had a residual variance that depends on the exposure, and any mixed model had a term for polygenes "
             "that interact with it, where a test at 10% called for one (Sul et al. 2016)."
         )
+    if several := [trait.name for trait in study.traits if trait.has_levels]:
+        yield (
+            f"For {listed(several, 1000)}, each level was such an exposure, against all the others. The smallest of "
+            "their p-values was corrected for their number (Šidák 1967)."
+        )
     if any(name.startswith("genotype_PC") for trait in study.traits for name in trait.covariates):
         yield "The covariates named genotype_PC are principal components of LD-pruned SNPs."
     mixed = [trait for trait in study.traits if trait.heritability is not None]
@@ -180,8 +185,6 @@ def _regions(study: Study) -> Iterator[str]:
     has_series = any(trait.series_threshold is not None for trait in study.traits)
     if isinstance(rule, str):
         yield f"Each trait had a genome-wide error rate of {100 * config.regions.alpha:g}%."
-    if isinstance(rule, str) and any(config.n_levels_with(trait.name) > 1 for trait in study.traits):
-        yield "The interactions with the levels of one column shared one such rate equally."
     if isinstance(rule, str) and is_shared:
         yield "Windows and single haplotypes each had half of a trait's rate."
     if isinstance(rule, str) and has_series:

@@ -29,6 +29,8 @@ def lead_haplotype(region: Region, name: str, scale: Scale) -> Iterator[str]:
         yield f"It is named by its alleles at the {counted(len(region.snps), 'SNP')} that best tell it from the others."
     if lead.is_recessive:
         yield "It was found by a recessive test, so its effect is for two copies against fewer."
+    if lead.level is not None:
+        yield f"Its effect differs most at {lead.level}, so that is the level which is compared with the others."
     if lead.variance_explained is not None:
         yield f"It explains {lead.variance_explained:.1%} of the variance, which is optimistic after selection."
     yield _effect_form(region, scale)

@@ -65,10 +65,11 @@ class Survey(TraitStep):
 
     def need(self, plan: Plan, job: Job) -> Need:
         n, n_markers = plan.n_samples, min(surveyed_markers(plan.n_variants), plan.n_variants)
-        need = _reading_tables(plan, plan.traits) + Need(seconds=n**2 * 2e-9, megabytes=200 + n * 1e-2)
+        surveyed = [trait for trait in plan.traits for _ in trait.contrasts]
+        need = _reading_tables(plan, surveyed) + Need(seconds=n**2 * 2e-9, megabytes=200 + n * 1e-2)
         for trait in {trait.samples: trait for trait in plan.traits}.values() if plan.config.pcs else []:
             need += Need(_genetic_covariates(plan, trait).seconds)
-        passes = sum(0.1 + trait.n_samples * n_markers * (1e-8 + trait.n_columns * 3e-10) for trait in plan.traits)
+        passes = sum(0.1 + trait.n_samples * n_markers * (1e-8 + trait.n_columns * 3e-10) for trait in surveyed)
         return need + Need(passes, megabytes=500 * bool(plan.config.pcs))
 
 
@@ -137,7 +138,8 @@ class NullModel(TraitStep):
             need += _genetic_covariates(plan, trait)
         is_binary = TRAIT_FAMILIES[trait.family].values == "two labels"
         may_differ = not is_binary and plan.config.traits[trait.name].variance != "constant"
-        return need + mixed_models.fitting(plan, trait, may_differ)
+        need += mixed_models.fitting(plan, trait, may_differ)
+        return need + Need(len(trait.levels) * need.seconds)
 
 
 def _is_one_job(plan: Plan, batch: str) -> bool:
@@ -198,7 +200,8 @@ class ScanChunk(_Scan):
 
     def need_for(self, plan: Plan, batch: str, n_snps: float) -> Need:
         need = resources.window_scan(plan, batch, n_snps)
-        return need + resources.haplotype_scan(plan, batch, n_snps) if _is_one_job(plan, batch) else need
+        need += resources.haplotype_scan(plan, batch, n_snps) if _is_one_job(plan, batch) else Need(0)
+        return need.times(plan.members(batch)[0].n_models)
 
 
 class ScanHaplotypes(_Scan):
@@ -222,4 +225,4 @@ class ScanHaplotypes(_Scan):
         return super().inputs(plan, job) + phased(plan, read_chunk(plan.store, job["chunk"]).phase_jobs)
 
     def need_for(self, plan: Plan, batch: str, n_snps: float) -> Need:
-        return resources.haplotype_scan(plan, batch, n_snps)
+        return resources.haplotype_scan(plan, batch, n_snps).times(plan.members(batch)[0].n_models)

@@ -80,7 +80,11 @@ class Regions(TraitStage):
         checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 2e-4)  # The causes' intervals.
         if plan.config.scan.tests_series:
             checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 1e-4)
-        return choosing + checking + conditioning + among_relatives + resources.held_regions(plan, trait)
+        return (
+            choosing
+            + (checking + conditioning + among_relatives).times(trait.n_models)
+            + resources.held_regions(plan, trait)
+        )
 
 
 class RegionTable(TraitStage):
@@ -192,7 +196,7 @@ class Replication(TraitStage):
         n_haplotypes = _TYPICAL_REPLICATED * len(plan.config.traits[trait.name].replicate)
         phasing = resources.phasing(plan, n_haplotypes * _TYPICAL_STRETCH_SNPS)
         matching = Need(5, megabytes=200 + plan.n_variants * 3e-5)
-        return phasing + matching + mixed_models.exact_tests(plan, trait, n_haplotypes)
+        return phasing + matching + mixed_models.exact_tests(plan, trait, n_haplotypes).times(trait.n_models)
 
 
 class Report(StudyStep):
@@ -223,7 +227,7 @@ class Report(StudyStep):
         # An interaction's regions, and its trait's, are tested under both models. Only one such pair is held at a time.
         paired = {*plan.config.interactions, *(source for source, _ in plan.config.interactions.values())}
         pairs = [
-            Need(plan.config.regions.max_count) + mixed_models.in_regions(plan, each)
+            Need(plan.config.regions.max_count) + mixed_models.in_regions(plan, each).times(each.n_models)
             for each in plan.traits
             if each.name in paired
         ]

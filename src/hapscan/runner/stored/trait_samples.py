@@ -44,11 +44,11 @@ def _phenotypes(plan: Plan, trait: TraitPlan) -> Phenotypes:
     return _last_read[key]
 
 
-def after_sample_qc(plan: Plan, trait: TraitPlan) -> tuple[TraitData, Samples]:
-    """Also the study's samples, into which the data's point."""
+def after_sample_qc(plan: Plan, trait: TraitPlan, level: str | None = None) -> tuple[TraitData, Samples]:
+    """Also the study's samples, into which the data's point. Ask for the trait's own before those of a `level`."""
     config, phenotypes = plan.config, _phenotypes(plan, trait)
-    data = trait_data(config, phenotypes, trait.name)
-    if data.digest() != trait.data:
+    data = trait_data(config, phenotypes, trait.name, level)
+    if level is None and data.digest() != trait.data:
         raise InputError(f"{config.phenotypes}: changed after the run began. Run the same command again.")
     if "sample_qc" in plan.keys:
         missing = np.array(read_json(plan.path(paths.SAMPLE_QC, key=plan.keys["sample_qc"])))

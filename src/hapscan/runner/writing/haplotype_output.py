@@ -11,6 +11,7 @@ from hapscan.io.atomic import atomic
 from hapscan.io.genotypes.variants import Variants
 from hapscan.io.results import scan_tables
 from hapscan.io.results.haplotype_table import HAPLOTYPE_COLUMNS, SAMPLED_ROW, haplotype_lines, haplotype_row
+from hapscan.io.results.small_tables import cell
 from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.stored.scans import scanned_haplotypes
 from hapscan.scan.every_haplotype.multiplicity import ANCHOR, independent_tests
@@ -35,6 +36,7 @@ def _texts(plan: Plan, snps: np.ndarray, field: str) -> np.ndarray:
 def _lines(plan: Plan, trait: TraitPlan, rows: np.ndarray, chromosomes: list[str]) -> Iterator[str]:
     snps = np.load(plan.path(paths.SNP_ARRAY, trait=trait.folder), "r")
     variance = [_VARIANCES[trait.solver]] if trait.solver else []
+    endings = [[*variance, cell("level", label)] for label in trait.levels] or [variance]
     borders = np.union1d(np.flatnonzero(np.diff(rows["chromosome"])) + 1, np.arange(0, len(rows), _ROWS_AT_ONCE))
     for some in np.split(rows, borders)[1:]:
         first, stop = some["first"][0], (some["first"] + some["n_snps"]).max()
@@ -45,7 +47,7 @@ def _lines(plan: Plan, trait: TraitPlan, rows: np.ndarray, chromosomes: list[str
         texts = np.empty((stop - first, 3), object)
         texts[used] = np.column_stack([_texts(plan, snps[first + used], field) for field in ("id", "ref", "alt")])
         names, letters = texts[:, 0], texts[:, 1:]
-        yield "".join(haplotype_lines(some, chromosomes[some["chromosome"][0]], first, names, letters, variance))
+        yield "".join(haplotype_lines(some, chromosomes[some["chromosome"][0]], first, names, letters, endings))
 
 
 def _save(path: Path, rows: np.ndarray) -> None:
@@ -68,7 +70,7 @@ def write_haplotypes(plan: Plan, trait: TraitPlan, layout: ChunkPlan) -> Haploty
     with piece.open("wb") as file:
         for text in _lines(plan, trait, rows, layout.chromosomes):
             file.writelines(bgzf.compressed(text.encode()))
-    header = HAPLOTYPE_COLUMNS + ["variance"] * bool(trait.solver)
+    header = HAPLOTYPE_COLUMNS + ["variance"] * bool(trait.solver) + ["level"] * bool(trait.levels)
     scan_tables.write_indexed(plan.path(paths.HAPLOTYPES, trait=trait.folder), header, [piece], end_column=2)
     piece.unlink()
 

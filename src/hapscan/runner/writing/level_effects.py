@@ -18,7 +18,7 @@ from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.stored.regions import read_region_arrays, read_regions
 from hapscan.runner.stored.traits import fitted_trait
 from hapscan.scan.interactions import InteractionModel
-from hapscan.scan.model import centred
+from hapscan.scan.model import TraitModel, centred
 from hapscan.study import paths
 from hapscan.study.null import stored
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -30,11 +30,10 @@ def _ids(fitted: FittedTrait) -> pd.Index:
 
 
 class OfRecords:
-    def __init__(self, plan: Plan, of_means: TraitPlan, of_slopes: TraitPlan, term: str) -> None:
-        fitted = [fitted_trait(plan, trait) for trait in (of_means, of_slopes)]
-        self._term, self._levels = term, fitted[0].facts.levels[term]
-        self._exposures = np.load(fitted[0].folder / stored.EXPOSURES)[list(fitted[0].facts.levels).index(term)]
-        self._ids, self._models = list(map(_ids, fitted)), list(map(trait_model, fitted))
+    def __init__(self, of_means: FittedTrait, means_model: TraitModel, of_slopes: FittedTrait, term: str) -> None:
+        self._term, self._levels = term, of_means.facts.levels[term]
+        self._exposures = np.load(of_means.folder / stored.EXPOSURES)[list(of_means.facts.levels).index(term)]
+        self._ids, self._models = [_ids(of_means), _ids(of_slopes)], [means_model, trait_model(of_slopes)]
 
     def effects(self, column: pd.Series, chromosome: str) -> Iterator[LevelEffect]:
         """`column` is indexed by the samples' IDs in full. There are none if either model leaves it no variance."""
@@ -59,8 +58,7 @@ class OfRecords:
 
 
 class OfSamples:
-    def __init__(self, plan: Plan, interaction: TraitPlan, term: str) -> None:
-        fitted = fitted_trait(plan, interaction)
+    def __init__(self, fitted: FittedTrait, term: str) -> None:
         self._term, self._levels, self._ids = term, fitted.facts.levels[term], _ids(fitted)
         self._model, values = trait_model(fitted), [level.value for level in self._levels]
         self._nearest = np.abs(np.load(fitted.folder / stored.MODIFIER)[:, None] - values).argmin(axis=1)
@@ -82,6 +80,24 @@ class OfSamples:
                 )
 
 
+class _Interaction:
+    """One entry of a trait's `interaction`. Each of several levels has its effect from its own model."""
+
+    def __init__(self, source: FittedTrait, fitted: FittedTrait, term: str) -> None:
+        self._term, self._parts, of_source = term, dict[str | None, OfRecords | OfSamples](), trait_model(source)
+        for label, own in fitted.levels.items() or [(None, fitted)]:
+            its_term = term if label is None else f"{term}={label}"
+            self._parts[label] = (
+                OfSamples(own, its_term) if own.modifier else OfRecords(source, of_source, own, its_term)
+            )
+
+    def effects(self, column: pd.Series, chromosome: str) -> Iterator[LevelEffect]:
+        for label, part in self._parts.items():
+            for effect in part.effects(column, chromosome):
+                if label in (None, effect.level):
+                    yield effect.model_copy(update={"interaction": self._term})
+
+
 def _lead_column(plan: Plan, trait: TraitPlan, region: Region) -> np.ndarray:
     arrays = read_region_arrays(plan, trait, region)
     column = 1.0 * (arrays.copies == 2) if region.lead_haplotype.is_recessive else arrays.copies
@@ -95,7 +111,7 @@ def level_effects(plan: Plan, finished: list[TraitPlan]) -> dict[str, dict[str, 
         if name not in traits or source not in traits:
             continue
         pair = traits[source], traits[name]
-        interaction = OfSamples(plan, traits[name], term) if traits[name].modifier else OfRecords(plan, *pair, term)
+        interaction = _Interaction(fitted_trait(plan, traits[source]), fitted_trait(plan, traits[name]), term)
         ids = {own.name: _ids(fitted_trait(plan, own)) for own in pair}
         regions = [(trait, region) for trait in pair for region in read_regions(plan, trait).regions]
         for trait, region in sorted(regions, key=lambda each: each[1].chromosome):

@@ -99,6 +99,7 @@ def _trait_facts(
         folder=trait.folder,
         family=trait.family,
         contrast=trait.contrast,
+        has_levels=bool(trait.levels),
         is_of_samples=bool(trait.modifier),
         labels=trait.labels,
         n_samples=null.n_samples,

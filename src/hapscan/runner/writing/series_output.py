@@ -19,7 +19,9 @@ from hapscan.scan.regions import LEAST_WRITTEN
 from hapscan.study import paths
 
 _LEAST_TESTED = 0.2  # of the SNPs
-NOT_ASKED = "Series of rare haplotypes are not tested for an interaction with a column of the sample."
+NOT_ASKED = (
+    "Series of rare haplotypes are not tested for an interaction with a column of the sample, or with several levels."
+)
 TOO_FEW = (
     f"Series of rare haplotypes were not tested: most places have under {FEWEST_HAPLOTYPES} separate rare haplotypes "
     f"within {LONGEST_BASES / 1e6:g} Mb. That is so in a small study, and where LD is long, as in a cross."
@@ -88,4 +90,4 @@ def write_series(plan: Plan, trait: TraitPlan, chromosomes: list[str]) -> Series
     with atomic(array) as partial:
         np.save(partial, tests)
     _write_table(plan.path(paths.SERIES, trait=trait.folder), array.with_suffix(".gz"), tests, sums.snps, chromosomes)
-    return totals.model_copy(update={"skipped": NOT_ASKED}) if trait.modifier else totals
+    return totals.model_copy(update={"skipped": NOT_ASKED}) if trait.modifier or trait.levels else totals

@@ -123,7 +123,7 @@ class ApproximateScanner:
     ) -> None:
         self.exact = scanner_for(model)
         self.approximate = scanner_for(replace(model, relatives=None, low_rank=approximation.low_rank))
-        self.approximation = approximation
+        self.approximation, self.is_dense = approximation, False
 
     def _is_small(self, mlog10p: Floats) -> Bools:
         """Of (rows, tests): the rows where any test's p is."""
@@ -147,4 +147,4 @@ class ApproximateScanner:
             results.snps[small_snps] = again.snps[places[small_snps]]
         if self.exact.is_approximate:
             return results
-        return replace(results, approximate_windows=~small_windows, approximate_snps=~small_snps)
+        return replace(results, approximate_windows=~small_windows[:, None], approximate_snps=~small_snps[:, None])

@@ -35,8 +35,9 @@ class ScanResults:
     windows: Floats  # (windows, tests + 1, traits) of -log10 p, with `combined` last
     statuses: Bytes  # (windows, traits)
     snps: Floats  # (SNPs, results, traits), indexed as in hapscan.scan.codes
-    approximate_windows: Bools  # those whose V was approximated
+    approximate_windows: Bools  # (windows, traits): those whose V was approximated
     approximate_snps: Bools
+    levels: Ints | None = None  # where the tests are of any level of a column: the one that each SNP's effect is of
 
 
 class _Run(NamedTuple):
@@ -74,6 +75,7 @@ class Scanner:
         self.low_rank = models[0].low_rank
         self.tests_genotypes = tests_genotypes
         self.is_approximate = models[0].solved is not None and not solve
+        self.is_dense = self.relatives is not None  # whether it holds each sample's columns, and not sums by pattern
         self.tests = [WINDOW_TESTS[name] for name in tests]
         self.tail, self._models = tail, models
 
@@ -96,7 +98,7 @@ class Scanner:
         single, scores = self._single_snps(products, snps, np.empty((0, 0)) if dosages is None else dosages, means)
         self._unphased_tests(products, scores, starts, sizes, out)
         self._finish(sizes, out)
-        marks = (np.full(len(rows), self.is_approximate) for rows in (starts, single))
+        marks = (np.full((len(rows), n_traits), self.is_approximate) for rows in (starts, single))
         results = ScanResults(out.mlog10p, out.statuses, single, *marks)
         # An approximate V only screens, and a local model has been refitted already.
         traits = self.nulls.traits

@@ -229,6 +229,11 @@ class HaplotypeScanner:
         self.weights = distinct_weights(self.nulls)
         self.restart()
 
+    @property
+    def reach(self) -> int:
+        """The SNPs that the anchors need past the last that was tested."""
+        return self.settings.reach
+
     def recessive(self, min_homozygotes: int) -> "HaplotypeScanner":
         """A further scanner, for the same traits, that tests two copies against fewer."""
         other, limits = copy(self), self.settings.limits._replace(min_copies=min_homozygotes)
@@ -291,10 +296,7 @@ class HaplotypeScanner:
             self._anchors = anchors.those(~is_done)
 
     def pass_over(self, alleles: Bytes, unknown: Bools | None = None) -> None:
-        """Take in SNPs without testing. After `max_snps` of them, the haplotypes are those of a whole chromosome.
-
-        Past the last that was tested, the anchors need `settings.reach` more.
-        """
+        """Take in SNPs without testing. After `max_snps` of them, the haplotypes are those of a whole chromosome."""
         self._advance(alleles, np.zeros(len(alleles), int), unknown, 0)
 
     def scan(

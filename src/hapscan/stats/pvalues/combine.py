@@ -20,6 +20,14 @@ def cauchy_combination(mlog10p: Floats) -> Floats:
     return lift - np.log10(np.arctan2(1, statistic) / np.pi)
 
 
+def best_of(mlog10p: Floats, count: int) -> Floats:
+    """The smallest of `count` p-values, corrected for that. It holds whatever their scores' correlations."""
+    # Šidák (1967). Where p is tiny, the correction is a factor.
+    bounded = np.minimum(mlog10p, 100.0)
+    with np.errstate(divide="ignore"):
+        return (mlog10p - bounded) - np.log10(-np.expm1(count * np.log1p(-(10.0**-bounded))))
+
+
 def significance_threshold(mlog10p: Floats, rule: str | float, alpha: float) -> float:
     """The -log10 p that a test must reach under 'bonferroni', 'fdr' (Benjamini and Hochberg 1995) or a p-value."""
     if not isinstance(rule, str):

@@ -8,9 +8,9 @@ import pandas as pd
 
 from hapscan.arrays import Floats, Ints
 from hapscan.config.study import Config
-from hapscan.config.traits import TraitConfig, column_of
+from hapscan.config.traits import TraitConfig
 from hapscan.errors import FitError, InputError
-from hapscan.io.phenotypes.exposures import Exposure, exposure_of_samples
+from hapscan.io.phenotypes.exposures import about_interaction, exposure_of_samples, levels_to_compare
 from hapscan.io.phenotypes.matched import Phenotypes
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.phenotypes.traits import read_records, read_trait
@@ -42,15 +42,23 @@ def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str
         raise InputError(f"traits.{name}: {error}") from None
 
 
-def checked_exposure(data: TraitData, term: str, source: str) -> Exposure:
-    try:
-        return exposure_of_samples(term, data.table, column_of(term) in data.coded)
-    except InputError as error:
-        raise InputError(f"traits.{source}.interaction: {error}") from None
+def _of_samples(data: TraitData, term: str, source: str) -> TraitData:
+    """As an interaction with a column of the sample."""
+    with about_interaction(source):
+        if levels := levels_to_compare(term, data.table, term in data.coded):
+            return data.with_levels(term, levels)
+        contrast = exposure_of_samples(term, data.table).contrast
+    note = (
+        f"It is an interaction of '{source}'. Each test is given its own main effect, and an effect is "
+        f"the change in a copy's effect: {contrast}."
+    )
+    return replace(data, modifier=term, notes=(note, *data.notes))
 
 
-def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
+def trait_data(config: Config, phenotypes: Phenotypes, name: str, level: str | None = None) -> TraitData:
+    """With one of its `levels`, those of that level's interaction."""
     source, term = config.interactions.get(name, (name, None))
+    term = term if level is None else f"{term}={level}"
     if term and any(name in table for table, _ in phenotypes.tables):
         raise InputError(f"traits.{source}: a column is named '{name}', as its interaction will be. Rename the column.")
     data = _as_read(phenotypes, source, config.traits[source], term)
@@ -65,13 +73,8 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str) -> TraitData:
         predictions = read_predictions(prediction_file(Path(config.regenie), name), samples)
         is_predicted = np.logical_and.reduce([np.isfinite(row) for row in predictions.values()])
         data = data.subset(is_predicted, "no REGENIE prediction")
-    if term and not (data.records and data.records.contrast):
-        note = (
-            f"It is an interaction of '{source}'. Each test is given its own main effect, and an effect is "
-            f"the change in a copy's effect: {checked_exposure(data, term, source).contrast}."
-        )
-        data = replace(data, modifier=term, notes=(note, *data.notes))
-    return data
+    is_of_records = data.levels or (data.records and data.records.contrast)
+    return _of_samples(data, term, source) if term and not is_of_records else data
 
 
 def null_design(covariates: pd.DataFrame, groups: Ints | None = None) -> tuple[Floats, list[str], list[str]]:

@@ -1,5 +1,6 @@
 """A trait as the null model step stored it, and its null model on each chromosome."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.config.scan import ScanConfig
 from hapscan.io.atomic import read_json
 from hapscan.io.chromosomes import differs_by_sex
-from hapscan.io.samples import Samples
+from hapscan.io.samples import Samples, match
 from hapscan.stats.conditional import NullFit, design_with
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.null import Modifier, NullModel
@@ -31,13 +32,25 @@ class FittedTrait:
         """`markers` is the stamp of the iterative solver's packed markers, and `regenie` names the user's file."""
         self.folder, self.facts = stamp.parent, stored.NullStamp.read(stamp).facts_or_raise()
         self.family, self.store, self.scan = TRAIT_FAMILIES[family], store, scan
-        self._markers, self._regenie = markers, regenie
+        self._stamp, self._markers, self._regenie = stamp, markers, regenie
         self.design: Floats = np.load(self.folder / stored.DESIGN)
         self.outcome = stored.read_outcome(self.folder, family, self.facts)
 
     @cached_property
     def samples(self) -> Samples:
         return Samples(**read_json(self.folder / stored.SAMPLES))
+
+    @cached_property
+    def levels(self) -> dict[str, "FittedTrait"]:
+        """Of an interaction with several, which are scanned in the place of this model of the trait itself."""
+        settings = self.outcome.family, self.store, self.scan, self._markers, self._regenie
+        folders = (self.folder / stored.LEVEL.format(place=place) for place in range(len(self.facts.compared)))
+        stamps = dict(zip(self.facts.compared, (folder / self._stamp.name for folder in folders), strict=True))
+        return {label: FittedTrait(stamp, *settings) for label, stamp in stamps.items()}
+
+    def places_of(self, level: "FittedTrait") -> Ints:
+        """Of its samples, among this trait's."""
+        return np.arange(len(self.samples)) if level is self else match(level.samples, self.samples)
 
     @cached_property
     def modifier(self) -> Modifier | None:
@@ -72,8 +85,10 @@ class FittedTrait:
         """Sex, where the sexes have different numbers of copies. The solvers' stored fits are without it."""
         return self._sex if chromosome is not None and differs_by_sex(role_of(self.store, chromosome)) else []
 
-    def model_key(self, chromosome: str | None) -> tuple[int | None, int]:
+    def model_key(self, chromosome: str | None) -> Hashable:
         """Chromosomes with the same key have the same null model."""
+        if self.levels:
+            return tuple(level.model_key(chromosome) for level in self.levels.values())
         return self.solver.left_out(chromosome), len(self.further_covariates(chromosome))
 
     def _solvers_design(self, chromosome: str | None) -> Floats:

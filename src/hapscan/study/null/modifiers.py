@@ -19,7 +19,7 @@ from hapscan.study.null.trait_kinship import TraitKinship
 
 def exposure_after_qc(data: TraitData) -> Exposure | None:
     try:
-        return exposure_of_samples(data.modifier, data.table, False) if data.modifier else None
+        return exposure_of_samples(data.modifier, data.table) if data.modifier else None
     except InputError as error:
         raise FitError(f"after sample QC, {error}") from None
 

@@ -17,6 +17,7 @@ PREDICTIONS, KINSHIP, MARKERS, POLYGENIC = "regenie.npy", "kinship.npy", "marker
 EXPOSURES = "exposures.npy"  # (interactions, samples): the mean of each one's column in the sample's records
 # Of an interaction with a column of the sample: that column, and any loadings of `stats/mixed/interacting.py`.
 MODIFIER, LOADINGS = "modifier.npy", "loadings.npy"
+LEVEL = "level_{place}"  # a folder like the trait's own, for each level of an interaction with several
 CHROMOSOME_FIT = "without_{group}.npz"
 
 
@@ -46,6 +47,7 @@ class NullFacts(Record):
     regression: str | None  # where the family's own wording does not hold
     variance_by: list[str] = Field(default_factory=list)  # what the residual variance is modelled by
     levels: dict[str, list[Level]] = Field(default_factory=dict)  # by entry of its `interaction`, or of its modifier
+    compared: list[str] = Field(default_factory=list)  # the levels that have folders
     mixed: MixedFacts | None = None
     predicted: list[str] | None = None  # the keys of the chromosomes for which REGENIE has a prediction
     seconds: float

@@ -77,6 +77,7 @@ def region_columns(scan: ScanConfig) -> list[Column]:
             lambda it: it.mlog10p_series_given_signals,
         ),
         Column("series_adds", "Whether further rare haplotypes add to its signals", lambda it: it.series_adds),
+        Column("level", "Of an interaction: where its lead's effect differs most", lambda it: it.lead_haplotype.level),
     ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hapscan.arrays import Calls, Floats, Ints
+from hapscan.arrays import Calls, Ints
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS, MISSING, REF_ALT
 from hapscan.io.results.region import FurtherSignal, LeadFacts, LeadWindow, Linkage, Region
 from hapscan.io.results.scan_tables import test_names
@@ -47,11 +47,12 @@ def _around_middle(genotypes: Genotypes, rows: Ints, reach: int) -> Ints:
     return near[near < middle + reach]
 
 
-def _chosen_snps(search: Search, model: Model, lead: Lead, copies: Floats, best_snp: int) -> list[int]:
+def _chosen_snps(search: Search, model: Model, lead: Lead, haplotype: Haplotype, best_snp: int) -> list[int]:
     """Those that forward selection picks near a lead, and among the best of its chromosome, where LD is long.
 
-    `copies` are of the region's lead haplotype, by which the SNPs in LD with it are known.
+    The SNPs in LD with it are known by the region's lead `haplotype`.
     """
+    model, copies = model.along(haplotype.column), haplotype.copies
     genotypes, mlog10p = search.genotypes, search.genotypes.snps["additive"]
     count = int(np.clip(_MOST_CALLS / len(copies), _FEWEST_CANDIDATES, _MOST_CANDIDATES)) // 3
     near = np.union1d(_around_middle(genotypes, search.snps_of(lead), count), [best_snp])
@@ -102,6 +103,7 @@ def snp_mlog10p(genotypes: Genotypes, model: Model, row: int) -> float | None:
 
 
 def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
+    model = model.along(lead.column)
     beta, error, mlog10p = (values.item() for values in model.test(lead.column[None])[:3])
     # Of a linear model's trait. Otherwise, the share of the residuals' variance, which is chi-square over n.
     explained = normal_z(mlog10p) ** 2 / len(lead.column)
@@ -117,6 +119,7 @@ def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts
         copies=round(float(np.nansum(lead.copies_or_nan))),
         frequency=float(lead.copies.mean() / 2),
         homozygotes=int(np.count_nonzero(lead.column == 1)) if lead.form == "recessive" else None,
+        level=model.level,
         **{name: value if np.isfinite(value) and is_shown else None for name, value in numbers.items()},
     )
 
@@ -157,7 +160,7 @@ class _Described:
             self.form = judged_form(search.genotypes, model, haplotypes, self.haplotype, self.best_snp)[0]
         # Wrong calls always add to single SNPs, so of a doubted region the question is not asked.
         is_asked = not region.doubts and (is_shown or region.signals or region.explained_by)
-        self.snps = _chosen_snps(search, model, self.lead, self.haplotype.copies, self.best_snp) if is_asked else []
+        self.snps = _chosen_snps(search, model, self.lead, self.haplotype, self.best_snp) if is_asked else []
 
     def to_solve(self, search: Search) -> Iterator[Any]:
         yield from map(search.tested, leads_of(self.place))

@@ -92,6 +92,7 @@ def judged_form(
     # Elsewhere a male's single copy is stored as two.
     if not (genotypes.genome.is_autosome(chromosome) or is_pseudoautosomal(chromosome)):
         return EffectForm(form=strongest.form, untested="sex chromosome"), []
+    model = model.along(strongest.column)
     tests, counts = [_joint_test(model, copies, genotypes.calls(strongest.rows), None)], genotypes.counts([best_snp])[0]
     # A typed cause may lie on several haplotypes, and then only its own genotypes show the form.
     if r_squared(counts, np.array([each.copies for each in haplotypes])) >= SAME_R2:

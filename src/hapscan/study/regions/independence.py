@@ -64,6 +64,7 @@ def _located(genotypes: Genotypes, model: Model, lead: Haplotype, form: Form, wi
     if not settings.haplotypes:
         return None
     has_say = genotypes.diploids(chromosome) if form == "recessive" else True
+    model = model.along(lead.column)
     weights, residuals = model.by_sample
     target = Target(weights * has_say, residuals, lead.copies, CODINGS[form])
 
@@ -187,7 +188,7 @@ def _explainer(rivals: _Rivals, stronger: list[Examined]) -> Candidate:
         return stronger[0].place
     columns = rivals.columns_of(rivals.search.haplotypes_of(rivals.lead()[0]))
     centred = columns - columns.mean(axis=1, keepdims=True)
-    effect = np.linalg.lstsq(centred.T, rivals.model.by_sample[1])[0] @ centred
+    effect = np.linalg.lstsq(centred.T, rivals.model.along(columns[0]).by_sample[1])[0] @ centred
     shares = [r_squared(effect, np.vstack([signal.columns for signal in each.signals])) for each in stronger]
     return stronger[int(np.argmax(shares))].place
 

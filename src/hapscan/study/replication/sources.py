@@ -1,5 +1,6 @@
 """The files of a trait's `replicate`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from hapscan.config.study import Config
@@ -16,9 +17,14 @@ def is_numbered(ref: str, alt: str) -> bool:
     return {ref, alt} <= _NUMBERS
 
 
-def effect_scale(settings: TraitConfig, family: str, contrast: str | None) -> str:
-    """Effects can be pooled only where this is the same."""
-    return "/".join(filter(None, (family, settings.transform, contrast and contrast.lower())))
+def effect_scales(
+    settings: TraitConfig, family: str, contrasts: Mapping[str | None, str | None]
+) -> dict[str | None, str]:
+    """By level, as the `contrasts` are. Effects can be pooled only where theirs are the same."""
+    return {
+        level: "/".join(filter(None, (family, settings.transform, contrast and contrast.lower())))
+        for level, contrast in contrasts.items()
+    }
 
 
 def read_sources(config: Config, trait: str) -> dict[str, list[LeadHaplotype]]:

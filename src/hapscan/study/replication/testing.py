@@ -99,7 +99,7 @@ class Tester:
     columns: Ints  # the samples' places there
     model: TraitModel
     diploids: Callable[[str], Bools]
-    scale: str
+    scales: Mapping[str | None, str]  # by level, or under None for the trait as a whole
     use_phase: bool
     cohort: str  # the samples' signature
 
@@ -127,6 +127,10 @@ class Tester:
         is_unknown = np.asarray(unknown[used].any(axis=0))[self.columns]
         return _Counted(with_mean_where_unknown(copies, is_unknown), is_unknown, len(added), purity)
 
+    def _level_with(self, scale: str) -> str | None:
+        """Of an interaction with several, only the level that the other cohort found is tested."""
+        return next((level for level, own in self.scales.items() if own == scale), None)
+
     def _tested(self, untested: LeadHaplotype, chromosome: str, found: _Counted) -> tuple[LeadHaplotype, list[str]]:
         copies, is_unknown = found.copies, found.is_unknown
         counted = replace(untested, frequency=float(copies.mean() / 2))
@@ -138,7 +142,8 @@ class Tester:
             return counted, ["too_few_copies"]
         if untested.form == "recessive" and np.count_nonzero(copies[~is_unknown & is_diploid] == 2) < FEWEST_SHOWN:
             return counted, ["too_few_homozygotes"]
-        tests = self.model.on(chromosome).test(coded_copies(copies, untested.form, is_unknown, is_diploid)[None])
+        model = self.model.on(chromosome).at(self._level_with(untested.scale))
+        tests = model.test(coded_copies(copies, untested.form, is_unknown, is_diploid)[None])
         beta, error, mlog10p = (values.item() for values in tests[:3])
         if not np.isfinite([beta, error, mlog10p]).all():
             return counted, ["no_variance"]
@@ -171,7 +176,9 @@ class Tester:
         return ours, faults + flags, together.n_added
 
     def _replication(self, source: str, theirs: LeadHaplotype, found: Match, is_other_build: bool) -> Replication:
-        ours = replace(theirs, n=len(self.columns), scale=self.scale, cohort=self.cohort)
+        ours = replace(
+            theirs, n=len(self.columns), scale=self.scales[self._level_with(theirs.scale)], cohort=self.cohort
+        )
         ours = replace(ours, frequency=None, beta=None, standard_error=None, mlog10p=None)
         if is_other_build or found.n_moved > found.n_in_place:
             return Replication(source, theirs, ours, ("other_build",), replace(found, found={}))
@@ -183,7 +190,7 @@ class Tester:
             if not flags and not _is_same_haplotype(ours.frequency or 0, theirs.frequency, counted.purity, is_whole):
                 flags.append(OTHER_HAPLOTYPE)
         flags += sorted(found.left_out)
-        if theirs.scale != self.scale:
+        if theirs.scale != ours.scale:
             flags.append(OTHER_SCALE)
         elif not theirs.cohort and not theirs.scale.startswith("gaussian"):
             # Versions that wrote no signature gave only a first step towards such an effect, which can overshoot.

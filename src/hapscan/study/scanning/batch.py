@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hapscan.arrays import Floats
+from hapscan.arrays import Floats, Ints
 from hapscan.io.atomic import atomic_folder
 from hapscan.io.records import Record
 from hapscan.scan.engine.approximate import Approximation
@@ -27,14 +27,21 @@ from hapscan.study.scanning.window_scan import approximation_for
 Refit = FullFit | Interactions | None
 
 
+class Pass(NamedTuple):
+    """Null models that one pass over the genotypes serves."""
+
+    samples: Ints  # as places among the chunk's
+    nulls: list[NullModel]
+    approximation: Approximation | None  # of V among relatives, where a pass has one model
+
+
 @dataclass(frozen=True)
 class BatchModels:
     """On the chromosomes that share them. Among relatives they are dear, so all the scans of a job take the same."""
 
-    nulls: list[NullModel]
-    fits: list[Refit]
+    passes: list[Pass]  # only one, unless they are of the levels of one trait
+    fits: list[Refit]  # for each null model
     key: Hashable  # the first trait's, for those chromosomes
-    approximation: Approximation | None  # of V among relatives, where a batch is one trait
 
 
 class Scan(Protocol):
@@ -66,9 +73,17 @@ def _refit(trait: FittedTrait, chromosome: str, null: NullModel) -> Refit:
 
 
 def _models_on(chromosome: str, fitted: list[FittedTrait]) -> BatchModels:
-    nulls = [trait.null_model(chromosome) for trait in fitted]
-    fits = [_refit(trait, chromosome, null) for trait, null in zip(fitted, nulls, strict=True)]
-    return BatchModels(nulls, fits, fitted[0].model_key(chromosome), approximation_for(fitted[0], chromosome, nulls[0]))
+    scanned = list(fitted[0].levels.values()) or fitted
+    nulls = [trait.null_model(chromosome) for trait in scanned]
+    fits = [_refit(trait, chromosome, null) for trait, null in zip(scanned, nulls, strict=True)]
+    if any(null.is_related or len(null.residuals) < len(fitted[0].samples) for null in nulls):
+        passes = [
+            Pass(fitted[0].places_of(trait), [null], approximation_for(trait, chromosome, null))
+            for trait, null in zip(scanned, nulls, strict=True)
+        ]
+    else:
+        passes = [Pass(np.arange(len(fitted[0].samples)), nulls, None)]
+    return BatchModels(passes, fits, fitted[0].model_key(chromosome))
 
 
 def _scan_alike(pieces: list[Piece], fitted: list[FittedTrait], scans: list[Scan], seconds: list[float]) -> None:

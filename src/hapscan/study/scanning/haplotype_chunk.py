@@ -8,18 +8,20 @@ import numpy as np
 from hapscan.arrays import Bools, Floats
 from hapscan.io.results.haplotype_table import SAMPLED_ROW, alleles_of, haplotype_row
 from hapscan.io.results.region import Form
+from hapscan.scan.any_level import haplotypes_at_any_level, pooled_over_levels
 from hapscan.scan.every_haplotype.scanner import HaplotypeResults, HaplotypeScanner
 from hapscan.scan.every_haplotype.series import FEWEST_HAPLOTYPES, longest_haplotypes
 from hapscan.scan.every_haplotype.signals import copies_of
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
+from hapscan.scan.several_scanners import AnyHaplotypeScanner, SeveralHaplotypeScanners
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.phased import PhasedRun
 from hapscan.study.genotypes.scanned import coded_copies
 from hapscan.study.genotypes.zygosity import INBRED_RATIO
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.scanning.batch import BatchModels, Refit, refitted_rows
-from hapscan.study.scanning.chunk import Chunk
+from hapscan.study.scanning.batch import BatchModels, Pass, Refit, refitted_rows
+from hapscan.study.scanning.chunk import Chunk, PhasedPiece
 from hapscan.study.scanning.summaries import HaplotypesScanned
 
 
@@ -93,47 +95,66 @@ class HaplotypeChunk:
         self.chunk, self.nulls, self.limits = chunk, nulls, Limits(settings.min_copies, settings.max_haplotype_snps)
         self.output = _Output(folder, nulls, self.limits.max_snps)
         self.is_inbred = settings.recessive and chunk.zygosity.heterozygosity() < INBRED_RATIO
-        self.has_series = settings.series and 2 * len(chunk.samples) >= FEWEST_HAPLOTYPES * settings.min_copies
+        self.has_levels, has_enough = (
+            bool(traits[0].levels),
+            2 * len(chunk.samples) >= FEWEST_HAPLOTYPES * settings.min_copies,
+        )
+        self.has_series = settings.series and has_enough and not self.has_levels
         self.are_related = False
 
-    def _add(self, piece: Piece, scanners: list[HaplotypeScanner], fits: list[Refit]) -> None:
-        if (phased := self.chunk.phased(piece, n_after=scanners[0].settings.reach)) is None:
+    def _rows(
+        self, best: np.ndarray, fit: Refit, piece: PhasedPiece, snps: slice, form: Form, is_diploid: Bools
+    ) -> np.ndarray:
+        rows = self.output.rows(best, piece.run, piece.snps["position"], snps, form)
+        if not fit or not len(rows):
+            return rows
+        firsts = rows["first"] - self.output.n_snps + snps.start
+        columns = [_column(row, piece.run, first, form, is_diploid) for row, first in zip(rows, firsts, strict=True)]
+        return refitted_rows(rows, np.array(columns), fit)
+
+    def _add(self, piece: Piece, scanners: dict[Form, AnyHaplotypeScanner], fits: list[Refit]) -> None:
+        if (phased := self.chunk.phased(piece, n_after=scanners["additive"].reach)) is None:
             return
         (snps, own, run), output = phased, self.output
         positions, is_diploid = snps["position"], self.chunk.zygosity.diploids(piece.chromosome)
         output.chromosomes.append(piece.chromosome)
-        for scanner in scanners:
+        for scanner in scanners.values():
             scanner.restart(is_diploid)
         longest = longest_haplotypes(positions)
-        for block in walk(run, own, scanners):
-            for scanner in scanners:
-                of_series = longest[block.snps] if self.has_series and scanner is scanners[0] else None
+        for block in walk(run, own, list(scanners.values())):
+            for form, scanner in scanners.items():
+                of_series = longest[block.snps] if self.has_series and form == "additive" else None
                 results = scanner.scan(block.alleles, positions[block.snps], block.unknown, of_series)
                 output.add_sums(results.sums)
-                form: Form = "recessive" if scanner.settings.is_recessive else "additive"
-                for trait, fit in enumerate(fits):
-                    rows = output.rows(results.best[:, trait], run, positions, block.snps, form)
-                    if fit and len(rows):
-                        firsts = rows["first"] - output.n_snps + block.snps.start
-                        columns = [
-                            _column(row, run, first, form, is_diploid) for row, first in zip(rows, firsts, strict=True)
-                        ]
-                        rows = refitted_rows(rows, np.array(columns), fit)
+                by_trait = [
+                    self._rows(best, fit, phased, block.snps, form, is_diploid)
+                    for best, fit in zip(results.best.T, fits, strict=True)
+                ]
+                if self.has_levels:
+                    by_trait, results = [haplotypes_at_any_level(by_trait)], pooled_over_levels(results)
+                for trait, rows in enumerate(by_trait):
                     output.add(trait, rows, results, run.n_chromosomes, form)
             output.n_snps += len(block.alleles)
             self.chunk.meter.add(len(block.alleles))
-        for scanner in scanners:
+        for scanner in scanners.values():
             output.add_anchors(scanner.finish())
 
-    def scan(self, pieces: list[Piece], models: BatchModels) -> None:
+    def _scanner(self, own: Pass) -> HaplotypeScanner:
         settings, (sampled, anchored) = self.chunk.settings, self.shares
-        low_rank = models.approximation.low_rank if models.approximation else None
-        scanners = [HaplotypeScanner(models.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)]
+        low_rank = own.approximation.low_rank if own.approximation else None
+        scanner = HaplotypeScanner(own.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)
         if self.has_series:
-            scanners[0].add_series([k for k, null in enumerate(models.nulls) if null.modifier is None])
-        self.are_related |= scanners[0].kinship.applies
-        if settings.recessive and not self.is_inbred:
-            scanners.append(scanners[0].recessive(settings.min_homozygotes))
+            scanner.add_series([k for k, null in enumerate(own.nulls) if null.modifier is None])
+        self.are_related |= scanner.kinship.applies
+        return scanner
+
+    def scan(self, pieces: list[Piece], models: BatchModels) -> None:
+        each = [(own.samples, self._scanner(own)) for own in models.passes]
+        scanners: dict[Form, AnyHaplotypeScanner] = {
+            "additive": SeveralHaplotypeScanners(each) if self.has_levels else each[0][1]
+        }
+        if self.chunk.settings.recessive and not self.is_inbred:
+            scanners["recessive"] = scanners["additive"].recessive(self.chunk.settings.min_homozygotes)
         for piece in pieces:
             self._add(piece, scanners, models.fits)
 

@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 
+from hapscan.scan.any_level import AnyLevelModel, Level
 from hapscan.scan.engine.approximate_sketch import rough_low_rank
 from hapscan.scan.interactions import InteractionModel
 from hapscan.scan.model import Model, Tests, TraitModel
@@ -23,21 +24,27 @@ def _low_rank(fitted: FittedTrait, chromosome: str | None, null: NullModel) -> L
     return None if approximation is None else approximation.low_rank
 
 
-def trait_model(fitted: FittedTrait) -> TraitModel:
-    scan, solver, mixed = fitted.scan, fitted.solver, fitted.facts.mixed
+def _model_on(fitted: FittedTrait, chromosome: str | None) -> Model:
+    if fitted.levels:
+        levels = [
+            Level(label, fitted.places_of(own), _model_on(own, chromosome)) for label, own in fitted.levels.items()
+        ]
+        return AnyLevelModel(levels, len(fitted.samples), len(levels))
+    scan, base = fitted.scan, fitted.null_fit(chromosome)
     tests = Tests(scan.saddlepoint, scan.tests, tail_method(scan.tail, scan.simulations))
+    low_rank = cache(partial(_low_rank, fitted, chromosome, base.null))
+    return (InteractionModel if fitted.modifier else Model)(
+        base, tests, low_rank, fitted.further_covariates(chromosome)
+    )
 
-    def model_on(chromosome: str | None) -> Model:
-        base = fitted.null_fit(chromosome)
-        low_rank = cache(partial(_low_rank, fitted, chromosome, base.null))
-        return (InteractionModel if fitted.modifier else Model)(
-            base, tests, low_rank, fitted.further_covariates(chromosome)
-        )
 
+def trait_model(fitted: FittedTrait) -> TraitModel:
+    mixed, scanned = fitted.facts.mixed, list(fitted.levels.values()) or [fitted]
+    errors = [own.facts.mixed.iterative for own in scanned if own.facts.mixed and own.facts.mixed.iterative]
     return TraitModel(
-        model_on,
+        partial(_model_on, fitted),
         fitted.model_key,
-        n_kept=solver.n_kept(len(fitted.samples)),
-        near_miss=mixed.iterative.near_miss if mixed and mixed.iterative else 1.0,
+        n_kept=max(fitted.solver.n_kept(len(fitted.samples)) // len(scanned), 1),
+        near_miss=min((each.near_miss for each in errors), default=1.0),
         has_polygenes=bool(mixed and mixed.groups),
     )

@@ -9,7 +9,8 @@ from hapscan.arrays import Floats, Ints
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.io.chromosomes import chromosome_key, read_bed
 from hapscan.scan import codes
-from hapscan.scan.engine.scanner import Scanner
+from hapscan.scan.any_level import at_any_level
+from hapscan.scan.several_scanners import AnyScanner, SeveralScanners
 from hapscan.stats.effects import IN_FULL_FROM_MLOG10P
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.study.genotypes.chunk_plan import Piece
@@ -17,12 +18,12 @@ from hapscan.study.genotypes.ld_blocks import blocks_on
 from hapscan.study.genotypes.markers import filled_counts
 from hapscan.study.genotypes.variant_qc import REASONS, blocks
 from hapscan.study.null.fitted_trait import FittedTrait
-from hapscan.study.scanning.batch import BatchModels, Refit
+from hapscan.study.scanning.batch import BatchModels, Pass, Refit
 from hapscan.study.scanning.chunk import Chunk
 from hapscan.study.scanning.chunk_windows import WindowedPiece, lay_out_piece
 from hapscan.study.scanning.summaries import WindowsScanned
 from hapscan.study.scanning.window_output import WindowOutput
-from hapscan.study.scanning.window_scan import AnyScanner, approximate_scanner, scan_snps, scanner_for
+from hapscan.study.scanning.window_scan import approximate_scanner, scan_snps, scanner_for
 
 
 def _fit_in_full(tests: Floats, snps: np.ndarray, fits: list[Refit], chunk: Chunk) -> None:
@@ -41,8 +42,7 @@ def _scan_piece(
 ) -> None:
     scan, genome, starts, sizes = chunk.settings, chunk.qc.genome, piece.windows.starts, piece.windows.sizes
     # Dense columns take 32 bytes a call, and patterns one.
-    is_all_exact = isinstance(scanner, Scanner) and scanner.relatives is not None
-    is_dense = scan.dosages or is_all_exact or sizes.max(initial=0) > MAX_WINDOW_SNPS
+    is_dense = scan.dosages or scanner.is_dense or sizes.max(initial=0) > MAX_WINDOW_SNPS
     for own in list(blocks(piece.n_own, output.n_samples, 4e6 if is_dense else 1.6e7)) or [slice(0, 0)]:
         # An interval's window may start at the first SNP past the chunk.
         windows = slice(*np.searchsorted(starts, [own.start, own.stop + (own.stop == piece.n_own)]))
@@ -50,7 +50,7 @@ def _scan_piece(
         if len(snps := piece.snps[own.start : ends.max(initial=own.stop)]):
             results = scan_snps(scanner, genome, snps, starts[windows] - own.start, sizes[windows], scan)
             _fit_in_full(results.snps[: own.stop - own.start], snps, fits, chunk)
-            output.add(piece, own, windows, results)
+            output.add(piece, own, windows, at_any_level(results) if output.levels else results)
         chunk.meter.add(own.stop - own.start)
 
 
@@ -61,8 +61,7 @@ def _by_reason(counts: Ints) -> dict[str, int]:
 class WindowChunk:
     def __init__(self, chunk: Chunk, traits: list[FittedTrait], folder: Path) -> None:
         self.chunk, self.nulls, self.settings = chunk, [trait.folder.name for trait in traits], chunk.settings
-        is_mixed = any(trait.facts.mixed for trait in traits)
-        self.output = WindowOutput(folder, self.nulls, self.settings, is_mixed, chunk.qc.genome, chunk.qc.n_samples)
+        self.output = WindowOutput(folder, traits, chunk.qc.genome)
         self.bed = defaultdict(list)
         for interval in read_bed(Path(self.settings.window_bed)) if self.settings.window_bed else []:
             self.bed[interval.chromosome].append(interval)
@@ -79,16 +78,19 @@ class WindowChunk:
         self.exclusions[piece.chromosome] += piece.exclusions
         self.n_missing_calls += int((chunk.qc.n_samples - piece.snps["called"][: piece.n_own]).sum())
 
+    def _scanner(self, own: Pass, key: str) -> AnyScanner:
+        if not own.approximation:
+            return scanner_for(own.nulls, self.settings)
+        self.pilot_errors[key] = own.approximation.errors.round(4).tolist()
+        return approximate_scanner(own.nulls[0], own.approximation, self.settings)
+
     def scan(self, pieces: list[Piece], models: BatchModels) -> None:
-        settings = self.settings
         if not self.calibrations:
-            self.calibrations = [calibration_of(model, settings.saddlepoint).reason for model in models.nulls]
-        scanner: AnyScanner
-        if models.approximation:
-            scanner = approximate_scanner(models.nulls[0], models.approximation, settings)
-            self.pilot_errors[str(models.key)] = models.approximation.errors.round(4).tolist()
-        else:
-            scanner = scanner_for(models.nulls, settings)
+            self.calibrations = [
+                calibration_of(model, self.settings.saddlepoint).reason for model in models.passes[0].nulls
+            ]
+        scanners = [(own.samples, self._scanner(own, str((models.key, k)))) for k, own in enumerate(models.passes)]
+        scanner = SeveralScanners(scanners) if self.output.levels else scanners[0][1]
         for piece in pieces:
             self._add(piece, scanner, models.fits)
 
@@ -101,7 +103,7 @@ class WindowChunk:
             missing_calls=self.n_missing_calls,
             n_approximate=self.output.n_approximate,
             pilot_errors=self.pilot_errors,
-            calibration=dict(zip(self.nulls, self.calibrations, strict=True)),
+            calibration=dict(zip(self.nulls, self.calibrations, strict=not self.output.levels)),
             statuses=dict(zip(self.nulls, statuses, strict=True)),
             seconds=seconds,
         )

@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from hapscan.arrays import Bools
-from hapscan.config.scan import ScanConfig
 from hapscan.io import bgzf
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results import scan_tables
 from hapscan.io.results.bulk_rows import FIXED, SIGNIFICANT, WHOLE, Texts, format_rows, texts
+from hapscan.io.results.small_tables import cell
 from hapscan.scan import codes
 from hapscan.scan.engine.scanner import ScanResults
+from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.chunk_windows import WindowedPiece
 
 _STATUS_TEXTS = texts(list(codes.STATUSES))
@@ -32,12 +33,12 @@ def _variant_texts(genome: Genome, snps: np.ndarray) -> tuple[Texts, Texts, Text
 
 
 class WindowOutput:
-    def __init__(
-        self, folder: Path, names: list[str], scan: ScanConfig, is_mixed: bool, genome: Genome, n_samples: int
-    ) -> None:
-        self.stems, self.genome, self.n_samples = [folder / name for name in names], genome, n_samples
-        self.scan, self.marks_variance = scan, scan_tables.marks_variance(scan, is_mixed)
-        self.statuses = np.zeros((len(names), len(codes.STATUSES)), np.int64)
+    def __init__(self, folder: Path, traits: list[FittedTrait], genome: Genome) -> None:
+        self.stems, self.genome = [folder / trait.folder.name for trait in traits], genome
+        self.scan, self.n_samples = traits[0].scan, len(traits[0].samples)
+        self.marks_variance = scan_tables.marks_variance(self.scan, any(trait.facts.mixed for trait in traits))
+        self.levels = [cell("level", label) for label in traits[0].levels]
+        self.statuses = np.zeros((len(traits), len(codes.STATUSES)), np.int64)
         self.chromosomes: list[str] = []
         self.n_snps = self.n_approximate = 0
         for stem in self.stems:
@@ -78,7 +79,7 @@ class WindowOutput:
             if scan_tables.has_window_names(self.scan)
             else []
         )
-        further = named + self._variance_column(scan.approximate_windows)
+        further = named + self._variance_column(scan.approximate_windows[:, 0])
         self.n_approximate += int(scan.approximate_windows.sum())
         for trait, statuses in enumerate(scan.statuses.T):
             for slot, test in enumerate(scan_tables.test_names(self.scan)):
@@ -97,5 +98,7 @@ class WindowOutput:
             additive += [(SIGNIFICANT, snps["frequency"]), (FIXED, tests[codes.ADDITIVE])]
             genotypic = [(FIXED, tests[codes.GENOTYPIC]), (WHOLE, tests[codes.GENOTYPIC_DF])]
             columns = [*place, *additive, names.take(mine), (WHOLE, snps["called"]), *genotypic]
-            self._append(trait, "snps", rows, columns + self._variance_column(scan.approximate_snps[mine]))
+            columns += self._variance_column(scan.approximate_snps[mine, trait])
+            levels = [] if scan.levels is None else [texts(self.levels).take(scan.levels[mine])]
+            self._append(trait, "snps", rows, columns + levels)
         self.n_snps += len(mine)

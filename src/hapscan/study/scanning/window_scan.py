@@ -13,13 +13,12 @@ from hapscan.scan.engine.approximate import (
 )
 from hapscan.scan.engine.approximate_sketch import approximation_of_sketch
 from hapscan.scan.engine.scanner import Scanner, ScanResults
+from hapscan.scan.several_scanners import AnyScanner
 from hapscan.stats.null import NullModel
 from hapscan.stats.pvalues.residual_shape import calibration_of
 from hapscan.stats.pvalues.tails import tail_method
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.pilot import pilot_for
-
-AnyScanner = Scanner | ApproximateScanner
 
 
 def scanner_for(

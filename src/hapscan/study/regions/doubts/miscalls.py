@@ -53,7 +53,7 @@ def _says_it_all(model: Model, counts: Floats, haplotypes: list[Haplotype]) -> b
     """Whether a SNP's genotypes hold most of what these haplotypes say of the trait, and the rest may be chance."""
     of_snp = [counts] + [has_two(counts)] * any(each.form == "recessive" for each in haplotypes)
     columns = centred(np.array(of_snp + [each.column for each in haplotypes]))
-    scores, variance = model.scores(columns)
+    scores, variance = model.along(haplotypes[0].column).scores(columns)
     own, with_them = (scores[:k] @ np.linalg.pinv(variance[:k, :k], 1e-8) @ scores[:k] for k in (len(of_snp), None))
     return bool(with_them - own < min(special.chdtri(len(haplotypes), _ADDS_P), own / 2))
 

@@ -10,6 +10,7 @@ from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
 from hapscan.scan.model import Model
 from hapscan.scan.regions import LEAST_WRITTEN, Candidate
+from hapscan.stats.pvalues.combine import best_of
 from hapscan.study.genotypes.scanned import Haplotype
 from hapscan.study.regions.search import Lead, Search, most_associated
 
@@ -50,9 +51,9 @@ def _best_haplotype(
         scanner = scanner.recessive(settings.min_homozygotes)
         scanner.restart(genotypes.diploids(region.chromosome))
     blocks = walk(run, slice(n_before, len(rows)), [scanner])
-    best = np.concatenate(
-        [scanner.scan(each.alleles, positions[each.snps], each.unknown).best[:, 0] for each in blocks]
-    )
+    by_level = np.concatenate([scanner.scan(each.alleles, positions[each.snps], each.unknown).best for each in blocks])
+    best = by_level[np.arange(len(by_level)), by_level["mlog10p"].argmax(axis=1)]
+    best["mlog10p"] = best_of(best["mlog10p"], by_level.shape[1])
 
     stops = np.arange(n_before, len(rows)) + 1
     starts = stops - np.maximum(best["n_snps"], 1)

@@ -56,6 +56,7 @@ class Stretch:
     def _scanner(self, model: Model) -> HaplotypeScanner:
         settings = self.genotypes.settings
         scanner = model.haplotype_scanner(Limits(settings.min_copies, settings.max_haplotype_snps))
+        assert isinstance(scanner, HaplotypeScanner)
         scanner.add_series([0])
         # Among relatives, every SNP then has exact variances.
         scanner.series = scanner.series._replace(alarms=np.zeros_like(scanner.series.alarms))
