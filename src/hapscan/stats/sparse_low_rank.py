@@ -93,7 +93,8 @@ class SparseLowRank(Related):
         return columns / (self.scale * self.precision.diagonal)
 
     def _loadings(self, columns: Floats) -> Floats:
-        return columns.astype(np.float32) @ self.directions.T
+        # In this order, BLAS is up to twice as quick for a few columns.
+        return (self.directions @ columns.astype(np.float32).T).T
 
     def products(self, columns: Floats) -> Products:
         left = self.projection.residuals(columns)

@@ -158,12 +158,16 @@ class _Described:
             haplotypes = search.haplotypes_of(self.lead)
             self.haplotype = most_associated(model, haplotypes)[0]
             self.form = judged_form(search.genotypes, model, haplotypes, self.haplotype, self.best_snp)[0]
+        # A polygenic trait has hundreds of regions that are only listed, and among relatives each further test is dear.
+        self.is_only_listed = not is_shown and not region.signals
+        self.retested = replace(self.place, lead=None) if self.is_only_listed else self.place
         # Wrong calls always add to single SNPs, so of a doubted region the question is not asked.
-        is_asked = not region.doubts and (is_shown or region.signals or region.explained_by)
+        is_asked = not region.doubts and not self.is_only_listed
         self.snps = _chosen_snps(search, model, self.lead, self.haplotype, self.best_snp) if is_asked else []
 
     def to_solve(self, search: Search) -> Iterator[Any]:
-        yield from map(search.tested, leads_of(self.place))
+        yield from map(search.tested, leads_of(self.retested))
+        yield self.haplotype.column
         yield from (search.genotypes.counts([row]) for row in (self.best_snp, *self.snps))
 
     def record(self, search: Search, model: Model, rank: int, polygenes: Mapping[Lead, float]) -> Region:
@@ -171,7 +175,7 @@ class _Described:
         genotypes, region, place, best = search.genotypes, self.region, self.place, self.best_snp
         window = None if place.lead is None else Lead(False, place.lead)
         given_snps = _given_snps(search, model, self.lead, self.snps) if self.snps else None
-        given_best = _given_snps(search, model, window, [best]) if window else None
+        given_best = _given_snps(search, model, window, [best]) if window and not self.is_only_listed else None
         return Region(
             name=region_name(genotypes, place),
             rank=rank,
@@ -246,7 +250,7 @@ def described(
             rank: _Described(search, model, by_rank[rank], rank <= n_shown) for rank in ranks[first:][:_REGIONS_AT_ONCE]
         }
         model.prepare(tested for each in some.values() for tested in each.to_solve(search))
-        exact = search.retested(model, [each.place for each in some.values()])
+        exact = search.retested(model, [each.retested for each in some.values()])
         for rank, each in some.items():
             record = each.record(exact, model, rank, polygenes)
             yield each.shown(exact, record) if each.is_shown else (record, None)

@@ -129,7 +129,7 @@ def find_regions(
         *map(Examined, weak[: max(settings.max_count - n_believed, 0)]),
     ]
     listed: dict[int, AnyRegion] = dict(enumerate(dict.fromkeys([*shown, *believed, *believed_series, *doubted]), 1))
-    without_signals = [each for each in listed.values() if isinstance(each, Examined) and not each.signals]
+    without_signals = [each for each in shown if isinstance(each, Examined) and not each.signals]
     polygenes |= _given_polygenes(search, model, [each.lead(search) for each in without_signals])
 
     columns, regions, arrays = region_columns(genotypes.settings), list[Region](), dict[int, RegionArrays]()

@@ -6,7 +6,7 @@ With x and r the solution and leftover of z, z'Pz* is z'x* + x'r* up to the prod
 tolerance gives precise variances.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -28,6 +28,10 @@ def _whitener(variance: Floats, least: float = 0) -> Floats:
     return (rotation[:, kept] / np.sqrt(sizes[kept])).T
 
 
+def _hashed(columns: Iterable[Floats]) -> list[tuple[int, Floats]]:
+    return [(hash(column.tobytes()), column) for column in columns]
+
+
 class Span:
     def __init__(self, solved: Solved) -> None:
         self.solved = solved
@@ -38,7 +42,7 @@ class Span:
         none: Floats = np.empty((0, len(self.solved.weights)))
         self._basis = self._guided = self._projected = none
         self.variance: Floats = np.empty((0, 0))  # of the basis
-        self._known: dict[int, Floats] = {}  # the coordinates of covariates, by their contents' hash
+        self._known: dict[int, Floats] = {}  # the coordinates of columns, by their contents' hash
 
     def forget_if_full(self) -> None:
         if len(self._basis) > MOST_REMEMBERED:
@@ -57,7 +61,7 @@ class Span:
         return new - (new @ self._guided.T) @ self._basis
 
     def _add(self, columns: Floats) -> None:
-        if not len(columns) or not len(new := self._outside(columns)):
+        if not len(new := self._outside(columns)):
             return
         projected, leftovers = self.solved.solve(new, VARIANCE_TOLERANCE)
         # Made exactly dual to the basis, so that a column of the span has exact coordinates.
@@ -70,18 +74,16 @@ class Span:
         self._basis = np.vstack([self._basis, new])
         self._projected = np.vstack([self._projected, projected])
 
-    def coordinates(self, covariates: Mapping[int, Floats], columns: Floats) -> tuple[Floats, Floats]:
-        """Of both. The covariates come by a hash of their contents, as one model after another has the same ones."""
-        new = [key for key in covariates if key not in self._known]
-        unknown = np.vstack([*(covariates[key] for key in new), columns])
-        self._add(unknown)
-        found = unknown @ self._guided.T
-        self._known |= dict(zip(new, found, strict=False))
-        of_covariates = np.zeros((len(covariates), len(self._basis)))
-        for row, key in zip(of_covariates, covariates, strict=True):
+    def coordinates(self, columns: Sequence[tuple[int, Floats]]) -> Floats:
+        """Each comes with a hash of its contents, as one test after another asks for the same ones."""
+        if new := {key: column for key, column in columns if key not in self._known}:
+            self._add(unknown := np.array(list(new.values())))
+            self._known |= dict(zip(new, unknown @ self._guided.T, strict=True))
+        found = np.zeros((len(columns), len(self._basis)))
+        for row, (key, _) in zip(found, columns, strict=True):
             # The basis may have grown since.
             row[: len(self._known[key])] = self._known[key]
-        return of_covariates, found[len(new) :]
+        return found
 
     def products_with(self, vector: Floats) -> Floats:
         """Of the basis."""
@@ -107,7 +109,7 @@ class Remembered(Covariance):
     given: Mapping[int, Floats] = field(default_factory=dict)  # by a hash of their contents
 
     def with_covariates(self, columns: Iterable[Floats]) -> "Remembered":
-        return replace(self, given={**self.given, **{hash(column.tobytes()): column for column in columns}})
+        return replace(self, given={**self.given, **dict(_hashed(columns))})
 
     @property
     def _no_columns(self) -> Floats:
@@ -116,7 +118,7 @@ class Remembered(Covariance):
     def _coordinates(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
         """Of the columns, and of an orthonormal basis of the given ones under P. Also that basis's scores."""
         self.span.forget_if_full()
-        given, own = self.span.coordinates(self.given, columns)
+        given, own = np.split(self.span.coordinates([*self.given.items(), *_hashed(columns)]), [len(self.given)])
         given = _whitener(given @ self.span.variance @ given.T, self.span.least_size) @ given
         return own, given, given @ self.span.products_with(self.scores)
 
