@@ -34,7 +34,7 @@ from hapscan.study.genotypes.chunk_plan import ChunkPlan
 from hapscan.study.genotypes.store import StoredFile
 from hapscan.study.null import stored
 from hapscan.study.null.solvers import Solver
-from hapscan.study.regions.columns import region_columns, with_cells
+from hapscan.study.regions.columns import region_columns, row_of
 from hapscan.study.regions.stored import Fits, RegionArrays, RegionRows, Regions
 from hapscan.study.scanning.summaries import HaplotypeTotals, Tables
 
@@ -255,13 +255,12 @@ def _write_trait(plan, trait, shape, windows, snps, names, rng):
             n_standing_out=None,
             doubted=[],
             checks_not_made=[],
-            columns={column.name: column.meaning for column in columns},
-            regions=[with_cells(region, columns) for region in regions],
+            regions=regions,
             **dict.fromkeys(("n_significant", "n_examined", "n_independent", "n_signals"), n_significant),
         ),
     }
-    rows = [region.cells | {"chromosome": region.chromosome, "genes": None} for region in results["regions"].regions]
-    results["region_table"] = RegionRows(rows=rows)
+    rows = [row_of(region, columns) | {"genes": None} for region in results["regions"].regions]
+    results["region_table"] = RegionRows(columns={column.name: column.meaning for column in columns}, rows=rows)
     fits = {
         model: {region.name: _varied(real_fits(shape.prefix)[model], rng.uniform(0.5, 1)) for region in regions}
         for model in plan.config.followup

@@ -141,12 +141,12 @@ def run(plan: Plan, folder: str, key: str) -> None:
         for region in tracked(sorted(regions, key=lambda region: region.chromosome), "regions fitted"):
             calls = read_region_arrays(plan, trait, region).calls
             too_long = f"The lead window has {len(region.snps)} SNPs; the models take up to {MAX_WINDOW_SNPS}."
+            data = None if calls is None else scanned.region_data(region, calls)
             for model in (FOLLOW_UPS[name] for name in names):
-                if (refusal := _refusal(trait, model, region)) or calls is None:
+                if (refusal := _refusal(trait, model, region)) or data is None:
                     inputs: Any = refusal or too_long
                     fit = partial(_not_fitted, model, "not applicable", inputs)
                 else:
-                    data = scanned.region_data(region, calls)
                     options = _options(plan, model, data, region.lead_haplotype.is_recessive)
                     inputs = [region.snps, region.focus, options, array_digest(calls)]
                     fit = partial(_fit, trait, model, options, data)

@@ -16,7 +16,7 @@ from hapscan.io.side_files.regenie import prediction_file, read_predictions
 from hapscan.progress import Meter
 from hapscan.runner.plan import Plan, TraitPlan
 from hapscan.runner.stored.nulls import markers_stamp
-from hapscan.runner.stored.trait_samples import after_sample_qc, as_analysed, require_enough
+from hapscan.runner.stored.trait_samples import after_sample_qc, as_analysed, require_enough, shared_arrays
 from hapscan.stats.families.outcome import Description
 from hapscan.stats.families.table import TRAIT_FAMILIES
 from hapscan.stats.mixed.interacting import unless_unseen
@@ -31,7 +31,6 @@ from hapscan.study.null import stored
 from hapscan.study.null.modifiers import exposure_after_qc, save_modifier, with_interacting_polygenes
 from hapscan.study.null.records import heritability_note, save_exposures, without_polygenes
 from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
-from hapscan.study.null.shared import SharedArrays
 from hapscan.study.null.solvers import likelihood
 from hapscan.study.null.trait_kinship import DenseKinship, IterativeKinship, TraitKinship
 from hapscan.study.null.variances import Variances, variances_of
@@ -69,7 +68,7 @@ def _kinship(plan: Plan, trait: TraitPlan, samples: Samples, remarks: Remarks) -
         return None
     if trait.solver == "iterative":
         return IterativeKinship(markers_stamp(plan, trait), samples)
-    shared = SharedArrays(plan.store, trait.kept_keys["null"], samples)
+    shared = shared_arrays(plan, trait, samples)
     if path := plan.config.kinship_file:
         return DenseKinship(given_kinship(plan.config, path, samples, remarks), None, shared, leaves_out=False)
     markers = Markers(plan.store, open_genome(plan.store, samples), len(samples))

@@ -11,6 +11,7 @@ from hapscan.runner.stored.stage import Stage
 from hapscan.runner.writing.gene_table import write_genes
 from hapscan.study import paths
 from hapscan.study.genotypes.genes import Stretch, gene_lists
+from hapscan.study.regions.columns import region_columns, row_of
 from hapscan.study.regions.stored import RegionRows, Regions
 from hapscan.study.replication.sources import effect_scales
 
@@ -50,11 +51,9 @@ def run(plan: Plan, folder: str, key: str) -> None:
         [Stretch(region.chrom, region.start, region.end, region.cause) for region in regions],
         [],
     )
-    rows = [
-        region.cells | {"genes": own, "chromosome": region.chromosome}
-        for region, own in zip(regions, genes, strict=True)
-    ]
-    write_table(plan.path(paths.REGIONS, trait=folder), list(found.columns), rows)
+    columns = region_columns(plan.config.scan)
+    rows = [row_of(region, columns) | {"genes": own} for region, own in zip(regions, genes, strict=True)]
+    write_table(plan.path(paths.REGIONS, trait=folder), [column.name for column in columns], rows)
     write_table(plan.path(paths.SIGNALS, trait=folder), signals.COLUMNS, map(vars, found.signals.rows))
     scales = effect_scales(plan.config.traits[stage.trait.name], stage.trait.family, stage.trait.contrasts)
     believed = [region for region in regions if not region.doubts]
@@ -62,4 +61,4 @@ def run(plan: Plan, folder: str, key: str) -> None:
     write_lead_haplotypes(plan.path(paths.LEAD_HAPLOTYPES, trait=folder), leads)
     if plan.config.genes:
         write_genes(plan, stage.trait, found.regions + found.further)
-    stage.finish(RegionRows(rows=rows))
+    stage.finish(RegionRows(columns={column.name: column.meaning for column in columns}, rows=rows))

@@ -21,7 +21,7 @@ from hapscan.study import paths
 from hapscan.study.genotypes.chunk_plan import read_chunk_plan
 from hapscan.study.genotypes.genotype_warnings import trait_warnings
 from hapscan.study.genotypes.ld_blocks import block_warnings
-from hapscan.study.scanning.joining import joined_rows
+from hapscan.study.scanning.joining import joined_rows, joined_snps
 from hapscan.study.scanning.summaries import Tables, WindowsScanned
 
 
@@ -71,7 +71,7 @@ def _write_snps(plan: Plan, trait: TraitPlan, chunks: dict[Path, WindowsScanned]
     pieces, folder = [stem.with_suffix(".snps.gz") for stem in chunks], trait.folder
     header = scan_tables.snp_columns(plan.config.scan, bool(trait.solver)) + ["level"] * bool(trait.levels)
     scan_tables.write_indexed(plan.path(paths.SNPS, trait=folder), header, pieces, end_column=1)
-    rows = joined_rows(chunks, ".snps", scan_tables.SNP_ROW, names, plan.parts)
+    rows = joined_snps(chunks, ".snps", scan_tables.SNP_ROW, names, plan.parts)
     _write_array(plan.path(paths.SNP_ARRAY, trait=folder), scan_tables.SNP_ROW, count, rows)
 
 

@@ -54,7 +54,7 @@ def test_it_leads_one_region_and_is_followed_up_and_described_as_recessive(found
     (region,) = read_regions(plan, plan.traits[0]).regions
     best = read(plan, "haplotypes.tsv.gz", "y").sort_values("mlog10p").iloc[-1]
     lead, has_two = region.lead_haplotype, copies_of_row(study, best) == 2
-    assert (region.n_signals, region.cells["lead_effect"], lead.homozygotes) == (1, "recessive", has_two.sum())
+    assert (region.n_signals, region.effect_form.form, lead.homozygotes) == (1, "recessive", has_two.sum())
     assert lead.beta == approx(study.table.y[has_two].mean() - study.table.y[~has_two].mean())
 
     glm, fuse = (read_fits(plan, plan.traits[0]).fits[model][region.name] for model in ("glm", "fuse"))

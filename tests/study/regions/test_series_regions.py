@@ -17,7 +17,7 @@ from hapscan.runner.stored.traits import fitted_trait, read_genotypes, read_scan
 from hapscan.runner.writing.report_facts import write_report
 from hapscan.runner.writing.series_output import TOO_FEW
 from hapscan.study.regions.search import Search
-from hapscan.study.regions.series.find import series_regions
+from hapscan.study.regions.series.find import series_regions, with_polygenes
 from hapscan.study.scanning.trait_model import trait_model
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
@@ -35,6 +35,7 @@ def cohort(folder, seed, n=N, order=slice(None), miscalled=None, **settings):
     alleles, at_gene = np.take_along_axis(POOL, founders, axis=1).reshape(N_SNPS, n, 2), founders[GENE].reshape(n, 2)
     burden, lead, noise = (at_gene < CAUSES).sum(axis=1), (at_gene == CAUSES).sum(axis=1), rng.standard_normal(n)
     traits = {"gene": noise - 0.55 * burden, "both": noise + 0.6 * burden + 2.5 * lead, "one": noise + 2.5 * lead}
+    traits["outliers"] = noise + 14 * (burden > 0) * (np.random.default_rng(seed).random(n) > 0.95)
     table = pd.DataFrame({"IID": [f"S{k}" for k in range(n)], "null": noise} | traits)
     if miscalled:
         alleles[miscalled, noise > 0.6, 0] ^= 1
@@ -128,17 +129,37 @@ def test_a_small_study_skips_series_and_says_so(tmp_path):
 
 def test_a_series_of_wrong_calls_is_doubted_with_its_snp(tmp_path):
     plan = run_steps(cohort(tmp_path, 1, miscalled=120, traits=["null"])[0], until="followup")
-    trait = plan.traits[0]
     assert (
         read(plan, "series.tsv.gz", "null").mlog10p.max() > 8
         and not read(plan, "regions.tsv", "null").significant.any()
     )
-    # As if no window or haplotype had shown it.
-    search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
-    search = replace(search, thresholds=search.thresholds._replace(haplotypes=np.inf))
-    found = series_regions(search, trait_model(fitted_trait(plan, trait)), [], 5)
+    found = series_alone(plan, plan.traits[0])
     assert [(doubt.code, doubt.snps) for doubt in found[0].doubts] == [("miscalls", ["rs120"])]
     assert all(each.doubts for each in found)
+
+
+def series_alone(plan, trait):
+    """As if no window or haplotype had shown them."""
+    search = Search.of(read_scan(plan, trait), read_genotypes(plan, trait), plan.config.regions)
+    search = replace(search, thresholds=search.thresholds._replace(haplotypes=np.inf))
+    return series_regions(search, trait_model(fitted_trait(plan, trait)), [], 5)
+
+
+def test_a_series_that_hangs_on_a_few_extreme_carriers_is_doubted(tmp_path):
+    # With saddlepoint tails, so few samples make no series at all.
+    plan = run_steps(cohort(tmp_path, 1, traits=["outliers"], scan={"saddlepoint": False})[0])
+    found = series_alone(plan, plan.traits[0])
+    assert "extreme_samples" in [doubt.code for doubt in found[0].doubts]
+
+
+def test_a_series_is_doubted_if_the_rest_of_its_chromosome_accounts_for_it(study):
+    plan, _, burden = study
+    region, model = series_alone(plan, plan.trait("gene"))[0], trait_model(fitted_trait(plan, plan.trait("gene")))
+    assert not with_polygenes(region, model.on(None)).doubts
+    # The true causes stand in for a kinship matrix that takes up their effects.
+    assert [doubt.code for doubt in with_polygenes(region, model.on(None).given([1.0 * burden])).doubts] == [
+        "polygenes"
+    ]
 
 
 def test_the_report_shows_the_series_and_not_its_strongest_haplotype_as_the_finding(study):

@@ -111,7 +111,7 @@ def test_the_table_describes_the_test_that_took_over_from_an_echo(haplotypes, tm
 
 def test_a_new_column_reaches_the_table_and_the_report(tmp_path, monkeypatch):
     added = Column("width_kb", "Its width in kb", lambda it: (it.end - it.start) // 1000)
-    monkeypatch.setattr("hapscan.study.regions.find.region_columns", lambda scan: [*region_columns(scan), added])
+    monkeypatch.setattr("hapscan.steps.region_table.region_columns", lambda scan: [*region_columns(scan), added])
     plan = run_steps(study_of({OTHER: 0.8})[0].config(tmp_path, traits=["level"]), until="figures")
     html_report.run(plan)
     table = read(plan, "regions.tsv").sort_values("rank")

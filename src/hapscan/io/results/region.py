@@ -166,7 +166,6 @@ class Region(Record):
     series_adds: bool | None = None  # to its signals; None if it has none, or series were not tested or found it
     # The one that found it, whose strongest member is then its `lead_haplotype`; or one that adds to its signals.
     series: SeriesFacts | None = None
-    cells: dict[str, Cell] = Field(default_factory=dict)  # its row of regions.tsv
 
     @property
     def reaches_threshold(self) -> bool:

@@ -7,7 +7,7 @@ from hapscan.config.study import Config
 from hapscan.io.results.candidates import Ranking
 from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.missing_homozygotes import MissingHomozygotes
-from hapscan.io.results.region import Doubt, Region
+from hapscan.io.results.region import Cell, Doubt, Region
 from hapscan.io.results.scan_tables import IterativeErrors, VarianceErrors
 from hapscan.io.results.series import SeriesTotals
 from hapscan.io.results.signals import OtherTrait, Signals
@@ -117,6 +117,7 @@ class TraitFacts:
 @dataclass(frozen=True)
 class RegionDetail:
     region: Region
+    row: dict[str, Cell]  # of regions.tsv
     locus: Locus
     fits: dict[str, dict[str, Any]]  # each model's JSON
     candidates: list[Ranking] = field(default_factory=list)  # by signal

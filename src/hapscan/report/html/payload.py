@@ -137,7 +137,7 @@ def _sentences(each: RegionDetail, trait: TraitFacts) -> Json:
 
 
 def trait_payload(trait: TraitDetail, detail: Detail) -> Json:
-    regions = [{"row": each.region.cells} | _sentences(each, trait.facts) for each in trait.regions]
+    regions = [{"row": each.row} | _sentences(each, trait.facts) for each in trait.regions]
     for entry, each in zip(regions[: detail.regions], trait.regions, strict=False):
         entry |= _plots(each, trait.facts, detail)
     return _genome(trait.genome, detail) | {"columns": trait.columns, "regions": regions}

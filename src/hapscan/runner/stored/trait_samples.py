@@ -61,14 +61,16 @@ def require_enough(data: TraitData) -> None:
         raise FitError(f"{len(data.samples)} samples are left after sample QC: too few, or all alike. Loosen it.")
 
 
+def shared_arrays(plan: Plan, trait: TraitPlan, samples: Samples) -> SharedArrays:
+    return SharedArrays(plan.store, trait.kept_keys["null"], samples)
+
+
 def as_analysed(plan: Plan, trait: TraitPlan, data: TraitData, samples: Samples, n_pcs: int) -> TraitData:
     """With the trait transformed, and the covariates that come from the genotypes, the components first."""
     config, markers = plan.config, Markers(plan.store, open_genome(plan.store, samples), len(samples))
     added: dict[str, Floats] = {}
     if n_pcs:
-        pcs = SharedArrays(plan.store, trait.kept_keys["null"], samples).get(
-            f"{n_pcs} pcs", partial(markers.principal_components, n_pcs)
-        )
+        pcs = shared_arrays(plan, trait, samples).get(f"{n_pcs} pcs", partial(markers.principal_components, n_pcs))
         added |= {f"genotype_PC{k}": pc for k, pc in enumerate(pcs.T, 1)}
     if names := config.traits[trait.name].condition:
         for name, snp in markers.named(names).items():

@@ -36,14 +36,21 @@ from hapscan.study.scanning.summaries import HaplotypeTotals
 _FINDINGS_OPENING = ("trait", "region", "chrom", "start", "end", "lead_start", "lead_end")
 
 
+def _table(plan: Plan, trait: TraitPlan) -> RegionRows:
+    return result_of(plan, trait, "region_table", RegionRows)
+
+
 def _details(
     plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, effects: dict[str, list[LevelEffect]]
 ) -> list[RegionDetail]:
     fits = read_fits(plan, trait).fits
     candidates = read_candidates(plan, trait)
+    # The report shows a region's genes in its own way.
+    rows = {row["region"]: {key: row[key] for key in row if key != "genes"} for row in _table(plan, trait).rows}
     return [
         RegionDetail(
             region,
+            rows[region.name],
             locus,
             {model: own[region.name] for model, own in fits.items()},
             candidates.get(region.name, []),
@@ -132,7 +139,7 @@ def _trait_facts(
         series=tables.series,
         series_threshold=found.series_threshold,
         regions=[_region_facts(detail) for detail in details],
-        columns=list(found.columns),
+        columns=list(_table(plan, trait).columns),
         axis=plots.genome["axis"],
         seconds=seconds,
         n_standing_out=found.n_standing_out,
@@ -159,13 +166,15 @@ def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> t
         details = _details(plan, trait, found, plots, effects.get(trait.name, {}))
         survey = surveys.get(trait.keys.get("survey", ""), Survey())
         facts.append(_trait_facts(plan, trait, survey, found, plots, details))
-        payloads.add(TraitDetail(facts[-1], plots.genome, found.columns, list(map(redaction.region, details))))
+        payloads.add(
+            TraitDetail(facts[-1], plots.genome, _table(plan, trait).columns, list(map(redaction.region, details)))
+        )
     return facts, payloads
 
 
 def _findings(plan: Plan, traits: list[TraitPlan]) -> list[dict[str, Cell]]:
     """In genome order, so that a shared locus stands together."""
-    tables = {trait.name: result_of(plan, trait, "region_table", RegionRows).rows for trait in traits}
+    tables = {trait.name: _table(plan, trait).rows for trait in traits}
     rows = [row | {"trait": name} for name, own in tables.items() for row in own if row["significant"]]
     return sorted(rows, key=itemgetter("chromosome", "start"))
 

@@ -15,7 +15,7 @@ from hapscan.study.genotypes.phased import PhasedGenome, PhasedRun
 from hapscan.study.genotypes.store import Store
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.missing_homozygotes import stored
-from hapscan.study.scanning.joining import joined_rows
+from hapscan.study.scanning.joining import joined_rows, joined_snps
 
 
 class Homozygotes(NamedTuple):
@@ -74,7 +74,7 @@ class DeficitGenome:
         chunks = {stamp: stored.DeficitsScanned.read(stamp) for stamp in stamps}
         rows = np.concatenate(list(joined_rows(chunks, stored.ROWS, stored.deficit_row(max_snps), self.chromosomes)))
         self.snps = np.concatenate(
-            list(joined_rows(chunks, stored.SNPS, stored.SNP_ROW, self.chromosomes, store.parts))
+            list(joined_snps(chunks, stored.SNPS, stored.SNP_ROW, self.chromosomes, store.parts))
         )
         self.rows = rows[np.lexsort((rows["test"], rows["n_snps"], rows["first"]))]
         self.n_tests: Ints = np.sum([chunk.n_tests for chunk in chunks.values()], axis=0)

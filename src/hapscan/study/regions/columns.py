@@ -13,7 +13,7 @@ Fill = Callable[[Region], Cell]
 class Column(NamedTuple):
     name: str
     meaning: str
-    fill: Fill | None  # None for one that the region_table step fills, so that its input refits nothing
+    fill: Fill | None  # None for one that does not come from the region's record
 
 
 def _of_window(cell: Callable[[LeadWindow], Cell]) -> Fill:
@@ -81,5 +81,6 @@ def region_columns(scan: ScanConfig) -> list[Column]:
     ]
 
 
-def with_cells(region: Region, columns: list[Column]) -> Region:
-    return region.model_copy(update={"cells": {column.name: column.fill(region) for column in columns if column.fill}})
+def row_of(region: Region, columns: list[Column]) -> dict[str, Cell]:
+    """Also its chromosome's place in the genome, as `chromosome`."""
+    return {column.name: column.fill(region) for column in columns if column.fill} | {"chromosome": region.chromosome}

@@ -81,7 +81,7 @@ def _given_snps(search: Search, model: Model, lead: Lead, rows: list[int]) -> fl
     return None if given is None else given.mlog10p(search.tested(lead))
 
 
-def lead_window(search: Search, lead: Lead) -> LeadWindow:
+def _lead_window(search: Search, lead: Lead) -> LeadWindow:
     window, names = search.row_of(lead), test_names(search.genotypes.settings)
     first_snp, last_snp = search.genotypes.ids(search.snps_of(lead)[[0, -1]])
     return LeadWindow(
@@ -95,11 +95,29 @@ def lead_window(search: Search, lead: Lead) -> LeadWindow:
     )
 
 
-def snp_mlog10p(genotypes: Genotypes, model: Model, row: int) -> float | None:
+def _snp_mlog10p(genotypes: Genotypes, model: Model, row: int) -> float | None:
     """The scan's, unless that is approximate."""
     if model.screens_exactly:
         return as_printed(float(genotypes.snps["additive"][row]))
     return as_printed(model.mlog10p(genotypes.counts([row])[0], is_snp=True))
+
+
+def as_scanned(search: Search, model: Model, place: Candidate, rank: int) -> dict[str, Any]:
+    """The fields of a region's record that give its place, and its best window, haplotype and SNP."""
+    genotypes, best = search.genotypes, search.best_snp(place)
+    return {
+        "name": region_name(genotypes, place),
+        "rank": rank,
+        "chromosome": place.chromosome,
+        "chrom": genotypes.chromosomes[place.chromosome],
+        "start": place.start,
+        "end": place.end,
+        "n_significant_windows": place.n_significant,
+        "window": None if place.lead is None else _lead_window(search, Lead(False, place.lead)),
+        "mlog10p_haplotype": None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
+        "best_snp": genotypes.ids([best])[0],
+        "mlog10p_best_snp": _snp_mlog10p(genotypes, model, best),
+    }
 
 
 def lead_facts(genotypes: Genotypes, model: Model, lead: Haplotype) -> LeadFacts:
@@ -171,21 +189,15 @@ class _Described:
         yield from (search.genotypes.counts([row]) for row in (self.best_snp, *self.snps))
 
     def record(self, search: Search, model: Model, rank: int, polygenes: Mapping[Lead, float]) -> Region:
-        """As yet without what only its plots and follow-ups need, and without its cells."""
+        """As yet without what only its plots and follow-ups need."""
         genotypes, region, place, best = search.genotypes, self.region, self.place, self.best_snp
         window = None if place.lead is None else Lead(False, place.lead)
         given_snps = _given_snps(search, model, self.lead, self.snps) if self.snps else None
         given_best = _given_snps(search, model, window, [best]) if window and not self.is_only_listed else None
         return Region(
-            name=region_name(genotypes, place),
-            rank=rank,
-            chromosome=place.chromosome,
-            chrom=genotypes.chromosomes[place.chromosome],
-            start=place.start,
-            end=place.end,
+            **as_scanned(search, model, place, rank),
             significant=search.is_significant(place) and not region.doubts,
             found_by=search.found_by(place),
-            n_significant_windows=place.n_significant,
             explained_by=region_name(genotypes, region.explained_by) if region.explained_by else None,
             n_signals=len(region.signals),
             further_signals=[
@@ -200,12 +212,8 @@ class _Described:
                 )
                 for signal in region.signals[1:]
             ],
-            window=lead_window(search, window) if window else None,
-            mlog10p_haplotype=None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
             led_by_haplotype=self.lead.is_haplotype,
             lead_haplotype=lead_facts(genotypes, model, self.haplotype),
-            best_snp=genotypes.ids([best])[0],
-            mlog10p_best_snp=snp_mlog10p(genotypes, model, best),
             given_snps=[genotypes.ids([row])[0] for row in self.snps],
             # No variance is left where the SNPs determine the lead, and then it adds nothing.
             mlog10p_given_snps=None if given_snps is None else as_printed(np.nan_to_num(given_snps)),

@@ -11,7 +11,6 @@ from hapscan.scan.model import Model, TraitModel
 from hapscan.scan.regions import Candidate
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.regions import choice
-from hapscan.study.regions.columns import region_columns, with_cells
 from hapscan.study.regions.description import described
 from hapscan.study.regions.doubts.table import UNPHASED, checked
 from hapscan.study.regions.independence import Examined, examine
@@ -132,17 +131,15 @@ def find_regions(
     without_signals = [each for each in shown if isinstance(each, Examined) and not each.signals]
     polygenes |= _given_polygenes(search, model, [each.lead(search) for each in without_signals])
 
-    columns, regions, arrays = region_columns(genotypes.settings), list[Region](), dict[int, RegionArrays]()
-    meter, joint = (
-        Meter(len(listed), "regions described", start=0.7),
-        JointFit(genotypes, [*believed, *believed_series]),
-    )
+    regions, arrays = list[Region](), dict[int, RegionArrays]()
+    meter = Meter(len(listed), "regions described", start=0.7)
+    joint = JointFit(genotypes, [*believed, *believed_series])
     # The last chromosome's model is the one most likely to be kept still.
     for chromosome in sorted({each.place.chromosome for each in listed.values()}, reverse=True):
         own = {rank: each for rank, each in listed.items() if each.place.chromosome == chromosome}
         its_model = model.on(genotypes.chromosomes[chromosome])
         for region, values in _described(search, its_model, own, len(shown), polygenes):
-            regions.append(with_cells(region, columns))
+            regions.append(region)
             arrays |= {region.rank: values} if values else {}
             meter.add()
         joint.add(its_model, [(own[region.rank], region) for region in regions[-len(own) :]])
@@ -160,7 +157,6 @@ def find_regions(
         n_standing_out=sum(map(stands_out, given_polygenes)) if polygenes or given_polygenes else None,
         doubted=[list(each.doubts) for each in doubted],
         checks_not_made=[] if genotypes.settings.haplotypes else [UNPHASED],
-        columns={column.name: column.meaning for column in columns},
         regions=regions[: len(shown)],
         further=regions[len(shown) :],
         signals=joint.signals(),

@@ -26,7 +26,6 @@ class Regions(Record):
     n_standing_out: int | None  # of those signals, from the polygenic background; None without `kinship: auto`
     doubted: list[list[Doubt]]  # for each doubted region
     checks_not_made: list[str]
-    columns: dict[str, str]  # of regions.tsv, with their meanings
     regions: list[Region]  # those with plots and follow-ups, by rank
     further: list[Region] = Field(default_factory=list)  # the others that reach a threshold, which only the tables list
     signals: Signals = Signals()
@@ -38,7 +37,8 @@ class Regions(Record):
 
 
 class RegionRows(Record):
-    rows: list[dict[str, Cell]]  # of regions.tsv, each with its chromosome's place in the genome as `chromosome`
+    columns: dict[str, str]  # of regions.tsv, with their meanings
+    rows: list[dict[str, Cell]]  # each with its chromosome's place in the genome as `chromosome`
 
 
 class Candidates(Record):

@@ -12,14 +12,12 @@ from hapscan.scan.regions import normal_z
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.regions import choice
 from hapscan.study.regions.description import (
+    as_scanned,
     lead_facts,
-    lead_window,
     linkage,
-    region_name,
-    snp_mlog10p,
     telling_calls,
 )
-from hapscan.study.regions.search import Lead, Search
+from hapscan.study.regions.search import Search
 from hapscan.study.regions.series.find import Addition, SeriesRegion
 from hapscan.study.regions.series.rescan import Series
 from hapscan.study.regions.stored import RegionArrays
@@ -69,24 +67,14 @@ def _record(search: Search, model: Model, found: SeriesRegion, rank: int) -> Reg
     counts = genotypes.counts([best])[0]
     given = None if found.doubts else model.given_if_possible([counts])
     return Region(
-        name=region_name(genotypes, place),
-        rank=rank,
-        chromosome=place.chromosome,
-        chrom=genotypes.chromosomes[place.chromosome],
-        start=place.start,
-        end=place.end,
+        **as_scanned(search, model, place, rank),
         significant=not found.doubts,
         found_by="series",
-        n_significant_windows=0,
         explained_by=None,
         n_signals=int(not found.doubts),
         further_signals=[],
-        window=None if place.lead is None else lead_window(search, Lead(False, place.lead)),
-        mlog10p_haplotype=None if place.haplotype is None else search.mlog10p_of(Lead(True, place.haplotype)),
         led_by_haplotype=True,
         lead_haplotype=lead_facts(genotypes, model, found.series.members[0]),
-        best_snp=genotypes.ids([best])[0],
-        mlog10p_best_snp=snp_mlog10p(genotypes, model, best),
         given_snps=genotypes.ids([best]) if given else [],
         mlog10p_given_snps=found.stretch.mlog10p(given) if given else None,
         doubts=list(found.doubts),

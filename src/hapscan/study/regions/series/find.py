@@ -118,7 +118,7 @@ def _own_region(
     return SeriesRegion(place, around, series, _cause(search, scan.tests, peak), doubts)
 
 
-def _with_polygenes(region: SeriesRegion, model: Model) -> SeriesRegion:
+def with_polygenes(region: SeriesRegion, model: Model) -> SeriesRegion:
     given = region.stretch.mlog10p(model)
     doubts = [*region.doubts, *[POLYGENES] * is_polygenic(region.series.mlog10p, given)]
     return replace(region, doubts=doubts, given_polygenes=given)
@@ -145,7 +145,7 @@ def series_regions(search: Search, model: TraitModel, others: list[Examined], mo
         for peak in (each for each in own if not _is_near(places[each], stronger, search.gap)):
             stronger += filter(None, [_own_region(search, its_model, peak, places[peak], its_others, stronger)])
         found += stronger
-    found = [_with_polygenes(each, model.on(None)) if model.has_polygenes else each for each in found]
+    found = [with_polygenes(each, model.on(None)) if model.has_polygenes else each for each in found]
     return sorted(found, key=lambda each: -each.series.mlog10p)
 
 
