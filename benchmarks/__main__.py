@@ -24,6 +24,7 @@ NAMES = [
     "glm_fuse",
     "ecm_mixture",
     "report_size",
+    "from_python",
 ]
 PACKAGES = "plink2 plink1.9 plink gemma gemma-doc r-cran-haplo.stats libopenblas0-pthread time"
 PROGRAMS = ("plink2", "plink1.9", "plink1", "gemma", "Rscript", "time", "taskset")

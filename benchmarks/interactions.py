@@ -21,7 +21,7 @@ N_SAMPLES, N_SNPS = 5000, 6000
 def _tables() -> tuple[str, str]:
     """With one row for each sample, and with two."""
     table, rng = pd.read_csv(phenotypes(N_SAMPLES), sep="\t"), np.random.default_rng(39)
-    table = table.assign(sex=rng.choice(["F", "M"], N_SAMPLES))
+    table = table.assign(sex=rng.choice(["F", "M"], N_SAMPLES), site=rng.choice(list("ABCD"), N_SAMPLES))
     table.to_csv(WORK / "exposed.tsv", sep="\t", index=False)
     visits = (table.assign(visit=visit, y0=table.y0 + rng.standard_normal(N_SAMPLES)) for visit in ("first", "second"))
     pd.concat(visits).to_csv(WORK / "visits.tsv", sep="\t", index=False)
@@ -45,6 +45,7 @@ if __name__ == "__main__":
     print_header("s")
     for name, table, trait, column in (
         ("Quantitative, by sex", of_samples, "y0", "sex"),
+        ("Quantitative, by four sites", of_samples, "y0", "site"),
         ("Binary, by a number", of_samples, "common", "c0"),
         ("Repeated, by visit", of_records, "y0", "visit"),
     ):
