@@ -17,8 +17,8 @@ from hapscan.scan.every_haplotype.series import longest_haplotypes
 from hapscan.scan.every_haplotype.series_tests import STRETCH_SNPS, series_tests, sum_mlog10p
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
-from hapscan.stats.families.distributions import FAMILIES
-from hapscan.stats.null import fit_null
+from hapscan.stats.families.outcome import Outcome
+from hapscan.stats.families.table import TRAIT_FAMILIES
 from validation import flawed_cohort as cohort
 from validation import herd, large_sibships, untyped_study
 from validation.bounds import Bound, judged
@@ -28,27 +28,45 @@ from validation.pgen import write_pgen
 from validation.untyped_causes import ALPHA, drawn_causes, trait_of
 
 Section = tuple[str, list[Bound]]
-TRAITS, BATCH, LIMITS = 320, 32, Limits(min_copies=20, max_snps=256)
+TRAITS, OTHER_TRAITS, BATCH, LIMITS = 320, 96, 32, Limits(min_copies=20, max_snps=256)
+
+
+def _numbers(family: str, values: np.ndarray, labels: tuple[str, ...] = ()) -> Outcome:
+    return Outcome(family, 1.0 * values, np.zeros(len(values)), labels=labels)
+
+
+def _survival(values: np.ndarray, rng: np.random.Generator) -> Outcome:
+    times, ends = rng.exponential(np.exp(-values)), rng.exponential(4, len(values))
+    return Outcome("survival", np.minimum(times, ends), np.zeros(len(values)), 1.0 * (times < ends))
+
+
 # Each takes a liability in which a covariate has a fifth of the variance.
-KINDS: dict[str, tuple[str, Callable[[np.ndarray], np.ndarray]]] = {
-    "Normal": ("gaussian", lambda values: values),
-    "Log-normal": ("gaussian", lambda values: np.exp(0.5 * values)),
-    "2% cases": ("binomial", lambda values: 1.0 * (values > np.quantile(values, 0.98))),
+Observed = Callable[[np.ndarray, np.random.Generator], Outcome]
+KINDS: dict[str, Observed] = {
+    "Normal": lambda values, _: _numbers("gaussian", values),
+    "Log-normal": lambda values, _: _numbers("gaussian", np.exp(0.5 * values)),
+    "2% cases": lambda values, _: _numbers("binomial", values > np.quantile(values, 0.98)),
+}
+# These have fewer traits, as each has weights of its own, and are only held to be no more liberal.
+OTHER_KINDS: dict[str, Observed] = {
+    "Survival": _survival,
+    "Overdispersed counts": lambda values, rng: _numbers("poisson", rng.poisson(3 * np.exp(0.5 * values))),
+    "Gamma": lambda values, rng: _numbers("gamma", rng.gamma(10, np.exp(0.5 * values) / 10)),
+    "Ordinal": lambda values, _: _numbers("ordinal", np.digitize(values, [-0.5, 0.3, 1.2]), tuple("abcd")),
 }
 PER_CONFOUNDER, SIBSHIP_TRAITS, STRONG_TRAITS, STRONG = 6, 20, 2, 600
 HERD_SAMPLES, HERD_TRAITS = 3000, 4
 
 
-def _rejections(chromosomes: list[tuple], family: str, observed: Callable, rng: np.random.Generator) -> tuple:
+def _rejections(chromosomes: list[tuple], observed: Observed, count: int, rng: np.random.Generator) -> tuple:
     """For sums, and for stretches: the tests, and those past 1e-3, 1e-4 and 1e-5. Also each scan's best stretch."""
     n, counts, levels = untyped_study.N_SAMPLES, np.zeros((2, 4)), np.array([3, 4, 5])
     design = np.column_stack([np.ones(n), rng.standard_normal(n)])
-    best = np.zeros((TRAITS // BATCH, BATCH))
+    best = np.zeros((count // BATCH, BATCH))
     for of_batch in best:
-        traits = (observed(0.5 * design[:, 1] + rng.standard_normal(n)) for _ in range(BATCH))
-        scanner = HaplotypeScanner(
-            [fit_null(y, design, FAMILIES[family], np.zeros(n)) for y in traits], True, LIMITS, 0
-        )
+        traits = (observed(0.5 * design[:, 1] + rng.standard_normal(n), rng) for _ in range(BATCH))
+        models = [TRAIT_FAMILIES[own.family].load().null_model(own, design) for own in traits]
+        scanner = HaplotypeScanner(models, True, LIMITS, 0)
         scanner.add_series(range(BATCH))
         for alleles, positions in chromosomes:
             scanner.restart()
@@ -67,22 +85,25 @@ def tails() -> Section:
     simulated = [untyped_study.chromosome(number + 1) for number in range(untyped_study.N_CHROMOSOMES)]
     chromosomes = [(phase_block(own.unphased).reshape(len(own.positions), -1), own.positions) for own in simulated]
     rng, rows, bounds = np.random.default_rng(5), [], []
-    for name, kind in KINDS.items():
-        sums, stretches, best = _rejections(chromosomes, *kind, rng)
+    for name, observed in (KINDS | OTHER_KINDS).items():
+        count = TRAITS if name in KINDS else OTHER_TRAITS
+        sums, stretches, best = _rejections(chromosomes, observed, count, rng)
         rates = sums[1:] / sums[0] * [1e3, 1e4, 1e5]
         of_stretches = [f"{stretches[k] / stretches[0] * 10 ** (k + 2):.2f} ({stretches[k]:.0f})" for k in (1, 2)]
-        limits = thresholds(np.zeros(1), 1, [1.0] * len(Z_GRID), "bonferroni", ALPHA, stretches[0] / TRAITS)
+        limits = thresholds(np.zeros(1), 1, [1.0] * len(Z_GRID), "bonferroni", ALPHA, stretches[0] / count)
         share = np.mean(best >= limits.series)
         rows.append(
             [name, f"{sums[0] / 1e6:.0f} million", *(f"{rate:.2f}" for rate in rates), *of_stretches, f"{share:.1%}"]
         )
         bounds.append(
-            Bound(f"the share of scans of “{name}” with a series", share, high=0.01 + 2 * np.sqrt(0.01 / TRAITS))
+            Bound(f"the share of scans of “{name}” with a series", share, high=0.01 + 2 * np.sqrt(0.01 / count))
         )
-        bounds += [Bound(f"the ratio for “{name}” at 1e-{k + 3}", rates[k], 0.3, 1.5) for k in (1, 2)]
+        levels, least = ((1, 2), 0.3) if name in KINDS else ((0, 1), -np.inf)
+        bounds += [Bound(f"the ratio for “{name}” at 1e-{k + 3}", rates[k], least, 1.5) for k in levels]
     header = ["Trait", "Sums", "At 1e-3", "1e-4", "1e-5", "Stretches at 1e-3 (count)", "1e-4", "Scans with a series"]
     text = (
-        f"Rejections over their nominal number, for {TRAITS} null traits of each kind with a covariate that matters, "
+        f"Rejections over their nominal number, for {TRAITS} null traits of the first {len(KINDS)} kinds and "
+        f"{OTHER_TRAITS} of the others, with a covariate that matters, "
         "on the unphased genotypes of the untyped-cause study. A stretch's p-value combines about 500 sums. "
         "Series have 1% of an `alpha` of 5%."
     )

@@ -22,7 +22,9 @@ from hapscan.scan.every_haplotype.series_tests import (
 )
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.regions import thresholds
+from hapscan.stats.families import cox
 from hapscan.stats.families.distributions import FAMILIES
+from hapscan.stats.families.outcome import Outcome
 from hapscan.stats.mixed.dense_fit import DenseLikelihood, fit_mixed_null
 from hapscan.stats.mixed.polygenic import fit_polygenic
 from hapscan.stats.null import fit_null
@@ -77,6 +79,27 @@ def test_the_sums_equal_brute_force(seed, family, min_copies, max_snps, spacing,
     ours, theirs = compared(alleles, unknown, model, Limits(min_copies, max_snps), positions)
     assert np.array_equal(ours["count"], theirs[..., 0]) and np.array_equal(ours["copies"], theirs[..., 2])
     assert ours["total"] == approx(theirs[..., 1], rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize("family", ["survival", "poisson"])
+def test_null_sums_have_the_mean_of_normal_scores_where_the_models_variance_is_not_the_residuals(family):
+    """Early events give a small V, and these counts vary a little more than their model allows."""
+    rng, n, models = np.random.default_rng(3), 1500, []
+    for _ in range(24):
+        times, ends = rng.exponential(1, n), rng.exponential(4, n)
+        outcome = Outcome(family, np.minimum(times, ends), np.zeros(n), 1.0 * (times < ends))
+        counts = 1.0 * rng.poisson(rng.gamma(10, 0.3, n))
+        models.append(
+            cox.null_model(outcome, np.ones((n, 1)))
+            if family == "survival"
+            else fit_null(counts, np.ones((n, 1)), FAMILIES[family], np.zeros(n))
+        )
+    scanner, positions = HaplotypeScanner(models, True, Limits(20, 64), 0.0), 1000 * np.arange(1, 201)
+    scanner.add_series(range(len(models)))
+    alleles = mosaic_alleles(rng, len(positions), n, founders=120, switch=0.01)
+    sums = scanner.sum_series(alleles, positions, None, longest_haplotypes(positions))[:, :, 0]
+    expected = integrate.quad(lambda z: (z - CUT) ** 2 * stats.norm.pdf(z), CUT, 10)[0]
+    assert sums["total"].sum(axis=(0, 1)) / sums["count"].sum(axis=(0, 1)) == approx([expected] * 2, rel=0.3)
 
 
 def test_among_relatives_every_strong_sum_has_exact_variances():

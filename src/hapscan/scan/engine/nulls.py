@@ -9,7 +9,14 @@ from hapscan.arrays import Floats, Ints
 from hapscan.haplotypes.patterns import LANES
 from hapscan.jit import kernel
 from hapscan.stats.null import LowRank, NullModel
-from hapscan.stats.pvalues.residual_law import STRATUM, TABLE_SHAPE, ResidualLaws, is_binary, residual_laws
+from hapscan.stats.pvalues.residual_law import (
+    STRATUM,
+    TABLE_SHAPE,
+    ResidualLaws,
+    is_binary,
+    residual_laws,
+    weights_follow_outcome,
+)
 
 # A group is a set of traits with the same weights and covariates, which share V and its eigenvalues.
 # Its basis is in the columns weights:first_residual of the features, and its residuals in first_residual:end.
@@ -176,12 +183,17 @@ def side_by_side(models: Sequence[NullModel], calibrated: Sequence[bool], by_pat
     """`calibrated` says, for each model, whether its scores get saddlepoint tails.
 
     Calibrating them from sums by pattern, and not from single samples, may take one more column for each trait.
+    One whose weights follow its outcome always has that column.
     """
     if len(models) > 1 and any(model.is_related for model in models):
         raise ValueError("A mixed model is scanned alone.")
     members = _grouped(models)
     laws = {trait: residual_laws(model) for trait, model in enumerate(models) if calibrated[trait]}
-    shares = {trait: own.pooled_shares for trait, own in laws.items() if by_pattern and own.pooled_shares is not None}
+    shares = {
+        trait: own.pooled_shares
+        for trait, own in laws.items()
+        if own.pooled_shares is not None and (by_pattern or weights_follow_outcome(models[trait]))
+    }
     n_samples = len(models[0].residuals)
     low_rank = models[0].low_rank or LowRank(np.empty((n_samples, 0)), ratio=1.0, dominance=1.0)
     n_directions = low_rank.directions.shape[1]

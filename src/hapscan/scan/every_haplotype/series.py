@@ -15,7 +15,7 @@ import numpy as np
 
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.jit import kernel
-from hapscan.scan.engine.nulls import Group, Nulls
+from hapscan.scan.engine.nulls import Group, Nulls, Trait
 from hapscan.scan.every_haplotype.anchors import uniform_for
 from hapscan.scan.every_haplotype.gaps import Gaps, tested_column
 from hapscan.scan.every_haplotype.relatives import Kinship, ratio_floors, record_ratio, variance_among_relatives
@@ -180,10 +180,35 @@ def rare_variances(tree: Tree, gaps: Gaps, rare: Rare, group: Group) -> Floats:
 
 
 @kernel
-def _draws(growth: Growth, node: int, group: Group) -> float:
+def _share_ratio(growth: Growth, node: int, about: Trait, group: Group) -> float:
+    """The carriers' share of the residuals' law, over their share of the model's weights."""
+    if about.shares == group.weights:
+        return 1.0
+    sums = growth.tree.sums[node]
+    return float(sums[about.shares] / len(growth.features) / sums[group.weights])
+
+
+@kernel
+def _under_own_law(growth: Growth, rare: Rare, variances: Floats, about: Trait, group: Group) -> Floats:
+    """The scores' variances as sums of the trait's residuals, which is what the tables of their tails take."""
+    if about.keeps_variance or not about.is_calibrated:
+        return variances
+    scaled = variances * about.dispersion
+    for k in range(len(scaled) * (about.shares != group.weights)):
+        scaled[k] *= _share_ratio(growth, np.int64(rare.nodes[k]), about, group)
+    return scaled
+
+
+@kernel
+def _draws(growth: Growth, node: int, about: Trait, group: Group) -> float:
     """So many typical samples have a sum as skewed as its score. A homozygote adds 4 to V, and 8 to the skew."""
     single, double = growth.tree.sums[node, group.weights], growth.tree.homozygous[node, group.index]
-    return len(growth.features) * (single + 2 * double) ** 3 / (single + 6 * double) ** 2
+    return (
+        len(growth.features)
+        * (single + 2 * double) ** 3
+        / (single + 6 * double) ** 2
+        * _share_ratio(growth, node, about, group)
+    )
 
 
 @kernel
@@ -201,8 +226,9 @@ def beyond_cut(
     growth: Growth, gaps: Gaps, rare: Rare, variances: Floats, nulls: Nulls, trait: int, series: Series, is_exact: bool
 ) -> tuple[Ints, Floats]:
     """Their places among the `rare`, and their calibrated z. Unless it `is_exact`, relatives have typical variances."""
-    tree, kinship, column = growth.tree, series.kinship, np.uint32(nulls.traits[trait].column)
-    group, least_z = nulls.groups[nulls.traits[trait].group], series.least_z[trait]
+    tree, kinship, about = growth.tree, series.kinship, nulls.traits[trait]
+    group, least_z, column = nulls.groups[about.group], series.least_z[trait], np.uint32(about.column)
+    variances = _under_own_law(growth, rare, variances, about, group)
     places, scores, count = np.empty(len(variances), np.uint32), np.empty(len(variances)), np.uint64(0)
     least = min(least_z[RAISES], least_z[LOWERS]) ** 2 * (not kinship.applies)
     for k in range(np.uint64(len(variances))):
@@ -223,7 +249,8 @@ def beyond_cut(
             else:
                 continue
         if variance < below:
-            z = fair_z(series.ratios[trait, direction], abs(score) / math.sqrt(variance), _draws(growth, node, group))
+            draws = _draws(growth, node, about, group)
+            z = fair_z(series.ratios[trait, direction], abs(score) / math.sqrt(variance), draws)
             places[kept], scores[kept] = places[j], math.copysign(z, score)
             kept += z > CUT
     return places[:kept], scores[:kept]

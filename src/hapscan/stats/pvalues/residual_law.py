@@ -67,6 +67,11 @@ def is_binary(model: NullModel) -> bool:
     return TRAIT_FAMILIES[model.family].calibration == "binomial"
 
 
+def weights_follow_outcome(model: NullModel) -> bool:
+    """In a Cox model, carriers with early events have a large score and a small V. A mixed model's are smoothed."""
+    return TRAIT_FAMILIES[model.family].calibration == "martingale" and not model.is_related
+
+
 def residual_laws(model: NullModel) -> ResidualLaws:
     return _binomial_laws(model) if is_binary(model) else _empirical_laws(model)
 
