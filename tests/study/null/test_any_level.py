@@ -144,3 +144,12 @@ def test_recessive_scans_and_chunks_change_no_additive_test(tmp_path):
         found.append(rows.query("effect == 'additive'").reset_index(drop=True))
     pd.testing.assert_frame_equal(*found)
     assert (rows.effect == "recessive").any()
+
+
+def test_a_label_that_looks_like_a_formula_is_read_back_as_it_was_given(tmp_path, monkeypatch):
+    monkeypatch.setitem(TABLES, "people", TABLES["people"].replace({"Oslo": "=A1"}))
+    plan = run_steps(configured(tmp_path, "samples", ["site"]), until="followup")
+    joint = hapscan.load(plan.outdir)["level_x_site"]
+    for table in (joint.snps("1"), joint.haplotypes("1"), joint.regions, joint.signals):
+        assert "=A1" in set(table.level)
+    assert "'=A1" in set(read(plan, "snps.tsv.gz", joint.name).level)

@@ -8,6 +8,11 @@ from hapscan.io.atomic import write_text
 from hapscan.io.results.spreadsheets import as_text
 
 
+def in_one_cell(name: str) -> str:
+    """Users' names must not add a column or a row."""
+    return name.replace("\t", " ").replace("\n", " ").replace("\r", " ")
+
+
 def cell(column: str, value: Any) -> str:
     if value is None:
         return "NA"
@@ -15,8 +20,7 @@ def cell(column: str, value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float):
         return f"{value:.6f}" if column.startswith("mlog10p") else f"{value:.6g}"
-    # Users' names must not add a column or a row.
-    return as_text(str(value).replace("\t", " ").replace("\n", " ").replace("\r", " "))
+    return as_text(in_one_cell(str(value)))
 
 
 def _lines(rows: Iterable[Iterable[str]]) -> str:

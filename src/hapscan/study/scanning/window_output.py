@@ -9,7 +9,7 @@ from hapscan.io import bgzf
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results import scan_tables
 from hapscan.io.results.bulk_rows import FIXED, SIGNIFICANT, WHOLE, Texts, format_rows, texts
-from hapscan.io.results.small_tables import cell
+from hapscan.io.results.small_tables import in_one_cell
 from hapscan.scan import codes
 from hapscan.scan.engine.scanner import ScanResults
 from hapscan.study.null.fitted_trait import FittedTrait
@@ -37,7 +37,7 @@ class WindowOutput:
         self.stems, self.genome = [folder / trait.folder.name for trait in traits], genome
         self.scan, self.n_samples = traits[0].scan, len(traits[0].samples)
         self.marks_variance = scan_tables.marks_variance(self.scan, any(trait.facts.mixed for trait in traits))
-        self.levels = [cell("level", label) for label in traits[0].levels]
+        self.levels = list(map(in_one_cell, traits[0].levels))
         self.statuses = np.zeros((len(traits), len(codes.STATUSES)), np.int64)
         self.chromosomes: list[str] = []
         self.n_snps = self.n_approximate = 0
