@@ -104,8 +104,8 @@ class TraitData:
     def with_levels(self, column: str, are_compared: dict[str, bool]) -> "TraitData":
         levels = tuple(label for label, is_compared in are_compared.items() if is_compared)
         note = (
-            f"It is an interaction: {len(levels)} categories of '{column}' are each set against the rest, and a test "
-            "is that of the one which differs most, corrected for their number."
+            f"It is an interaction: each category of '{column}' is set against the rest, and a test is that of the "
+            f"one which differs most, corrected for their number ({len(levels)})."
         )
         if few := [label for label in are_compared if label not in levels]:
             note += f" Too few samples set {examples(few)} against the rest, so those count only among the rest."
