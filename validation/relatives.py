@@ -68,7 +68,7 @@ def _sibships(folder: Path) -> tuple[str, list[Bound]]:
             factors = [_inflations(results, f"{group} {k}") for k in range(TRAITS)]
             means[kinship].append(np.mean(factors, axis=0))
             cells = _means_and_errors(factors)
-            rows.append([f"`auto`, {markers:,} SNPs" if kinship else "none", *group.split(), *cells])
+            rows.append([f"`auto`, {markers:,} SNPs" if markers else "none", *group.split(), *cells])
     header = ["`kinship`", "Trait", "Family effect from", *FACTORS]
     bounds = [
         Bound("in sibships, the highest mean factor with `kinship`", np.max(means["auto"]), high=1.1),
