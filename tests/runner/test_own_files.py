@@ -10,7 +10,7 @@ from studies import make_study, run_steps
 
 from hapscan.config.study import Config
 from hapscan.errors import HapscanError, InputError
-from hapscan.io.atomic import atomic
+from hapscan.io.atomic import atomic, partial_name
 from hapscan.runner import outdir
 from hapscan.runner.own_files import own_files
 from hapscan.runner.planning import make_plan
@@ -54,6 +54,19 @@ def test_a_first_run_beside_the_users_files_loses_none_and_moves_only_those_in_i
         run(settings(tmp_path, outdir=tmp_path, regions={"min_count": 1, "alpha": alpha}))
         assert planted(tmp_path) == expected
     assert capsys.readouterr().err.count("your own file is now") == len(moving)
+
+
+def test_what_a_killed_job_left_goes_from_every_folder_that_a_job_writes_in(tmp_path):
+    config = settings(tmp_path, scan={"window_sizes": [3]}, followup=["glm"])
+    out = run(config)
+    # A region's folder is written whole, as a part of `regions/`.
+    folders = [path for path in [out, *out.rglob("*")] if path.is_dir() and "regions" not in path.parts]
+    folders = [path for path in folders if "logs" not in path.parts]
+    assert list(out.glob("cache/haplotypes/*/*/*/chunk.json"))
+    for folder in folders:
+        plant(folder, f"{partial_name()}.npy", f"{partial_name()}/chunk.json")
+    run(config)
+    assert not list(out.rglob(".partial-*"))
 
 
 @pytest.mark.parametrize("deleted", [[], [".written.json"], [".written.json", "cache"]])

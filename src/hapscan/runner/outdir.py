@@ -131,16 +131,21 @@ def _record(plan: Plan) -> None:
     _write_if_changed(plan.path(paths.RESOLVED_CONFIG), yaml.safe_dump(settings, sort_keys=False, allow_unicode=True))
 
 
+def _remove_partial_files(outdir: Path) -> None:
+    """What killed jobs left. Results are written at most one folder down, and deeper folders may be the user's."""
+    for pattern in ("", "*/", "cache/**/"):
+        for partial in list(outdir.glob(f"{pattern}{PARTIAL_PREFIX}*")):
+            if is_partial(partial.name):
+                remove(partial)
+
+
 def begin(plan: Plan) -> None:
     """As the first job starts: keep the earlier results, clear out what this plan outdates, and record it for its jobs.
 
     The earlier scans stay in the cache until `finish`.
     """
     lock(plan.outdir)
-    for pattern in ("", "*/", "cache/*/", "cache/*/*/"):
-        for partial in plan.outdir.glob(f"{pattern}{PARTIAL_PREFIX}*"):
-            if is_partial(partial.name):
-                remove(partial)
+    _remove_partial_files(plan.outdir)
     own = own_files(plan.outdir)
     users_files.hold(plan, own)
     earlier_results.keep(plan, own)
