@@ -20,7 +20,7 @@ from hapscan.scan.every_haplotype.scanner import HaplotypeResults
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.model import ColumnTests, Model, Window
 from hapscan.scan.regions import LEAST_WRITTEN, normal_z
-from hapscan.scan.several_scanners import SeveralHaplotypeScanners
+from hapscan.scan.several_scanners import SeveralHaplotypeScanners, among
 from hapscan.stats.effects import Effects
 from hapscan.stats.pvalues.combine import best_of
 
@@ -56,6 +56,13 @@ def at_any_level(results: ScanResults) -> ScanResults:
     )
 
 
+def best_at_any_level(by_level: np.ndarray) -> np.ndarray:
+    """From a scanner's (SNPs, levels) best haplotypes, the best at each SNP."""
+    best = _at(by_level, _strongest(by_level["mlog10p"]))
+    best["mlog10p"] = best_of(best["mlog10p"], by_level.shape[1])
+    return best
+
+
 def haplotypes_at_any_level(by_level: list[np.ndarray]) -> np.ndarray:
     """From each level's rows of the haplotypes' table, the best that ends at each SNP, if it is still strong enough."""
     rows = np.concatenate(by_level)
@@ -78,10 +85,9 @@ class Level(NamedTuple):
     model: Model
 
     def own(self, tested: Floats | Window) -> Floats | Window:
-        if not isinstance(tested, Window):
-            return tested.take(self.samples, axis=-1)
-        calls, dosages = tested
-        return Window(calls.take(self.samples, axis=1), None if dosages is None else dosages.take(self.samples, axis=1))
+        if isinstance(tested, Window):
+            return Window(among(tested.calls, self.samples), among(tested.dosages, self.samples))
+        return among(tested, self.samples)
 
 
 class AnyLevelModel(Model):

@@ -12,18 +12,15 @@ from hapscan.arrays import Bools, Bytes, Calls, Floats, Ints
 from hapscan.scan.engine.approximate import ApproximateScanner
 from hapscan.scan.engine.scanner import Scanner, ScanResults
 from hapscan.scan.every_haplotype.scanner import SAMPLED, HaplotypeResults, HaplotypeScanner
+from hapscan.scan.every_haplotype.walk import chromosomes_of
 
 AnyScanner = Union[Scanner, ApproximateScanner, "SeveralScanners"]
 AnyHaplotypeScanner = Union[HaplotypeScanner, "SeveralHaplotypeScanners"]
 _BySample = TypeVar("_BySample", bound=np.ndarray | None)
 
 
-def _among(values: _BySample, places: Ints) -> _BySample:
+def among(values: _BySample, places: Ints) -> _BySample:
     return values if values is None else cast(_BySample, values.take(places, axis=-1))
-
-
-def _chromosomes(samples: Ints) -> Ints:
-    return np.column_stack([2 * samples, 2 * samples + 1]).ravel()
 
 
 def _in_own_columns(tables: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
@@ -42,7 +39,7 @@ class SeveralScanners:
 
     def scan(self, calls: Calls, starts: Ints, sizes: Ints, dosages: Floats | None = None) -> ScanResults:
         found = [
-            scanner.scan(_among(calls, samples), starts, sizes, _among(dosages, samples))
+            scanner.scan(among(calls, samples), starts, sizes, among(dosages, samples))
             for samples, scanner in self._scanners
         ]
         fields = ("windows", "statuses", "snps", "approximate_windows", "approximate_snps")
@@ -61,19 +58,19 @@ class SeveralHaplotypeScanners:
 
     def restart(self, is_diploid: Bools | None = None) -> None:
         for samples, scanner in self._scanners:
-            scanner.restart(_among(is_diploid, samples))
+            scanner.restart(among(is_diploid, samples))
 
     def pass_over(self, alleles: Bytes, unknown: Bools | None = None) -> None:
         for samples, scanner in self._scanners:
-            scanner.pass_over(_among(alleles, _chromosomes(samples)), _among(unknown, samples))
+            scanner.pass_over(among(alleles, chromosomes_of(samples)), among(unknown, samples))
 
     def scan(
         self, alleles: Bytes, positions: Ints, unknown: Bools | None = None, longest: Ints | None = None
     ) -> HaplotypeResults:
         found = []
         for samples, scanner in self._scanners:
-            found.append(scanner.scan(_among(alleles, _chromosomes(samples)), positions, _among(unknown, samples)))
-            found[-1].best["chromosome"] = _chromosomes(samples)[found[-1].best["chromosome"]]
+            found.append(scanner.scan(among(alleles, chromosomes_of(samples)), positions, among(unknown, samples)))
+            found[-1].best["chromosome"] = chromosomes_of(samples)[found[-1].best["chromosome"]]
         return HaplotypeResults(
             best=np.hstack([own.best for own in found]),
             sampled=_in_own_columns([own.sampled for own in found], SAMPLED),

@@ -74,6 +74,21 @@ def test_a_series_finds_a_gene_that_nothing_else_does(study):
     assert results["null"].regions.empty and results["null"].series().empty
 
 
+@pytest.mark.parametrize("settings", [{"family": "survival", "event": "died"}, {"family": "binomial"}])
+def test_a_series_finds_the_gene_in_other_families_and_none_in_their_null_traits(settings, tmp_path):
+    config, burden = cohort(tmp_path, 1, traits={"gene": settings, "null": settings})
+    rng, log_ratios = np.random.default_rng(5), {"gene": burden, "null": 0 * burden}
+    table = pd.DataFrame({"IID": [f"S{k}" for k in range(N)], "died": 1})
+    for name, log_ratio in log_ratios.items():
+        is_case = log_ratio + rng.logistic(size=N) > 0.5
+        table[name] = rng.exponential(np.exp(-0.7 * log_ratio)) if "event" in settings else is_case.astype(int)
+    table.to_csv(config["phenotypes"], sep="\t", index=False)
+    results = hapscan.load(run_steps(config, until="followup").outdir)
+    (region,) = results["gene"].regions.itertuples()
+    assert (region.found_by, region.significant, region.genes) == ("series", True, "TRUE1")
+    assert results["gene"].signals.beta[0] > 0 and results["null"].regions.empty
+
+
 def test_each_member_has_the_copies_and_effect_of_a_plain_regression(study):
     plan, results, _ = study
     trait, values = results["gene"], pd.read_csv(plan.config.phenotypes, sep="\t").gene

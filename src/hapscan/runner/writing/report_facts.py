@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from operator import itemgetter
+from typing import NamedTuple
 
 from hapscan.io.results.level_effects import LevelEffect
 from hapscan.io.results.region import Cell
@@ -36,17 +37,27 @@ from hapscan.study.scanning.summaries import HaplotypeTotals
 _FINDINGS_OPENING = ("trait", "region", "chrom", "start", "end", "lead_start", "lead_end")
 
 
-def _table(plan: Plan, trait: TraitPlan) -> RegionRows:
-    return result_of(plan, trait, "region_table", RegionRows)
+class _Stored(NamedTuple):
+    """A trait's results that several parts of the report use."""
+
+    found: Regions
+    table: RegionRows
+    plots: PlotData
+
+
+def _read_stored(plan: Plan, trait: TraitPlan) -> _Stored:
+    table = result_of(plan, trait, "region_table", RegionRows)
+    return _Stored(read_regions(plan, trait), table, result_of(plan, trait, "figures", PlotData))
 
 
 def _details(
-    plan: Plan, trait: TraitPlan, found: Regions, plots: PlotData, effects: dict[str, list[LevelEffect]]
+    plan: Plan, trait: TraitPlan, stored: _Stored, effects: dict[str, list[LevelEffect]]
 ) -> list[RegionDetail]:
+    found, table, plots = stored
     fits = read_fits(plan, trait).fits
     candidates = read_candidates(plan, trait)
     # The report shows a region's genes in its own way.
-    rows = {row["region"]: {key: row[key] for key in row if key != "genes"} for row in _table(plan, trait).rows}
+    rows = {row["region"]: {key: row[key] for key in row if key != "genes"} for row in table.rows}
     return [
         RegionDetail(
             region,
@@ -93,8 +104,9 @@ def _haplotype_facts(totals: HaplotypeTotals, found: Regions, genome: GenomePlot
 
 
 def _trait_facts(
-    plan: Plan, trait: TraitPlan, survey: Survey, found: Regions, plots: PlotData, details: list[RegionDetail]
+    plan: Plan, trait: TraitPlan, survey: Survey, stored: _Stored, details: list[RegionDetail]
 ) -> TraitFacts:
+    found, table, plots = stored
     null, tables = read_null(plan, trait), read_tables(plan, trait)
     of_sequence = [ranking.problem for each in details for ranking in each.candidates if ranking.problem]
     seconds = {"null model": null.seconds, "scan": tables.scan_seconds}
@@ -139,7 +151,7 @@ def _trait_facts(
         series=tables.series,
         series_threshold=found.series_threshold,
         regions=[_region_facts(detail) for detail in details],
-        columns=list(_table(plan, trait).columns),
+        columns=list(table.columns),
         axis=plots.genome["axis"],
         seconds=seconds,
         n_standing_out=found.n_standing_out,
@@ -152,9 +164,14 @@ def _trait_facts(
     )
 
 
-def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> tuple[list[TraitFacts], Payloads]:
-    """The bulky results are held for one trait at a time."""
-    facts, payloads, surveys = [], Payloads(len(traits)), known_surveys(plan)
+def _read_traits(
+    plan: Plan, traits: list[TraitPlan], redaction: Redaction
+) -> tuple[list[TraitFacts], Payloads, list[dict[str, Cell]]]:
+    """The bulky results are held for one trait at a time.
+
+    The findings are in genome order, so that a shared locus stands together.
+    """
+    facts, payloads, findings, surveys = [], Payloads(len(traits)), [], known_surveys(plan)
     effects = {}
     if plan.config.interactions:
         # The scan's kernels are slow to import, and nothing else here needs them.
@@ -162,21 +179,14 @@ def _read_traits(plan: Plan, traits: list[TraitPlan], redaction: Redaction) -> t
 
         effects = level_effects(plan, traits)
     for trait in tracked(traits, "traits read"):
-        found, plots = read_regions(plan, trait), result_of(plan, trait, "figures", PlotData)
-        details = _details(plan, trait, found, plots, effects.get(trait.name, {}))
+        stored = _read_stored(plan, trait)
+        details = _details(plan, trait, stored, effects.get(trait.name, {}))
         survey = surveys.get(trait.keys.get("survey", ""), Survey())
-        facts.append(_trait_facts(plan, trait, survey, found, plots, details))
-        payloads.add(
-            TraitDetail(facts[-1], plots.genome, _table(plan, trait).columns, list(map(redaction.region, details)))
-        )
-    return facts, payloads
-
-
-def _findings(plan: Plan, traits: list[TraitPlan]) -> list[dict[str, Cell]]:
-    """In genome order, so that a shared locus stands together."""
-    tables = {trait.name: _table(plan, trait).rows for trait in traits}
-    rows = [row | {"trait": name} for name, own in tables.items() for row in own if row["significant"]]
-    return sorted(rows, key=itemgetter("chromosome", "start"))
+        facts.append(_trait_facts(plan, trait, survey, stored, details))
+        shown = list(map(redaction.region, details))
+        payloads.add(TraitDetail(facts[-1], stored.plots.genome, stored.table.columns, shown))
+        findings += [row | {"trait": trait.name} for row in stored.table.rows if row["significant"]]
+    return facts, payloads, sorted(findings, key=itemgetter("chromosome", "start"))
 
 
 def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[OtherTrait] = ()) -> list[str]:
@@ -188,7 +198,7 @@ def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[Ot
     of_store = layout.warnings + study_warnings(plan.store, plan.config.scan.use_phase)
     redaction = Redaction(plan)
     finished = [trait for trait in plan.traits if trait.name not in failures]
-    traits, payloads = _read_traits(plan, finished, redaction)
+    traits, payloads, findings = _read_traits(plan, finished, redaction)
     by_signal = defaultdict(list)
     for effect in other_traits:
         by_signal[effect.trait, effect.signal].append(effect)
@@ -209,7 +219,7 @@ def write_report(plan: Plan, failures: dict[str, str], other_traits: Iterable[Ot
         other_traits=dict(by_signal),
     )
     columns = dict.fromkeys([*_FINDINGS_OPENING, *(traits[0].columns if traits else [])])
-    write_table(plan.path(paths.FINDINGS), list(columns), _findings(plan, finished))
+    write_table(plan.path(paths.FINDINGS), list(columns), findings)
     write_samples_to_check(plan, study)
     write_study_page(plan.path(paths.REPORT), redaction.study(study), payloads)
     return [in_full(line) for line in closing_lines(study)]

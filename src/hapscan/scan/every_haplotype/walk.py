@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hapscan.arrays import Bools, Bytes
+from hapscan.arrays import Bools, Bytes, Ints
 
 _CALLS_AT_ONCE, _FEWEST_AT_ONCE = 4e6, 8
 
@@ -21,6 +21,10 @@ class Haplotypes(Protocol):
 
     def unknown(self, snps: slice) -> Bools | None:
         """(SNPs, samples): where the alleles rest on no call. None if nowhere."""
+
+
+def chromosomes_of(samples: Ints) -> Ints:
+    return np.column_stack([2 * samples, 2 * samples + 1]).ravel()
 
 
 class Statistic(Protocol):

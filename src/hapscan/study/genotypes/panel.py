@@ -10,6 +10,7 @@ from hapscan.haplotypes.phasing.block import phase_block
 from hapscan.haplotypes.unknown_calls import unknown_calls
 from hapscan.io.genotypes.variants import spread
 from hapscan.io.results.region import Snp
+from hapscan.scan.every_haplotype.walk import chromosomes_of
 from hapscan.study.genotypes.scanned import Genotypes
 
 _MOST_SAMPLES = 5000  # of carriers, and again of others
@@ -50,7 +51,7 @@ def panel_of(genotypes: Genotypes, own: Ints, haplotype: Bytes, is_phased: bool)
         groups = known[has_copy[known]], known[~has_copy[known]]
         weights = np.concatenate([np.full(len(_some(each)), max(len(each) / _MOST_SAMPLES, 1)) for each in groups])
         samples = np.concatenate([_some(each) for each in groups])
-        alleles = genotypes.phased(rows).alleles_on(np.column_stack([2 * samples, 2 * samples + 1]).ravel())
+        alleles = genotypes.phased(rows).alleles_on(chromosomes_of(samples))
     else:
         calls = genotypes.calls(rows)[:, _some(by_name)]
         unknown = unknown_calls(calls)

@@ -48,6 +48,11 @@ class FittedTrait:
         stamps = dict(zip(self.facts.compared, (folder / self._stamp.name for folder in folders), strict=True))
         return {label: FittedTrait(stamp, *settings) for label, stamp in stamps.items()}
 
+    @property
+    def scanned(self) -> list["FittedTrait"]:
+        """Its levels, or else itself."""
+        return list(self.levels.values()) or [self]
+
     def places_of(self, level: "FittedTrait") -> Ints:
         """Of its samples, among this trait's."""
         return np.arange(len(self.samples)) if level is self else match(level.samples, self.samples)

@@ -8,6 +8,7 @@ import numpy as np
 from hapscan.arrays import Bytes, Ints
 from hapscan.haplotypes.cohesion import cohesion, linked_stretches, match_lengths
 from hapscan.io.results.region import Evidence
+from hapscan.scan.every_haplotype.walk import chromosomes_of
 from hapscan.study.genotypes.scanned import Genotypes
 from hapscan.study.genotypes.variant_qc import blocks
 from hapscan.study.regions.sharing import sharing
@@ -40,7 +41,7 @@ def _differences(genotypes: Genotypes, rows: Ints, wanted: Bytes) -> tuple[Ints,
         places += np.einsum("s,sc->c", np.arange(block.start, block.stop, dtype=np.uint16), differs.view(np.uint8))
     samples = np.argsort(genotypes.ranks)
     samples = samples[~run.unknown_samples()[samples]]
-    known = np.column_stack([2 * samples, 2 * samples + 1]).ravel()
+    known = chromosomes_of(samples)
     return known, counts[known], np.select([counts == 0, counts == 1], [_NOWHERE, places], _SEVERAL)[known]
 
 

@@ -73,7 +73,7 @@ def _refit(trait: FittedTrait, chromosome: str, null: NullModel) -> Refit:
 
 
 def _models_on(chromosome: str, fitted: list[FittedTrait]) -> BatchModels:
-    scanned = list(fitted[0].levels.values()) or fitted
+    scanned = [own for trait in fitted for own in trait.scanned]
     nulls = [trait.null_model(chromosome) for trait in scanned]
     fits = [_refit(trait, chromosome, null) for trait, null in zip(scanned, nulls, strict=True)]
     if any(null.is_related or len(null.residuals) < len(fitted[0].samples) for null in nulls):

@@ -39,7 +39,7 @@ def _model_on(fitted: FittedTrait, chromosome: str | None) -> Model:
 
 
 def trait_model(fitted: FittedTrait) -> TraitModel:
-    mixed, scanned = fitted.facts.mixed, list(fitted.levels.values()) or [fitted]
+    mixed, scanned = fitted.facts.mixed, fitted.scanned
     errors = [own.facts.mixed.iterative for own in scanned if own.facts.mixed and own.facts.mixed.iterative]
     return TraitModel(
         partial(_model_on, fitted),

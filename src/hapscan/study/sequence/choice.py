@@ -15,6 +15,7 @@ from hapscan.haplotypes.calls import ALT_COUNTS
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.genotypes.variants import spread
 from hapscan.io.results.region import Cause
+from hapscan.scan.every_haplotype.walk import chromosomes_of
 from hapscan.stats import structure
 from hapscan.study.genotypes.phased import PhasedRun
 from hapscan.study.genotypes.variant_qc import blocks
@@ -78,7 +79,7 @@ class Chooser:
         rows = np.arange(
             max(min(peak, lead.rows[0]) - _FLANK_SNPS, first), min(max(peak, lead.rows[-1]) + _FLANK_SNPS, stop)
         )
-        both = np.column_stack([2 * samples, 2 * samples + 1]).ravel()
+        both = chromosomes_of(samples)
         alleles = self._phased(rows).alleles_on(both)
         carries = (alleles[lead.rows - rows[0]] == lead.alleles[:, None]).all(axis=0)
         alleles, peak = alleles[:, carries], peak - rows[0]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hapscan.io.results.region import Form
+from hapscan.scan.any_level import best_at_any_level
 from hapscan.scan.every_haplotype.tree import Limits
 from hapscan.scan.every_haplotype.walk import walk
 from hapscan.scan.model import Model
 from hapscan.scan.regions import LEAST_WRITTEN, Candidate
-from hapscan.stats.pvalues.combine import best_of
 from hapscan.study.genotypes.scanned import Haplotype
 from hapscan.study.regions.search import Lead, Search, most_associated
 
@@ -52,8 +52,7 @@ def _best_haplotype(
         scanner.restart(genotypes.diploids(region.chromosome))
     blocks = walk(run, slice(n_before, len(rows)), [scanner])
     by_level = np.concatenate([scanner.scan(each.alleles, positions[each.snps], each.unknown).best for each in blocks])
-    best = by_level[np.arange(len(by_level)), by_level["mlog10p"].argmax(axis=1)]
-    best["mlog10p"] = best_of(best["mlog10p"], by_level.shape[1])
+    best = best_at_any_level(by_level)
 
     stops = np.arange(n_before, len(rows)) + 1
     starts = stops - np.maximum(best["n_snps"], 1)
