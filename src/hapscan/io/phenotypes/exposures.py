@@ -10,7 +10,7 @@ import pandas as pd
 from hapscan.arrays import Bools, Floats, Ints
 from hapscan.config.traits import column_of
 from hapscan.errors import InputError, examples, suggestion
-from hapscan.stats.families.labels import plain_label
+from hapscan.stats.families.labels import as_number, plain_label
 from hapscan.stats.null import Modifier
 
 _MOST_LEVELS = 5  # of a measurement, at each of which effects are shown
@@ -50,6 +50,18 @@ def _two_levels(is_second: pd.Series, column: str, first: str, second: str) -> E
     return Exposure(is_second.to_numpy(float), {first: 0.0, second: 1.0}, contrast_of(column, second, first))
 
 
+def _by_label(values: pd.Series) -> dict[str, str | float]:
+    """The distinct values, in numerical or else alphabetical order.
+
+    A number has one spelling, unless that would merge two categories, such as the blocks 1.1 and 1.10.
+    """
+    distinct = sorted(values.unique())
+    if None not in (numbers := [as_number(str(value)) for value in distinct]):
+        distinct = [value for _, value in sorted(zip(numbers, distinct, strict=True))]
+    plain = {plain_label(value): value for value in distinct}
+    return plain if len(plain) == len(distinct) else {str(value): value for value in distinct}
+
+
 def levels_to_compare(term: str, table: pd.DataFrame, are_codes: bool, owners: Ints | None = None) -> dict[str, bool]:
     """Of a column with over two categories: by label, whether enough samples set it against the rest. Otherwise none.
 
@@ -57,7 +69,7 @@ def levels_to_compare(term: str, table: pd.DataFrame, are_codes: bool, owners: I
     """
     if term != column_of(term) or not isinstance((values := table[term]).dtype, pd.CategoricalDtype):
         return {}
-    if (n_levels := len(distinct := sorted(values.unique()))) <= 2:
+    if (n_levels := len(distinct := _by_label(values))) <= 2:
         return {}
 
     def n_telling(is_at: pd.Series) -> int:
@@ -67,9 +79,9 @@ def levels_to_compare(term: str, table: pd.DataFrame, are_codes: bool, owners: I
         raise InputError(
             f"'{term}' has {n_levels:,} categories ({examples(distinct)}). Each costs a scan, and the limit is "
             f"{_MOST_LEVELS_COMPARED}. Merge some, or name those to compare with the rest, as in "
-            f"`interaction: {term}={distinct[0]}`." + " If it is a measurement, list it in `as_given`." * are_codes
+            f"`interaction: {term}={min(distinct)}`." + " If it is a measurement, list it in `as_given`." * are_codes
         )
-    levels = {plain_label(level): n_telling(values == level) >= FEWEST_ON_A_SIDE for level in distinct}
+    levels = {label: n_telling(values == level) >= FEWEST_ON_A_SIDE for label, level in distinct.items()}
     if not any(levels.values()):
         raise InputError(
             f"no category of '{term}' can be set against the others in {FEWEST_ON_A_SIDE} samples or more. Merge some."
@@ -81,18 +93,18 @@ def exposure_of(term: str, covariates: pd.DataFrame) -> Exposure:
     """`term` is a column with no `levels_to_compare`, or COLUMN=LEVEL for that level against all the others."""
     column = column_of(term)
     values, level = covariates[column], term[len(column) + 1 :]
-    distinct = sorted(values.unique())
+    if not level and len(numbers := np.unique(values)) > 2:
+        shown = numbers if len(numbers) <= _MOST_LEVELS else np.quantile(values, _QUANTILES, method="nearest")
+        return Exposure(values.to_numpy(float), {f"{each:.6g}": float(each) for each in shown}, f"slope on {column}")
+    distinct = _by_label(values)
     if level:
-        labels = {plain_label(value): value for value in distinct}
-        if plain_label(level) not in labels:
-            raise InputError(f"no complete record has '{level}' in '{column}'. {suggestion(level, labels)}")
-        return _two_levels(values == labels[plain_label(level)], column, f"not {level}", level)
+        if (label := level if level in distinct else plain_label(level)) not in distinct:
+            raise InputError(f"no complete record has '{level}' in '{column}'. {suggestion(level, distinct)}")
+        return _two_levels(values == distinct[label], column, f"not {level}", level)
     if len(distinct) < 2:
         raise InputError(f"'{column}' is the same in all complete records, so no effect can depend on it. Remove it.")
-    if len(distinct) == 2:
-        return _two_levels(values == distinct[1], column, *map(plain_label, distinct))
-    shown = distinct if len(distinct) <= _MOST_LEVELS else np.quantile(values, _QUANTILES, method="nearest")
-    return Exposure(values.to_numpy(float), {f"{each:.6g}": float(each) for each in shown}, f"slope on {column}")
+    first, second = distinct
+    return _two_levels(values == distinct[second], column, first, second)
 
 
 def exposure_of_samples(term: str, table: pd.DataFrame) -> Exposure:
