@@ -86,7 +86,7 @@ class TraitConfig(Settings):
         for key, value in self:
             readers = families_with(key)
             # With no `family`, a trait is quantitative unless it has two values, and only its table can tell.
-            is_unsettled = self.family is None and key == "weights"
+            is_unsettled = self.family is None and key in ("weights", "transform")
             if readers and value is not None and self.family not in readers and not is_unsettled:
                 raise ValueError(f"`{key}` needs {' or '.join(f'`family: {name}`' for name in readers)}.")
         for key in TRAIT_FAMILIES[self.family].needs if self.family else ():

@@ -123,7 +123,7 @@ def test_constant_and_collinear_covariates_are_dropped_by_name(expected, tmp_pat
 
 def test_inverse_normal_transform_and_offset(tmp_path):
     traits = {
-        "wait": {"family": "gaussian", "transform": "inverse_normal"},
+        "wait": {"transform": "inverse_normal"},
         "visits": {"family": "poisson", "offset": "t"},
     }
     exposure = np.log(TABLE.age.to_numpy())

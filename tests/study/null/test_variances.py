@@ -263,6 +263,7 @@ def test_samples_with_no_weight_are_left_out_and_counted(tmp_path):
         ("level", {"weights": "signed"}, r"line 6, column 'signed': a weight cannot be negative, and this is -2"),
         ("ill", {"weights": "precision"}, "is for quantitative traits, not binary ones"),
         ("visits", {"weights": "precision", "family": "poisson"}, "`weights` needs `family: gaussian`"),
+        ("ill", {"transform": "inverse_normal"}, "is for quantitative traits, not binary ones"),
         ("ill", {"variance": "site"}, "is for quantitative traits"),
         ("level", {"weights": "precisoin"}, "Did you mean 'precision'"),
     ],

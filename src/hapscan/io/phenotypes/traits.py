@@ -150,15 +150,21 @@ def _family(column: _Column, settings: TraitConfig) -> TraitFamily:
     return BINOMIAL if len(found) == 2 else GAUSSIAN
 
 
-def _precision_columns(
-    screen: Screen, name: str, family: TraitFamily, settings: TraitConfig
-) -> tuple[Floats | None, pd.Series | None]:
+def _refuse_quantitative_settings(name: str, family: TraitFamily, settings: TraitConfig) -> None:
+    """For a trait of another family, which only its table may have shown."""
+    if settings.repeated:
+        raise InputError(f"traits.{name}: {ONLY_QUANTITATIVE}, and this has two values. {FOR_OTHER_FAMILIES}")
+    given = {"weights": settings.weights, "variance": settings.variance_column, "transform": settings.transform}
+    for key, value in given.items():
+        if value:
+            raise InputError(
+                f"traits.{name}: `{key}: {value}` is for quantitative traits, not {family.kind} ones. Remove it."
+            )
+
+
+def _precision_columns(screen: Screen, name: str, settings: TraitConfig) -> tuple[Floats | None, pd.Series | None]:
     """The weights, and the groups that each have a variance of their own."""
     for key, column in (("weights", settings.weights), ("variance", settings.variance_column)):
-        if column and family is not GAUSSIAN:
-            raise InputError(
-                f"traits.{name}: `{key}: {column}` is for quantitative traits, not {family.kind} ones. Remove it."
-            )
         if column == name:
             raise InputError(f"traits.{name}: a trait cannot be its own `{key}`. Name another column.")
     phenotypes, weights, groups = screen.phenotypes, None, None
@@ -206,10 +212,10 @@ def _complete_cases(phenotypes: Phenotypes, name: str, settings: TraitConfig) ->
                 events = _events(_Column(screen, settings.event), settings)
         column = _Column(screen, name)
         family = _family(column, settings)
-        if settings.repeated and family is not GAUSSIAN:
-            raise InputError(f"traits.{name}: {ONLY_QUANTITATIVE}, and this has two values. {FOR_OTHER_FAMILIES}")
+        if family is not GAUSSIAN:
+            _refuse_quantitative_settings(name, family, settings)
         response = _READERS[family.values](column, family, settings)
-        weights, groups = _precision_columns(screen, name, family, settings)
+        weights, groups = _precision_columns(screen, name, settings)
     table = pd.DataFrame({name: response.values} | covariates).set_axis(phenotypes.samples.names())
     data = TraitData(family.name, np.arange(len(table)), table, offset, {}, response.labels, None, response.warnings)
     data = replace(data, weights=weights, variance_groups=groups, coded=tuple(screen.coded))
