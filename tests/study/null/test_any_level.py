@@ -136,6 +136,17 @@ def test_another_cohort_tests_only_the_level_that_was_found(finished, tmp_path, 
     assert sidak(rows.mlog10p) == approx(joint.lead_haplotypes.mlog10p.to_numpy(), rel=0.02)
 
 
+def test_replication_keeps_apart_levels_that_differ_only_in_capitals(tmp_path, monkeypatch):
+    genotypes = dict(zip(SITES, ["AA", "Aa", "aa"], strict=True))
+    monkeypatch.setitem(TABLES, "people", TABLES["people"].replace({"site": genotypes}))
+    first = run_steps(configured(tmp_path / "first", "samples", ["site"]), until="followup")
+    assert set(read(first, "regions.tsv", "level_x_site").level) == {"Aa", "aa"}
+    leads = [str(first.outdir / "level_x_site" / "lead_haplotypes.tsv")]
+    second = run_steps(configured(tmp_path / "second", "samples", ["site"], leads), until="followup")
+    rows = read(second, "replication.tsv", "level_x_site")
+    assert rows.beta.to_numpy() == approx(rows.beta_discovery, rel=0.02)
+
+
 def test_recessive_scans_and_chunks_change_no_additive_test(tmp_path):
     found = []
     for name, scan in (("whole", {}), ("cut", {"chunk_snps": 40, "recessive": True})):

@@ -20,11 +20,14 @@ def is_numbered(ref: str, alt: str) -> bool:
 def effect_scales(
     settings: TraitConfig, family: str, contrasts: Mapping[str | None, str | None]
 ) -> dict[str | None, str]:
-    """By level, as the `contrasts` are. Effects can be pooled only where theirs are the same."""
-    return {
-        level: "/".join(filter(None, (family, settings.transform, contrast and contrast.lower())))
-        for level, contrast in contrasts.items()
-    }
+    """By level, as the `contrasts` are. Effects can be pooled only where theirs are the same.
+
+    Scales are compared in lower case. Where only capitals tell levels apart, as AA from Aa, each is marked by a ^.
+    """
+    texts = {level: contrast or "" for level, contrast in contrasts.items()}
+    if len({text.lower() for text in texts.values()}) < len(texts):
+        texts = {level: "".join("^" * each.isupper() + each for each in text) for level, text in texts.items()}
+    return {level: "/".join(filter(None, (family, settings.transform, text.lower()))) for level, text in texts.items()}
 
 
 def read_sources(config: Config, trait: str) -> dict[str, list[LeadHaplotype]]:
