@@ -84,6 +84,22 @@ def test_a_column_gets_the_least_squares_effect_whatever_its_order(results):
     assert tested.loc["age"].isna().all()
 
 
+@pytest.mark.parametrize("unit", [1e-9, 100, 1e7])
+@pytest.mark.parametrize("trait", ["level", "ill"])
+def test_a_columns_unit_changes_only_that_of_its_effect(results, trait, unit):
+    table = STUDY.table.set_index("IID")
+    columns = pd.DataFrame({"mine": np.random.default_rng(0).random(N), "age": table.age}, table.index)
+    plain, scaled = results[trait].test(columns), results[trait].test(columns * unit)
+    assert (scaled * [unit, unit, 1]).to_numpy() == approx(plain.to_numpy(), rel=1e-5, nan_ok=True)
+    assert list(scaled.mlog10p.isna()) == [False, trait == "level"]
+
+
+def test_samples_that_a_column_lacks_are_counted(results):
+    with pytest.warns(UserWarning, match="40 of the trait's 240 samples") as caught:
+        results["ill"].test(STUDY.table.set_index("IID").age[40:])
+    assert caught[0].filename == __file__
+
+
 def assert_leads_are_tested_as_in_the_run(results):
     for name in results.traits:
         leads = results[name].lead_haplotypes

@@ -1,5 +1,6 @@
 """What the Python interface takes from a run's cache: its genotypes, its traits' models, and the data of its plots."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -52,7 +53,16 @@ def _numbers(columns: pd.DataFrame, samples: Samples) -> Floats:
             raise InputError(
                 f"The column '{name}' must hold finite numbers or NaN. For categories, use `pd.get_dummies`."
             )
+    if n_absent := np.count_nonzero(rows < 0):
+        message = f"{n_absent:,} of the trait's {len(rows):,} samples are not in the index, and get the others' mean."
+        warnings.warn(message, stacklevel=4)
     return np.where(rows >= 0, columns.to_numpy(float, na_value=np.nan).T[:, rows], np.nan)
+
+
+def _units(values: Floats) -> Floats:
+    """What gives each column the range of a haplotype's copies, for which the model's idea of no variance is made."""
+    ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    return np.where(ranges > 0, ranges / np.clip(ranges, 1, 2), 1)
 
 
 class Cache:
@@ -131,6 +141,7 @@ class Cache:
         with self._reading_genotypes():
             (fitted, model), genotypes = self._model(trait), self._genotypes
             values, results = _numbers(columns, fitted.samples), np.empty((columns.shape[1], len(_TESTED)))
+            values /= (units := _units(values)[:, None])
             given = None if chromosome is None else genotypes.chromosome_named(str(chromosome))
             own = [given or genotypes.chromosome_of(column) for _, column in columns.items()]
             if None in own and fitted.facts.predicted:
@@ -144,6 +155,7 @@ class Cache:
                 for place in places if fitted.levels else ():
                     levels[place] = model.on(name).along(values[place]).level
         tested = pd.DataFrame(results, columns.columns, _TESTED)
+        tested[["beta", "standard_error"]] /= units
         return tested.assign(level=[levels[place] for place in range(len(own))]) if fitted.levels else tested
 
     def manhattan(self, trait: str) -> "Figure":
