@@ -85,6 +85,29 @@ def test_the_layout_of_the_tables_changes_nothing(tmp_path):
         pd.testing.assert_frame_equal(data.table.sort_index(), whole.table, rtol=1e-6)
 
 
+@pytest.mark.parametrize("age", [PLOTS.age, "group " + (PLOTS.age > PLOTS.age.median()).astype(str)])
+def test_a_samples_covariate_may_stand_on_one_of_its_records(tmp_path, age):
+    is_later = PLOTS.IID.duplicated()
+    level = PLOTS.level.mask(~is_later & (PLOTS.index % 3 == 0))  # The first visit may lack the trait.
+    whole = reduced(tmp_path, PLOTS.assign(age=age, level=level))
+    once = reduced(tmp_path, PLOTS.assign(age=age.mask(is_later), level=level))
+    pd.testing.assert_frame_equal(once.table, whole.table)
+    assert f"so {is_later.sum()} records that lack it" in " ".join(once.notes)
+
+
+def test_records_left_out_are_counted_where_one_a_sample_remains(tmp_path):
+    is_later = PLOTS.IID.duplicated()
+    notes = reduced(tmp_path, PLOTS.assign(level=PLOTS.level.mask(is_later))).notes
+    assert f"Records left out: {is_later.sum()} (trait missing: {is_later.sum()})." in notes
+
+
+def test_slips_in_a_samples_column_do_not_narrow_its_interaction_to_them(tmp_path):
+    slips = PLOTS[PLOTS.IID.duplicated()].drop_duplicates("IID")[:12]
+    table = PLOTS.assign(age=PLOTS.age + PLOTS.index.isin(slips.index))
+    with pytest.raises(HapscanError, match=rf"'age' differs .* only 12 of {PLOTS.IID.nunique()} .*{slips.IID.min()}"):
+        reduced(tmp_path, table, REPEATED | {"interaction": "age"}, name="level_x_age")
+
+
 def test_sites_that_are_numbered_get_no_slope(tmp_path):
     numbered = reduced(tmp_path, PLOTS.assign(site=PLOTS.site.map("ABCDEF".index)))
     assert numbered.table.level.to_numpy() == approx(reduced(tmp_path).table.level.to_numpy(), abs=0.01)

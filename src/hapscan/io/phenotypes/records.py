@@ -21,6 +21,8 @@ from hapscan.stats.repeated import RecordFit, RecordModel, fit_records, own_vari
 # Of the usual spread of an exposure within a sample. With less, a sample's slope is only noise.
 _LEAST_SPREAD = 1e-4
 _LEAST_KEPT = 0.25
+# The share of samples within which an interaction's column must differ, if it does in any.
+_FEWEST_CHANGING = 0.1
 
 
 def _codes(values: pd.Series) -> Ints:
@@ -117,10 +119,11 @@ class Records:
                 f"The records' variance was modelled by {names}. The largest standard deviation is "
                 f"{deviations.max() / deviations.min():.2f} times the smallest."
             )
-        if self.data.dropped:
-            reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.data.dropped.items())
-            notes.append(f"Records left out: {sum(self.data.dropped.values()):,} ({reasons}).")
-        return notes + replace(self.data, absorbed=None).absorbed_notes()
+        return notes + self._left_out() + replace(self.data, absorbed=None).absorbed_notes()
+
+    def _left_out(self) -> list[str]:
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in self.data.dropped.items())
+        return [f"Records left out: {sum(self.data.dropped.values()):,} ({reasons})."] if reasons else []
 
     @property
     def _weights(self) -> Floats:
@@ -129,8 +132,20 @@ class Records:
     def _levels(self, term: str) -> dict[str, bool]:
         return levels_to_compare(term, self.covariates, term in self.data.coded, self.owners)
 
+    def _require_changes(self, column: str) -> None:
+        """A few slips in a column of the sample would make it one of the record, and leave only their samples."""
+        changes = self.covariates[column].groupby(self.owners).nunique().to_numpy() > 1
+        if changes.mean() < _FEWEST_CHANGING:
+            raise InputError(
+                f"'{column}' differs between the records of only {changes.sum():,} of {len(changes):,} samples "
+                f"({examples(self.covariates.index[self.firsts[changes]])}). To compare samples, correct those, or "
+                "give a column with one value for each sample, such as its first. To test only the changes within "
+                "samples, list those samples in `qc.keep_samples`."
+            )
+
     def _exposures(self, term: str) -> dict[str, Exposure]:
         """By term: its own, or that of each of its levels."""
+        self._require_changes(column_of(term))
         terms = [f"{term}={label}" for label, is_compared in self._levels(term).items() if is_compared] or [term]
         exposures = {each: exposure_of(each, self.covariates) for each in terms}
         if not varies_within(pd.Series(exposures[terms[0]].values), self.owners):
@@ -182,8 +197,9 @@ class Records:
         levels = self._levels(term) if term and terms else {}
         column, term = term, term if term in exposures else None
         if len(self.samples) == len(self.owners):
-            note = "No sample has more than one record, so `repeated` changes nothing."
-            return replace(self.data, dropped={}, notes=(note,)).rows(np.argsort(self.data.samples))
+            note = "No sample has more than one complete record, so `repeated` changes nothing."
+            data = replace(self.data, dropped={}, notes=(note, *self._left_out(), *self.data.notes))
+            return data.rows(np.argsort(data.samples))
         if not varies_within(pd.Series(self.values), self.owners):
             raise InputError(
                 f"traits.{name}: each sample has the same value in all its rows, so these are not repeated records. "

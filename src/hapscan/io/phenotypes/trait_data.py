@@ -123,7 +123,7 @@ class TraitData:
             ).hexdigest()
         values = pd.util.hash_pandas_object(self.table).to_numpy()
         facts = self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded, self.modifier
-        described = repr((*facts, self.levels)).encode()
+        described = repr((*facts, self.levels, self.notes)).encode()
         groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
         arrays = [
             each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None

@@ -194,7 +194,23 @@ def _check_weights(data: TraitData, settings: TraitConfig) -> None:
         )
 
 
-def _complete_cases(phenotypes: Phenotypes, name: str, settings: TraitConfig) -> tuple[_Column, TraitData]:
+def _filled_within(data: TraitData, owners: Ints) -> TraitData:
+    """A covariate that differs within no sample is the sample's own, and may be written on only its first record."""
+    for name, values in data.table.iloc[:, 1:].items():
+        is_known = values.notna().to_numpy()
+        if is_known.all() or not is_known.any() or varies_within(values[is_known], owners[is_known]):
+            continue
+        filled = values.groupby(owners).transform("first")
+        if count := filled.count() - values.count():
+            note = f"'{name}' differs within no sample, so {count:,} records that lack it were given their sample's."
+            data = replace(data, table=data.table.assign(**{str(name): filled}), notes=(*data.notes, note))
+    return data
+
+
+def _complete_cases(
+    phenotypes: Phenotypes, name: str, settings: TraitConfig, owners: Ints | None = None
+) -> tuple[_Column, TraitData]:
+    """Where the rows are records, `owners` are their samples."""
     covariates, events = {}, None
     offset: Floats = np.zeros(len(phenotypes.samples))
     screen = Screen(phenotypes, name, settings)
@@ -221,6 +237,8 @@ def _complete_cases(phenotypes: Phenotypes, name: str, settings: TraitConfig) ->
     data = replace(data, weights=weights, variance_groups=groups, coded=tuple(screen.coded))
     if events:
         data = replace(data, events=events.values, labels=events.labels, warnings=data.warnings + events.warnings)
+    if owners is not None:
+        data = _filled_within(data, owners)
     data = data.subset(column.rows >= 0, "not in the phenotype table")
     data = _without_slips(data, screen, name)
     data = data.subset(data.table[name].notna().to_numpy(), "trait missing")
@@ -266,7 +284,7 @@ def read_records(
 ) -> TraitData:
     """`reduced` takes a row for each record, and gives one for each sample."""
     view, owners = phenotypes.records_of(name, settings.columns)
-    column, data = _complete_cases(view, name, settings)
+    column, data = _complete_cases(view, name, settings, owners)
     data = replace(data, samples=owners[data.samples])
     # A covariate of the sample is judged once its records no longer count as independent.
     numeric = _numeric(data, settings)
