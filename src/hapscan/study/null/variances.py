@@ -21,6 +21,8 @@ _WEIGHTS_LEVEL = 0.001
 _MOST_COMPONENTS, _SAMPLES_PER_COMPONENT = 10, 20
 # Of standard deviations. A wider ratio is seldom nature's.
 _SUSPECT_RATIO = 10
+# The quantiles of an interaction's column at which the variance's line may bend, and the fewest samples further out.
+_BENDS, _BEYOND_A_BEND, _BEYOND_THE_LINE = (0.02, 0.1, 0.5, 0.9, 0.98), 40, 5
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,19 @@ def with_own_part(model: LinearModel, known: Floats, ratio: float) -> tuple[Floa
     ]
 
 
-def _by_modifier(values: Floats) -> Floats:
-    """With these, the variance is right on average for a score that weights each sample by the modifier."""
-    centred = values - values.mean()
-    return np.column_stack([centred, centred**2][: len(np.unique(values)) - 1])
+def _by_modifier(values: Floats, model: LinearModel, known: Floats) -> Floats:
+    """A broken line, as a polynomial goes far astray in the tail of a skewed column such as pack-years.
+
+    The last column is each sample's part in an interaction's score. With it, that score's variance is right on average
+    even where the line is not.
+    """
+    if len(np.unique(values)) == 2:
+        return values[:, None]
+    margin, end = min(_BEYOND_A_BEND / len(values), 0.5), _BEYOND_THE_LINE / len(values)
+    knots = np.unique(np.quantile(values, [end, *np.clip(_BENDS, margin, 1 - margin), 1 - end]))
+    line = np.clip(values[:, None], knots[:-1], knots[1:])
+    rough = fit_precisions(replace(model, kinship=None), known, line, 1.0)
+    return np.column_stack([line, rough * (values - np.average(values, weights=rough)) ** 2])
 
 
 def variances_of(
@@ -110,7 +121,7 @@ def variances_of(
         sources, note = _as_tested(model, of_records, ratio, possible)
         notes.append(note)
     if modifier is not None and (name := f"'{column_of(data.modifier or '')}'") not in sources:
-        sources[name] = _by_modifier(modifier)
+        sources[name] = _by_modifier(modifier, model, of_records)
         notes.append(f"For the interaction, the residual variance was modelled by {name}.")
     found = Variances(of_records / known if own_part else None, list(sources), Description(notes))
     if not sources:
