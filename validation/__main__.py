@@ -20,7 +20,7 @@ NAMES = [
     *("unequal_variances", "polygenes", "type_one", "any_trait", "glm_coverage", "tzeng_bondell", "relatives", "au"),
     *("ecm_scalable", "tzeng_zhang", "foulkes", "independent_signals", "glm_families", "approximate_variance"),
     *("miscalls", "known_genes", "replication", "another_array", "held_out", "phasing", "trials", "tails"),
-    "any_level",
+    *("any_level", "skewed_columns"),
 ]
 
 

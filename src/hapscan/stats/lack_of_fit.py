@@ -1,4 +1,4 @@
-"""Whether a covariate of whole numbers is a measurement, which takes a slope, or holds codes for categories."""
+"""Whether one slope fits a covariate: it may need a curve, or its whole numbers may be codes for categories."""
 
 from collections.abc import Callable
 
@@ -16,6 +16,24 @@ FEW_LEVELS = 20
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 # What many categories must explain beyond a curve: as a share of the curve's gain over the slope, and of the variance.
 _SHARE_OF_BEND, _SHARE_OF_VARIANCE = 0.1, 0.002
+# The quantiles at which a broken line bends, and the fewest samples that lie further out.
+_BENDS, _BEYOND_A_BEND, _BEYOND_THE_LINE = (0.02, 0.1, 0.5, 0.9, 0.98), 40, 5
+
+
+def broken_line(values: Floats) -> Floats:
+    """(samples, pieces), each rising between two knots. It is level at its ends, so that no outlier has a pull."""
+    margin, end = min(_BEYOND_A_BEND / len(values), 0.5), _BEYOND_THE_LINE / len(values)
+    knots = np.unique(np.quantile(values, [end, *np.clip(_BENDS, margin, 1 - margin), 1 - end]))
+    return np.clip(values[:, None], knots[:-1], knots[1:])
+
+
+def further_columns_p(null: NullModel, columns: Floats) -> float:
+    """The score test for adding these (samples, columns). It is 1 if the covariates hold them already."""
+    centred = (columns - columns.mean(axis=0)).T
+    centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), 1e-300)
+    inverse, rank = linalg.pinvh(null.covariance.variance(centred), atol=1e-9, return_rank=True)
+    scores = centred @ null.residuals
+    return float(special.chdtrc(rank, scores @ inverse @ scores)) if rank else 1.0
 
 
 def groups_chisquare(null: NullModel, groups: Ints) -> float:

@@ -28,6 +28,7 @@ from hapscan.study.checking.traits import null_design
 from hapscan.study.genotypes.markers import Markers
 from hapscan.study.genotypes.variant_qc import open_genome
 from hapscan.study.null import stored
+from hapscan.study.null.misfit import with_further_covariates
 from hapscan.study.null.modifiers import exposure_after_qc, save_modifier, with_interacting_polygenes
 from hapscan.study.null.records import heritability_note, save_exposures, without_polygenes
 from hapscan.study.null.relatedness import Remarks, accuracy_warnings, given_kinship
@@ -93,6 +94,9 @@ def _fit(plan: Plan, trait: TraitPlan, level: str | None, folder: Path) -> store
     data, samples, predicted = _final_samples(plan, trait, level, folder)
     remarks, n_pcs = Remarks(notes=[], warnings=list(data.warnings)), trait.model.n_pcs
     kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples, n_pcs)
+    exposure = exposure_after_qc(data)
+    if exposure and data.modifier:
+        analysed = with_further_covariates(analysed, data.modifier, exposure.values)
     table = analysed.table
     meter.add()
     outcome = analysed.outcome()
@@ -100,7 +104,6 @@ def _fit(plan: Plan, trait: TraitPlan, level: str | None, folder: Path) -> store
     summary = family.summary(outcome)
     as_scanned = _with_a_prediction(design, folder) if predicted else design
     fitted = family.describe(outcome, as_scanned, related=kinship is not None)
-    exposure = exposure_after_qc(data)
     if kinship and exposure:
         remarks.notes.append(with_interacting_polygenes(kinship, data, outcome, design, exposure, folder))
     fit = None if kinship is None else fit_polygenic(likelihood(outcome, design, kinship.matrix))
@@ -143,7 +146,7 @@ def _fit(plan: Plan, trait: TraitPlan, level: str | None, folder: Path) -> store
         covariates=[*(data.records.covariates if data.records else []), *covariates],
         columns=_save_table(table[[trait.name, *covariates]], folder),
         warnings=summary.warnings + of_design + fitted.warnings + variances.said.warnings + remarks.warnings,
-        notes=summary.notes + data.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,
+        notes=summary.notes + analysed.absorbed_notes() + fitted.notes + remarks.notes + variances.said.notes,
         regression=fitted.regression,
         variance_by=variances.sources,
         levels=save_exposures(data, folder) | save_modifier(exposure, data.modifier, folder),

@@ -1,5 +1,6 @@
 """What the null model step does besides, for an interaction with a column of the sample."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +15,18 @@ from hapscan.stats.mixed.interacting import interacting_share, loadings_for
 from hapscan.stats.null import Modifier, fit_glm
 from hapscan.stats.unequal_variances import LinearModel
 from hapscan.study.null import stored
+from hapscan.study.null.misfit import capped
 from hapscan.study.null.trait_kinship import TraitKinship
 
 
 def exposure_after_qc(data: TraitData) -> Exposure | None:
+    if not data.modifier:
+        return None
     try:
-        return exposure_of_samples(data.modifier, data.table) if data.modifier else None
+        exposure = exposure_of_samples(data.modifier, data.table)
     except InputError as error:
         raise FitError(f"after sample QC, {error}") from None
+    return exposure if data.n_cases is None else replace(exposure, values=capped(exposure.values))
 
 
 def with_interacting_polygenes(

@@ -10,6 +10,7 @@ from hapscan.config.traits import column_of
 from hapscan.errors import examples
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.stats.families.outcome import Description
+from hapscan.stats.lack_of_fit import broken_line
 from hapscan.stats.structure import leading_components
 from hapscan.stats.unequal_variances import LinearModel, fit_precisions, unequal_variance_p
 from hapscan.study.checking.quiet_groups import LEAST_GROUP, groupings
@@ -21,8 +22,6 @@ _WEIGHTS_LEVEL = 0.001
 _MOST_COMPONENTS, _SAMPLES_PER_COMPONENT = 10, 20
 # Of standard deviations. A wider ratio is seldom nature's.
 _SUSPECT_RATIO = 10
-# The quantiles of an interaction's column at which the variance's line may bend, and the fewest samples further out.
-_BENDS, _BEYOND_A_BEND, _BEYOND_THE_LINE = (0.02, 0.1, 0.5, 0.9, 0.98), 40, 5
 
 
 @dataclass(frozen=True)
@@ -97,9 +96,7 @@ def _by_modifier(values: Floats, model: LinearModel, known: Floats) -> Floats:
     """
     if len(np.unique(values)) == 2:
         return values[:, None]
-    margin, end = min(_BEYOND_A_BEND / len(values), 0.5), _BEYOND_THE_LINE / len(values)
-    knots = np.unique(np.quantile(values, [end, *np.clip(_BENDS, margin, 1 - margin), 1 - end]))
-    line = np.clip(values[:, None], knots[:-1], knots[1:])
+    line = broken_line(values)
     rough = fit_precisions(replace(model, kinship=None), known, line, 1.0)
     return np.column_stack([line, rough * (values - np.average(values, weights=rough)) ** 2])
 
