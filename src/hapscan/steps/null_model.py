@@ -94,9 +94,8 @@ def _fit(plan: Plan, trait: TraitPlan, level: str | None, folder: Path) -> store
     data, samples, predicted = _final_samples(plan, trait, level, folder)
     remarks, n_pcs = Remarks(notes=[], warnings=list(data.warnings)), trait.model.n_pcs
     kinship, analysed = _kinship(plan, trait, samples, remarks), as_analysed(plan, trait, data, samples, n_pcs)
-    exposure = exposure_after_qc(data)
-    if exposure and data.modifier:
-        analysed = with_further_covariates(analysed, data.modifier, exposure.values)
+    if exposure := exposure_after_qc(data):
+        analysed = with_further_covariates(analysed, exposure.values)
     table = analysed.table
     meter.add()
     outcome = analysed.outcome()

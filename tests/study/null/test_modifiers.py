@@ -1,12 +1,13 @@
 """Whole runs with an interaction with a column of the sample."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import special
+from scipy import special, stats
 from studies import make_study, read, run_steps
 
 import hapscan
@@ -99,6 +100,45 @@ def test_with_repeated_records_the_samples_means_are_scanned(tmp_path):
     settings = SETTINGS | {"traits": {"level": TRAIT | {"repeated": True}}, "scan": {"haplotypes": False}}
     plan = run_steps(STUDY.config(tmp_path, **settings, phenotypes=tmp_path / "visits.tsv"))
     assert read(plan, "snps.tsv.gz", "level_x_sex").beta[150] == approx(regression(CAUSE)[0][1], rel=1e-3)
+
+
+def with_pack_years(folder, trait, **settings):
+    """`trait` makes one from them and a generator. No effect of a SNP depends on them."""
+    rng = np.random.default_rng(8)
+    packs = ((rng.random(N) < 0.4) * rng.lognormal(2, 1.2, N)).round(1)
+    study = replace(STUDY, table=STUDY.table.assign(packs=packs, y=trait(packs, rng)))
+    traits = {"y": {"covariates": ["age"], "interaction": "packs"} | settings}
+    plan = run_steps(study.config(folder, **SETTINGS | {"traits": traits}), until="followup")
+    return study.table, hapscan.load(plan.outdir)["y_x_packs"], fitted_trait(plan, plan.trait("y_x_packs")).facts
+
+
+MISFITS = {
+    "variance": lambda packs, rng: rng.normal(0, np.sqrt(1 + packs)),
+    "curved risk": lambda packs, rng: 1 * (rng.random(N) < special.expit(3 * (packs > 0) - 3)),
+    "age in the unexposed": lambda packs, rng: (
+        1 * (rng.random(N) < special.expit(3 * stats.zscore(STUDY.table.age) * (packs == 0)))
+    ),
+}
+
+
+@pytest.mark.parametrize("misfit", MISFITS)
+def test_shuffled_genotypes_have_no_interaction_with_a_skewed_column(tmp_path, misfit):
+    table, trait, _ = with_pack_years(tmp_path, MISFITS[misfit])
+    shuffled = pd.DataFrame(np.random.default_rng(0).binomial(2, 0.3, (N, 1500)), table.IID)
+    assert 0.02 < np.mean(trait.test(shuffled).mlog10p > -np.log10(0.05)) < 0.075
+
+
+@pytest.mark.parametrize("as_given", [[], ["packs"]])
+def test_a_true_interaction_has_the_slope_of_a_regression_on_the_capped_column(tmp_path, as_given):
+    def trait(packs, rng):
+        return 0.2 * (CAUSE - CAUSE.mean()) * packs.clip(max=20) + rng.normal(0, 3, N)
+
+    table, found, facts = with_pack_years(tmp_path, trait, variance="constant", as_given=as_given)
+    counts = re.findall(r"The (\d+) most extreme values of 'packs' were capped", " ".join(facts.notes))
+    assert len(counts) == (not as_given)
+    capped = table.packs.clip(upper=np.sort(table.packs)[-1 - sum(map(int, counts))])
+    design = np.column_stack([np.ones(N), table.age, table.packs, capped, CAUSE, CAUSE * capped])
+    assert found.snps().beta[150] == approx(np.linalg.lstsq(design, table.y)[0][-1], rel=1e-4)
 
 
 def test_check_refuses_a_side_with_too_few_samples(tmp_path):

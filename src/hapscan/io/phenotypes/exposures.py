@@ -17,6 +17,9 @@ _MOST_LEVELS = 5  # of a measurement, at each of which effects are shown
 _QUANTILES = (0.1, 0.5, 0.9)  # where it has more
 FEWEST_ON_A_SIDE = 10  # samples
 _MOST_LEVELS_COMPARED = 30
+# The effective number of samples behind an interaction's score. A normal column has a third of them all.
+_ENOUGH, _ENOUGH_SHARE = 100, 0.2
+_MOST_CAPPED = 0.25  # of the samples on one side of the median
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,20 @@ def exposure_of(term: str, covariates: pd.DataFrame) -> Exposure:
         raise InputError(f"'{column}' is the same in all complete records, so no effect can depend on it. Remove it.")
     first, second = distinct
     return _two_levels(values == distinct[second], column, first, second)
+
+
+def limits_for(values: Floats) -> tuple[float, float]:
+    """At which to cap a column of the sample, from its furthest value inwards, so that no few samples decide a test."""
+    ordered, median, enough = np.sort(values), np.median(values), min(_ENOUGH, _ENOUGH_SHARE * len(values))
+    most = _MOST_CAPPED * np.array([np.sum(values < median), np.sum(values > median)])
+    counts = np.zeros(2, int)  # capped below, and above
+    while True:
+        low, high = float(ordered[counts[0]]), float(ordered[-1 - counts[1]])
+        centre = (capped := ordered.clip(low, high)).mean()
+        squares, side = (capped - centre) ** 2, int(high - centre > centre - low)
+        if squares.sum() ** 2 >= enough * squares @ squares or counts[side] + 1 > most[side]:
+            return low, high
+        counts[side] += 1
 
 
 def exposure_of_samples(term: str, table: pd.DataFrame) -> Exposure:

@@ -52,6 +52,7 @@ class TraitData:
     records: RecordFacts | None = None
     notes: tuple[str, ...] = ()
     modifier: str | None = None  # the entry of `interaction` that is scanned, if its column is the samples'
+    limits: tuple[float, float] = (-np.inf, np.inf)  # at which its values are capped
     # Where that entry has several categories, these are the trait's own data, and each level has data of its own.
     levels: tuple[str, ...] = ()
 
@@ -118,12 +119,11 @@ class TraitData:
     def digest(self) -> str:
         if self.records:
             # The last bits of fitted values may differ between a cluster's machines.
-            return hashlib.sha256(
-                repr((self.records.digest, self.dropped, self.modifier, self.levels)).encode() + self.samples.tobytes()
-            ).hexdigest()
+            made = self.records.digest, self.dropped, self.modifier, self.limits, self.levels
+            return hashlib.sha256(repr(made).encode() + self.samples.tobytes()).hexdigest()
         values = pd.util.hash_pandas_object(self.table).to_numpy()
         facts = self.family, list(self.table), self.dropped, self.labels, self.warnings, self.coded, self.modifier
-        described = repr((*facts, self.levels, self.notes)).encode()
+        described = repr((*facts, self.limits, self.levels, self.notes)).encode()
         groups = None if self.variance_groups is None else pd.util.hash_pandas_object(self.variance_groups).to_numpy()
         arrays = [
             each for each in (values, self.offset, self.samples, self.events, self.weights, groups) if each is not None

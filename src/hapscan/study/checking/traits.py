@@ -10,7 +10,7 @@ from hapscan.arrays import Floats, Ints
 from hapscan.config.study import Config
 from hapscan.config.traits import TraitConfig
 from hapscan.errors import FitError, InputError
-from hapscan.io.phenotypes.exposures import about_interaction, exposure_of_samples, levels_to_compare
+from hapscan.io.phenotypes.exposures import about_interaction, exposure_of_samples, levels_to_compare, limits_for
 from hapscan.io.phenotypes.matched import Phenotypes
 from hapscan.io.phenotypes.trait_data import TraitData
 from hapscan.io.phenotypes.traits import read_records, read_trait
@@ -42,17 +42,23 @@ def _as_read(phenotypes: Phenotypes, name: str, settings: TraitConfig, term: str
         raise InputError(f"traits.{name}: {error}") from None
 
 
-def _of_samples(data: TraitData, term: str, source: str) -> TraitData:
+def _of_samples(data: TraitData, term: str, source: str, is_as_given: bool) -> TraitData:
     """As an interaction with a column of the sample."""
     with about_interaction(source):
         if levels := levels_to_compare(term, data.table, term in data.coded):
             return data.with_levels(term, levels)
-        contrast = exposure_of_samples(term, data.table).contrast
+        exposure = exposure_of_samples(term, data.table)
+    limits = data.limits if is_as_given else limits_for(exposure.values)
     note = (
         f"It is an interaction of '{source}'. Each test is given its own main effect, and an effect is "
-        f"the change in a copy's effect: {contrast}."
+        f"the change in a copy's effect: {exposure.contrast}."
     )
-    return replace(data, modifier=term, notes=(note, *data.notes))
+    if count := np.count_nonzero(exposure.values != exposure.values.clip(*limits)):
+        note += (
+            f" The {count:,} most extreme values of '{term}' were capped, as they would decide every test. To keep "
+            "them, list it in `as_given`."
+        )
+    return replace(data, modifier=term, limits=limits, notes=(note, *data.notes))
 
 
 def trait_data(config: Config, phenotypes: Phenotypes, name: str, level: str | None = None) -> TraitData:
@@ -74,7 +80,9 @@ def trait_data(config: Config, phenotypes: Phenotypes, name: str, level: str | N
         is_predicted = np.logical_and.reduce([np.isfinite(row) for row in predictions.values()])
         data = data.subset(is_predicted, "no REGENIE prediction")
     is_of_records = data.levels or (data.records and data.records.contrast)
-    return _of_samples(data, term, source) if term and not is_of_records else data
+    if term and not is_of_records:
+        return _of_samples(data, term, source, is_as_given=term in config.traits[source].as_given)
+    return data
 
 
 def null_design(covariates: pd.DataFrame, groups: Ints | None = None) -> tuple[Floats, list[str], list[str]]:

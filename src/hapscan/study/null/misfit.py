@@ -20,26 +20,9 @@ from hapscan.stats.null import NullModel
 from hapscan.stats.projection import within_groups
 from hapscan.stats.rank import independent_covariates
 
-# The effective number of samples behind a score. A normal column has a third of them all, and so stays as it is.
-_ENOUGH, _ENOUGH_SHARE = 100, 0.25
-_MOST_CAPPED = 0.25  # of the samples on one side of the median
 _LEVEL = 0.01
 # Of the variance that the residuals give a score, over the model's.
 _TOLERATED, _MOST_CORRECTIONS = 1.1, 3
-
-
-def capped(values: Floats) -> Floats:
-    """Winsorised, from the furthest value inwards, until no few samples make up a score."""
-    ordered, median, enough = np.sort(values), np.median(values), min(_ENOUGH, _ENOUGH_SHARE * len(values))
-    most = _MOST_CAPPED * np.array([np.sum(values < median), np.sum(values > median)])
-    counts = np.zeros(2, int)  # capped below, and above
-    while True:
-        ends = ordered[counts[0]], ordered[-1 - counts[1]]
-        kept = np.clip(values, *ends)
-        squares, side = (kept - kept.mean()) ** 2, np.abs(ends - kept.mean()).argmax()
-        if squares.sum() ** 2 >= enough * squares @ squares or counts[side] + 1 > most[side]:
-            return kept
-        counts[side] += 1
 
 
 def _columns(covariates: pd.DataFrame) -> Floats:
@@ -73,7 +56,7 @@ class _GrowingModel:
 def _add_significant(model: _GrowingModel, covariates: pd.DataFrame, term: str, values: Floats) -> None:
     """Bends in the column's own effect, and its products with the other covariates, the strongest first."""
     candidates = {f"bend in {term}": broken_line(values)}
-    for name, own in covariates.drop(columns=column_of(term)).items():
+    for name, own in covariates.drop(columns=column_of(term), errors="ignore").items():
         if not isinstance(own.dtype, pd.CategoricalDtype) or own.nunique() <= FEW_LEVELS:
             candidates[f"{name}_x_{term}"] = _columns(own.to_frame()) * (values - values.mean())[:, None]
     level = _LEVEL / len(candidates)
@@ -97,18 +80,17 @@ def _add_corrections(model: _GrowingModel, term: str, values: Floats) -> None:
         model.add(f"correction {number} for {term}", squares * (1 - 2 * null.fitted))
 
 
-def with_further_covariates(data: TraitData, term: str, values: Floats) -> TraitData:
-    """`values` are those of the `term` of its interaction, which may have been `capped`."""
-    model, notes = _GrowingModel(data), []
+def with_further_covariates(data: TraitData, values: Floats) -> TraitData:
+    """`values` are those of its `modifier`, within any `limits`."""
+    assert data.modifier
+    model, term = _GrowingModel(data), data.modifier
     model.add(f"{term} capped", values)
-    if model.added:
-        count = np.count_nonzero(values != data.table[term])
-        notes.append(f"The {count:,} most extreme values of '{term}' were capped, or they would make up every test.")
     with suppress(FitError):  # What could be fitted stands.
         _add_significant(model, data.covariates, term, values)
         if data.n_cases is not None:
             _add_corrections(model, term, values)
-    if model.added:
-        notes.append(f"To keep the tests from being inflated, covariates were added: {examples(model.added, 10)}.")
+    if not model.added:
+        return data
+    note = f"To keep the tests from being inflated, covariates were added: {examples(model.added, 10)}."
     named = {f"{name} ({k})": own for name, columns in model.added.items() for k, own in enumerate(columns.T, 1)}
-    return replace(data, table=data.table.assign(**named), notes=(*data.notes, *notes))
+    return replace(data, table=data.table.assign(**named), notes=(*data.notes, note))

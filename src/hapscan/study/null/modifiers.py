@@ -15,7 +15,6 @@ from hapscan.stats.mixed.interacting import interacting_share, loadings_for
 from hapscan.stats.null import Modifier, fit_glm
 from hapscan.stats.unequal_variances import LinearModel
 from hapscan.study.null import stored
-from hapscan.study.null.misfit import capped
 from hapscan.study.null.trait_kinship import TraitKinship
 
 
@@ -26,7 +25,7 @@ def exposure_after_qc(data: TraitData) -> Exposure | None:
         exposure = exposure_of_samples(data.modifier, data.table)
     except InputError as error:
         raise FitError(f"after sample QC, {error}") from None
-    return exposure if data.n_cases is None else replace(exposure, values=capped(exposure.values))
+    return replace(exposure, values=exposure.values.clip(*data.limits))
 
 
 def with_interacting_polygenes(
