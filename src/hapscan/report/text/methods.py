@@ -76,7 +76,9 @@ def _null_models(study: Study) -> Iterator[str]:
             f"For {listed(products, 1000)}, the product of each SNP, window or haplotype with the exposure was tested "
             "given its main effect, where at least 5 copies lay on each side of the exposure's median. A quantitative "
             "trait had a residual variance that depends on the exposure, and any mixed model had a term for polygenes "
-            "that interact with it, where a test at 10% called for one (Sul et al. 2016)."
+            "that interact with it, where a test at 10% called for one (Sul et al. 2016). A skewed exposure was "
+            "winsorised, unless it was to be used as given. A piecewise linear effect of the exposure, and its "
+            "products with other covariates, were added to the null model where score tests called for them."
         )
     if several := [trait.name for trait in study.traits if trait.has_levels]:
         yield (
