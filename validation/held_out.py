@@ -136,7 +136,8 @@ def many_samples(folder: Path) -> tuple[int, float, float]:
     write_pgen(folder / "many", blocks, N_MANY, len(study.places), *study.places.to_numpy().T)
     (folder / "many.pvar").write_bytes((folder / "seen.pvar").read_bytes())
     words = ["type", plan.outdir, folder / "many.pgen", "--out", folder / "many.tsv"]
-    _, status, used = os.wait4(subprocess.Popen([sys.executable, "-m", "hapscan", *words]).pid, 0)
+    typing = subprocess.Popen([sys.executable, "-m", "hapscan", *words], stdout=subprocess.DEVNULL)
+    _, status, used = os.wait4(typing.pid, 0)
     gigabytes = np.inf if status else used.ru_maxrss / 1e6
     return len(list(read_findings(plan, stored_samples(plan.store)))), used.ru_utime + used.ru_stime, gigabytes
 
