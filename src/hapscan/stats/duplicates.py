@@ -12,26 +12,47 @@ _TOLERATED = 0.05
 _LEAST_COMPARED = 64
 # The first words settle nearly every pair: these mismatches, beyond twice the tolerated ones, end a comparison.
 _SPARE_MISMATCHES = 5
+# So many samples' first words stay in the nearest cache.
+_TILE = 1024
+
+
+@kernel
+def _fewest_mismatches(called: Ints, some: Ints, both: Ints, own: tuple[int, int, int]) -> int:
+    """Between one word of a sample and that of any of these. It has no branch, so it takes several at a time."""
+    fewest = 64
+    for other in range(len(called)):
+        fewest = min(fewest, bit_count(called[other] & own[0] & ((some[other] ^ own[1]) | (both[other] ^ own[2]))))
+    return fewest
+
+
+@kernel
+def _is_same(words: Ints, sample: int, other: int, tolerance: float) -> bool:
+    compared = differing = 0
+    for word in range(len(words)):
+        called = words[word, 0, sample] & words[word, 0, other]
+        apart = words[word, 1, sample] ^ words[word, 1, other]
+        apart |= words[word, 2, sample] ^ words[word, 2, other]
+        compared += bit_count(called)
+        differing += bit_count(called & apart)
+        if differing > 2 * tolerance * compared + _SPARE_MISMATCHES:
+            return False
+    return differing <= tolerance * compared and compared >= _LEAST_COMPARED
 
 
 @kernel
 def _first_matches(words: Ints, tolerance: float) -> Ints:
     """`words` are (words, 3, samples) bits: of a call, of its having a first ALT allele, and a second."""
-    first = np.arange(words.shape[2])
-    for sample in range(len(first)):
-        for other in range(sample):
-            compared = differing = 0
-            for word in range(len(words)):
-                called = words[word, 0, sample] & words[word, 0, other]
-                apart = words[word, 1, sample] ^ words[word, 1, other]
-                apart |= words[word, 2, sample] ^ words[word, 2, other]
-                compared += bit_count(called)
-                differing += bit_count(called & apart)
-                if differing > 2 * tolerance * compared + _SPARE_MISMATCHES:
+    first, called, some, both = np.arange(words.shape[2]), words[0, 0], words[0, 1], words[0, 2]
+    for start in range(0, len(first), _TILE):
+        for sample in range(start + 1, len(first)):
+            stop, own = min(start + _TILE, sample), (called[sample], some[sample], both[sample])
+            fewest = _fewest_mismatches(called[start:stop], some[start:stop], both[start:stop], own)
+            if first[sample] < sample or fewest > 2 * tolerance * bit_count(own[0]) + _SPARE_MISMATCHES:
+                continue
+            for other in range(start, stop):
+                if _is_same(words, sample, other, tolerance):
+                    first[sample] = first[other]
                     break
-            if differing <= tolerance * compared and compared >= _LEAST_COMPARED:
-                first[sample] = first[other]
-                break
     return first
 
 

@@ -78,6 +78,14 @@ def test_duplicates_are_found_through_errors_and_missing_calls_and_siblings_are_
     assert first_of_duplicates(calls, order).tolist() == expected
 
 
+def test_duplicates_are_found_however_far_apart_they_are_listed():
+    rng, expected = np.random.default_rng(0), np.arange(3000)
+    expected[[1023, 1024, 2047, 2048, 2999]] = 1022, 1022, 0, 1025, 0
+    calls = rng.binomial(2, 0.4, (256, 3000))[:, expected]
+    calls[rng.random(calls.shape) < 0.1] = 3
+    assert first_of_duplicates(calls, np.arange(3000)).tolist() == expected.tolist()
+
+
 def test_the_families_of_a_cross_are_seen_though_its_markers_are_worth_few():
     """Twenty families of inbred lines with one parent in common, on ten chromosomes that never recombine."""
     rng, family = np.random.default_rng(2), np.arange(600) // 30
