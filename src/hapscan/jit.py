@@ -12,7 +12,9 @@ from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NativeLowering
 
+from hapscan.borrowing import BorrowingLowering
 from hapscan.kernel_cache import cache_for
 
 Result = TypeVar("Result")
@@ -47,7 +49,15 @@ class _ForLinking(JITCodeLibrary):
         self._finalized = True
 
 
-class _CalleeCompiler(Compiler):
+class _Compiler(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(BorrowingLowering if each is NativeLowering else each, text) for each, text in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _CalleeCompiler(_Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
@@ -57,7 +67,7 @@ class _Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         callee_options: dict[str, Any] = options | {"no_cpython_wrapper": True}
         self._callee: Any = numba.njit(function, pipeline_class=_CalleeCompiler, **callee_options)
-        super().__init__(function, targetoptions=options | {"nopython": True})
+        super().__init__(function, targetoptions=options | {"nopython": True}, pipeline_class=_Compiler)
         self._cache = cache_for(function)
 
     @property

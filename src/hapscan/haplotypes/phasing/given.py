@@ -28,11 +28,11 @@ def _write_alleles(calls: Calls, alleles: Bytes) -> None:
     n_snps, n_samples = calls.shape
     for snp in range(n_snps):
         row, out = calls[snp], alleles[snp]
-        for sample in range(n_samples):
+        for sample in range(np.uint64(n_samples)):
             call = row[sample]
             alt_is_second = (call == HET) | (call == REF_ALT) | (call == REF_ALT + NEW_SET)
-            out[2 * sample] = (call == HOM_ALT) | _alt_is_first(call)
-            out[2 * sample + 1] = (call == HOM_ALT) | alt_is_second
+            out[np.uint64(2) * sample] = (call == HOM_ALT) | _alt_is_first(call)
+            out[np.uint64(2) * sample + np.uint64(1)] = (call == HOM_ALT) | alt_is_second
 
 
 @exact_kernel
