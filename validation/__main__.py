@@ -18,7 +18,7 @@ NAMES = [
     *("full_size", "shapes", "sample_interactions", "followups", "interactions", "series", "series_nulls"),
     *("large_herd", "untyped_causes", "recessive", "cause_intervals", "whole_scans", "fair_threshold", "two_solvers"),
     *("unequal_variances", "polygenes", "type_one", "any_trait", "glm_coverage", "tzeng_bondell", "relatives", "au"),
-    *("ecm_scalable", "tzeng_zhang", "foulkes", "independent_signals", "glm_families", "approximate_variance"),
+    *("ecm_scalable", "tzeng_zhang", "foulkes", "independent_signals", "glm_families"),
     *("miscalls", "known_genes", "replication", "another_array", "held_out", "phasing", "trials", "tails"),
     *("any_level", "skewed_columns"),
 ]

@@ -1,8 +1,8 @@
 """A kernel borrows its arguments' arrays, and does not count its references to them.
 
-numba counts a reference, by an atomic instruction, for each array of each tuple that passes through a variable. In a small
-study that took half of a scan's time. A caller keeps its arguments alive until the call ends, so a variable that only
-ever holds a part of them needs no count. Whatever is returned or stored still gets one.
+numba counts a reference, by an atomic instruction, for each array of each tuple that passes through a variable. In a
+small study that is half of a scan's time. A caller keeps its arguments alive until the call ends, so a variable that
+only ever holds a part of them needs no count. Whatever is returned or stored still gets one.
 """
 
 from collections import defaultdict
@@ -18,7 +18,7 @@ _PICKS = ("getitem", "static_getitem")
 
 def _is_view(index: types.Type) -> bool:
     """Whether an array at this index is a view, and not a copy."""
-    parts = index.types if isinstance(index, types.BaseTuple) else [index]
+    parts = index.types if isinstance(index, types.Tuple | types.UniTuple) else [index]
     return all(isinstance(part, types.Integer | types.SliceType) for part in parts)
 
 

@@ -52,7 +52,9 @@ class _ForLinking(JITCodeLibrary):
 class _Compiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [(BorrowingLowering if each is NativeLowering else each, text) for each, text in pipeline.passes]
+        pipeline.passes = [
+            (BorrowingLowering if each is NativeLowering else each, text) for each, text in pipeline.passes
+        ]
         pipeline.finalize()
         return [pipeline]
 

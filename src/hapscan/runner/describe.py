@@ -54,10 +54,6 @@ def _scan_lines(plan: Plan) -> list[str]:
         lines.append("Single haplotypes: off, so regions will not be checked for miscalled SNPs")
     if any(trait.solver == "iterative" for trait in plan.traits):
         lines.append("Variances under the iterative solver: approximate, and exact in the tests that decide a region")
-    if scan.kinship_variance == "auto" and any(trait.solver == "dense" for trait in plan.traits):
-        lines.append(
-            "Variances among relatives: exact where p is small, and elsewhere approximate if that proves close"
-        )
     return lines
 
 

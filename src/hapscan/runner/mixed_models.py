@@ -10,7 +10,9 @@ from hapscan.study.null.choice_of_solver import MAX_MARKERS, SolverName
 _FLOPS, _SINGLE_FLOPS = 2e10, 8e10
 _THREADS, MOST_SAMPLES_ON_ONE_THREAD = 4, 3000
 # Of the tests, those that get the dearer of two variances.
-_EXACT_SHARE, _SKETCHED_SHARE = 0.1, 0.1
+_SKETCHED_SHARE = 0.1
+# Of a column's cost under the dense solver, where windows are so short that sums by pattern serve.
+_BY_PATTERN_SHARE, _SHORT_WINDOW = 0.1, 6
 # To fit the heritability; and to fit unequal variances, and then the heritability again.
 _FACTORINGS, _VARIANCE_FACTORINGS = 12, 12
 # The chromosomes are not known before the genotypes are read.
@@ -88,7 +90,9 @@ def seconds_per_column(plan: Plan, solver: SolverName | None, n_samples: int) ->
     """For the variance of a SNP or a haplotype in a scan, on average. The margin of time covers a larger share."""
     if solver == "iterative":
         return _SKETCHED_SHARE * n_samples * (1e-8 + 2 * sizes.n_directions(n_samples) / _SINGLE_FLOPS)
-    share = _EXACT_SHARE if plan.config.scan.kinship_variance == "auto" else 1.0
+    scan = plan.config.scan
+    are_short = len(scan.window_kinds) == len(scan.window_sizes) and max(scan.window_sizes) <= _SHORT_WINDOW
+    share = _BY_PATTERN_SHARE if are_short else 1.0
     return share * 2 * n_samples**2 / _FLOPS if solver else 0
 
 

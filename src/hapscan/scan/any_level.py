@@ -46,14 +46,7 @@ def at_any_level(results: ScanResults) -> ScanResults:
     for result in (codes.GENOTYPIC, codes.GENOTYPIC_DF):
         joint[:, result] = _at(snps[:, result], of_genotypes)
     joint[:, [codes.ADDITIVE, codes.GENOTYPIC]] = best_of(joint[:, [codes.ADDITIVE, codes.GENOTYPIC]], n_levels)
-    return ScanResults(
-        windows[..., None],
-        _at(results.statuses, of_windows)[:, None],
-        joint[..., None],
-        _at(results.approximate_windows, of_windows)[:, None],
-        _at(results.approximate_snps, levels)[:, None],
-        levels,
-    )
+    return ScanResults(windows[..., None], _at(results.statuses, of_windows)[:, None], joint[..., None], levels)
 
 
 def best_at_any_level(by_level: np.ndarray) -> np.ndarray:

@@ -42,7 +42,7 @@ class SeveralScanners:
             scanner.scan(among(calls, samples), starts, sizes, among(dosages, samples))
             for samples, scanner in self._scanners
         ]
-        fields = ("windows", "statuses", "snps", "approximate_windows", "approximate_snps")
+        fields = ("windows", "statuses", "snps")
         return ScanResults(*(np.concatenate([getattr(own, field) for own in found], axis=-1) for field in fields))
 
 

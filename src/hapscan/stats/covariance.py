@@ -64,6 +64,10 @@ class Covariance(ABC):
         products = self.products(columns)
         return products.in_pairs(products)
 
+    def every_entry(self) -> "Entries | None":
+        """P, entry by entry, if it is held as an n by n matrix."""
+        return None
+
 
 @dataclass(frozen=True)
 class Independent(Covariance):
@@ -124,14 +128,6 @@ class Related(Covariance):
     @abstractmethod
     def without(self, directions: Floats) -> "Related":
         """With P less directions directions', for (samples, count) directions."""
-
-    @abstractmethod
-    def leading_space(self, weighted: Floats, count: int, ranks: Ints) -> Floats:
-        """Up to `count` orthonormal columns, near the covariance's leading eigenvectors beside the covariates.
-
-        `weighted` is the null model's basis, and the columns are scaled by the roots of its weights. `ranks` put the
-        samples in an order that no file's layout changes.
-        """
 
     @abstractmethod
     def entries(self) -> Entries:

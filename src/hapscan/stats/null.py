@@ -21,7 +21,6 @@ class LowRank:
     ratio: float
     dominance: float  # a further factor, for what is left of a SNP's genotypes after its allele count
     snps: float = 1.0  # and one for all of a SNP's columns, as SNPs are commoner than haplotypes
-    least_ratio: float = 0.0  # no column's own ratio is expected below this
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,11 @@ class SparseLowRank(Related):
     def without(self, directions: Floats) -> "SparseLowRank":
         return replace(self, basis=np.vstack([self.basis, directions.T / np.sqrt(self.scale)]))
 
-    def leading_space(self, weighted: Floats, count: int, ranks: Ints) -> Floats:
+    def leading_space(self, weighted: Floats, count: int) -> Floats:
+        """Up to `count` orthonormal columns, near the covariance's leading eigenvectors beside the covariates.
+
+        `weighted` is the null model's basis, and the columns are scaled by the roots of its weights.
+        """
         roots = np.sqrt(weighted[:, :1])
         covariates, vectors = (
             (weighted / roots).astype(np.float32),

@@ -38,7 +38,6 @@ def _variance_errors(chunks: Collection[WindowsScanned]) -> VarianceErrors | Non
     if not len(errors):
         return None
     return VarianceErrors(
-        n_windows=sum(chunk.n_approximate for chunk in chunks),
         n_checked=len(errors),
         error_95=float(np.quantile(errors, 0.95)),
         worst_error=float(errors.max()),

@@ -75,9 +75,8 @@ def write_indexed(path: Path, header: list[str], pieces: Iterable[Path], end_col
 
 
 class VarianceErrors(Record):
-    """How many windows have an approximate variance, and its errors in -log10 p where both were found."""
+    """Of the windows' quicker variances beside the sketch's, in -log10 p, where both were found."""
 
-    n_windows: int
     n_checked: int
     error_95: float
     worst_error: float

@@ -121,11 +121,6 @@ def _null_models(study: Study) -> Iterator[str]:
                 "variances came from a low-rank approximation of the matrix, and were exact for each region's leads "
                 "and conditional tests."
             )
-        if any(trait.approximation and not trait.iterative for trait in study.traits):
-            yield (
-                "The variances of window and SNP scores were approximated from the leading eigenvectors of the "
-                "samples' covariance, and computed exactly wherever p was small."
-            )
     if config.regenie:
         yield "Leave-one-chromosome-out predictions from REGENIE (Mbatchou et al. 2021) were a further covariate."
 

@@ -16,17 +16,12 @@ def _errors(trait: TraitFacts) -> Iterator[str]:
             f"under {iterative.variance_95:.1%} and the largest was {iterative.worst_variance:.1%}; −log₁₀ p errs by "
             "about the same share."
         )
-    if not quicker:
-        return
-    windows = f"{quicker.n_windows:,} of {counted(trait.n_windows, 'window')}"
-    if iterative:
+    if quicker:
         yield "Windows and SNPs got a quicker approximation still, unless that was poor and their p small."
-    else:
-        yield f"Variances were exact wherever p is small, and approximate in {windows}."
-    yield (
-        f"In {quicker.n_checked:,} {'windows ' * bool(iterative)}that were tested both ways, 95% of the errors in "
-        f"−log₁₀ p were under {quicker.error_95:.3f}, and the largest was {quicker.worst_error:.3f}."
-    )
+        yield (
+            f"In {quicker.n_checked:,} windows that were tested both ways, 95% of the errors in "
+            f"−log₁₀ p were under {quicker.error_95:.3f}, and the largest was {quicker.worst_error:.3f}."
+        )
 
 
 def mixed_model_sentences(trait: TraitFacts, share: float) -> Iterator[str]:
@@ -35,7 +30,7 @@ def mixed_model_sentences(trait: TraitFacts, share: float) -> Iterator[str]:
         error = max(trait.iterative.heritability, 1e-4)
         yield f"The iterative solver fitted it, and adds a Monte Carlo error of {error:.2g} to that figure."
     else:
-        yield "The dense solver fitted it."
+        yield "The dense solver fitted it, and every variance is exact."
     if trait.n_kindreds:
         groups = counted(trait.n_kindreds, "group")
         yield f"Close relatives were more alike than kinship implies, so the tests also allowed for {groups} of them."

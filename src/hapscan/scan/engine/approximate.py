@@ -1,9 +1,10 @@
-"""The scan among relatives with an approximate V, and with the exact one wherever p is small.
+"""The window scan under the iterative solver, with a V that is fitted to its sketch.
 
-Under the iterative solver, "exact" here is the sketch's V, which is the best that a scan can afford.
+The sketch's directions cost little to find, and sums by pattern are far quicker than the sketch itself. So they serve
+every window where they are about as good. Among sibships they are not, and windows with a small p get the sketch.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,19 +16,18 @@ from hapscan.scan import codes
 from hapscan.scan.engine.minor_alleles import centred_columns, code_minor_alleles
 from hapscan.scan.engine.relatives import copies_by_sample
 from hapscan.scan.engine.scanner import Scanner, ScanResults, combined
-from hapscan.stats.mixed.low_rank import Columns, Eigenpairs, fit_low_rank, strongest_directions
+from hapscan.stats.mixed.iterative.sizes import n_directions
+from hapscan.stats.mixed.low_rank import Columns, fit_low_rank, strongest_directions
 from hapscan.stats.null import LowRank, NullModel, free_products
 
-# The numbers of directions to try. Those in one row come from one search.
-_DIRECTIONS = ((0,), (32, 64, 128), (256,), (512,))
-_SAMPLES_PER_DIRECTION = 4
-# In -log10 p. An approximation is taken if this share of the pilot's tests is within that much.
-_SHARE_WITHIN, _TOLERATED = 0.95, 0.07
-# With fewer directions than this, more cost little, and so less is tolerated.
-_CHEAP_DIRECTIONS, _TOLERATED_WHILE_CHEAP = 128, 0.045
-# Whatever is past this under the exact V must get it. So all past a lower bar do, in this range. The pilot
-# cannot justify a higher bar: in real mice, a rare window's -log10 p comes out nearly a quarter too low.
-_EXACT_FROM, _BARS = 4.0, (2.0, 3.0)
+# The few serve for ancestry, and the usual number for a pedigree.
+_FEW_DIRECTIONS, _ROUGH_DIRECTIONS, _USUAL_DIRECTIONS = 32, 128, 384
+# In this share of the pilot's haplotypes, the variance must be so near the sketch's. That is about the sketch's error.
+_SHARE_WITHIN, _TOLERATED_SHARE = 0.95, 0.02
+# More than the usual are tried only if those took away this much of the error that there is with none, and left little.
+_LEAST_GAIN, _HOPELESS_SHARE = 0.5, 0.08
+# In -log10 p: from where a window gets the sketch, and the error that is tolerated below that.
+_BAR, _TOLERATED = 3.0, 0.07
 
 
 class Pilot(NamedTuple):
@@ -45,11 +45,11 @@ class Pilot(NamedTuple):
 class Approximation:
     low_rank: LowRank
     factors: Floats  # on each window test's -log10 p
-    bar: float  # the approximate -log10 p from which a test is made again exactly
+    bar: float  # the approximate -log10 p from which a test is made again with the sketch
     errors: Floats  # in the combined -log10 p of the pilot's windows that stay approximate
 
 
-def pilot_columns(pilot: Pilot, model: NullModel) -> tuple[Columns, Columns, Columns]:
+def _pilot_columns(pilot: Pilot, model: NullModel) -> tuple[Columns, Columns, Columns]:
     """The haplotypes' copies, and the SNPs' counts and dominance columns. For an interaction, their products."""
     snps = code_minor_alleles(pilot.calls.copy())
     sizes = np.minimum(pilot.sizes, MAX_WINDOW_SNPS)
@@ -63,65 +63,66 @@ def pilot_columns(pilot: Pilot, model: NullModel) -> tuple[Columns, Columns, Col
     return Columns.of(additive, model), Columns.of(counts, model), Columns.of(dominance, model)
 
 
-def _affordable(model: NullModel) -> list[list[int]]:
-    """The rows of _DIRECTIONS that the samples can bear. The first always stands."""
-    n_samples, n_covariates = model.basis.shape
-    most = max(n_samples - n_covariates, 0) // _SAMPLES_PER_DIRECTION
-    return [counts for row in _DIRECTIONS if (counts := [count for count in row if count <= most])]
-
-
-def _candidates(model: NullModel, ranks: Ints) -> Iterator[Eigenpairs]:
-    for counts in _affordable(model):
-        if counts == [0]:
-            yield Eigenpairs(np.empty(0), np.empty((len(ranks), 0)))
-        else:
-            yield from map(strongest_directions(model, max(counts), ranks).first, counts)
-
-
-def unbiasing_factors(approximate: Floats, exact: Floats) -> Floats:
+def _unbiasing_factors(approximate: Floats, exact: Floats) -> Floats:
     """One ratio cannot suit both the tests that weigh common haplotypes most and those that weigh all alike."""
     is_known = np.isfinite(approximate + exact)[:, :-1]
     ours, theirs = (np.sum(each[:, :-1], axis=0, where=is_known) for each in (approximate, exact))
     return np.divide(theirs, ours, out=np.ones_like(ours), where=ours > 0)
 
 
-def corrected(mlog10p: Floats, factors: Floats) -> Floats:
+def _corrected(mlog10p: Floats, factors: Floats) -> Floats:
     """Of (windows, tests + 1), with `combined` last."""
     by_test = mlog10p[:, :-1].T * factors[:, None]
     return np.column_stack([*by_test, combined(by_test)])
 
 
-def choose_approximation(
-    model: NullModel, pilot: Pilot, ranks: Ints, scanner_for: Callable[[NullModel], Scanner]
-) -> Approximation | None:
-    """That with the fewest directions which is good enough on the pilot, if any is."""
-
-    def tests(model: NullModel) -> Floats:
-        return scanner_for(model).scan(pilot.calls.copy(), pilot.starts, pilot.sizes).windows[..., 0]
-
-    additive, counts, dominance = pilot_columns(pilot, model)
+def rough_low_rank(model: NullModel, pilot: Pilot) -> LowRank | None:
+    """Good enough to rank a region's windows."""
+    additive, counts, dominance = _pilot_columns(pilot, model)
     if len(additive.rows) < len(pilot.sizes):
         return None
-    exact, most = tests(model), _affordable(model)[-1][-1]
-    for pairs in _candidates(model, ranks):
-        low_rank = fit_low_rank(pairs, additive, counts, dominance)
-        bar = float(np.clip(_EXACT_FROM * low_rank.least_ratio / low_rank.ratio, *_BARS))
-        approximate = tests(replace(model, relatives=None, low_rank=low_rank))
-        stays = np.isfinite(exact[:, -1]) & ~(approximate >= bar).any(axis=1)
-        errors = np.abs(approximate - exact)[stays]
-        tolerated = _TOLERATED_WHILE_CHEAP if len(pairs.values) < min(_CHEAP_DIRECTIONS, most) else _TOLERATED
-        if 2 * len(errors) > len(exact) and np.nanquantile(errors, _SHARE_WITHIN) <= tolerated:
-            factors = unbiasing_factors(approximate[stays], exact[stays])
-            errors = np.abs(corrected(approximate, factors) - exact)[stays]
-            return Approximation(low_rank, factors, bar, errors[:, -1])
-    return None
+    return fit_low_rank(strongest_directions(model, _ROUGH_DIRECTIONS), additive, counts, dominance)
+
+
+def _spread(ratios: Floats) -> float:
+    return float(np.quantile(np.abs(ratios / ratios.mean() - 1), _SHARE_WITHIN))
+
+
+def approximation_of_sketch(
+    model: NullModel, pilot: Pilot, scanner_for: Callable[[NullModel], Scanner]
+) -> Approximation | None:
+    """None if every test needs the sketch itself."""
+    additive, counts, dominance = _pilot_columns(pilot, model)
+    if len(additive.rows) < len(pilot.sizes):
+        return None
+    most, with_none = n_directions(len(model.residuals)), _spread(additive.exact / additive.unrelated)
+    for count in sorted({min(count, most) for count in (_FEW_DIRECTIONS, _USUAL_DIRECTIONS, most)}):
+        low_rank = fit_low_rank(strongest_directions(model, count), additive, counts, dominance)
+        spread = _spread(additive.ratios(low_rank.directions))
+        is_hopeless = count >= _USUAL_DIRECTIONS and spread > min(_LEAST_GAIN * with_none, _HOPELESS_SHARE)
+        if spread <= _TOLERATED_SHARE or is_hopeless:
+            break
+
+    def tests(form: NullModel) -> Floats:
+        return scanner_for(form).scan(pilot.calls.copy(), pilot.starts, pilot.sizes).windows[..., 0]
+
+    sketched, approximate = tests(model), tests(replace(model, relatives=None, low_rank=low_rank))
+    factors = _unbiasing_factors(approximate, sketched)
+    is_weak = np.isfinite(sketched[:, -1]) & ~(approximate >= _BAR).any(axis=1)
+    errors = np.abs(_corrected(approximate, factors) - sketched)[is_weak]
+    # A little of a strong main effect is left in an interaction's approximate score.
+    if spread <= _TOLERATED_SHARE and not model.modifier:
+        return Approximation(low_rank, factors, np.inf, errors[:, -1])
+    if len(errors) and np.nanquantile(errors, _SHARE_WITHIN) > _TOLERATED:
+        return None
+    return Approximation(low_rank, factors, _BAR, errors[:, -1])
 
 
 class ApproximateScanner:
     def __init__(
         self, model: NullModel, approximation: Approximation, scanner_for: Callable[[NullModel], Scanner]
     ) -> None:
-        self.exact = scanner_for(model)
+        self.sketched = scanner_for(model)
         self.approximate = scanner_for(replace(model, relatives=None, low_rank=approximation.low_rank))
         self.approximation, self.is_dense = approximation, False
 
@@ -132,7 +133,7 @@ class ApproximateScanner:
     def scan(self, calls: Calls, starts: Ints, sizes: Ints, dosages: Floats | None = None) -> ScanResults:
         """As `Scanner.scan`."""
         results = self.approximate.scan(calls.copy(), starts, sizes, None if dosages is None else dosages.copy())
-        results.windows[..., 0] = corrected(results.windows[..., 0], self.approximation.factors)
+        results.windows[..., 0] = _corrected(results.windows[..., 0], self.approximation.factors)
         small_windows = self._is_small(results.windows[..., 0])
         small_snps = self._is_small(results.snps[:, [codes.ADDITIVE, codes.GENOTYPIC], 0])
         needed = small_snps.copy()
@@ -141,10 +142,8 @@ class ApproximateScanner:
         if needed.any():
             places = np.cumsum(needed) - 1
             own_dosages = None if dosages is None else dosages[needed]
-            again = self.exact.scan(calls[needed], places[starts[small_windows]], sizes[small_windows], own_dosages)
+            again = self.sketched.scan(calls[needed], places[starts[small_windows]], sizes[small_windows], own_dosages)
             results.windows[small_windows] = again.windows
             results.statuses[small_windows] = again.statuses
             results.snps[small_snps] = again.snps[places[small_snps]]
-        if self.exact.is_approximate:
-            return results
-        return replace(results, approximate_windows=~small_windows[:, None], approximate_snps=~small_snps[:, None])
+        return results

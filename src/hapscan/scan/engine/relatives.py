@@ -22,8 +22,24 @@ class Covariances(NamedTuple):
     values: Floats
     offsets: Ints
 
+    @classmethod
+    def of(cls, matrices: list[Floats]) -> "Covariances":
+        offsets = np.cumsum([0, *(matrix.size for matrix in matrices)])
+        return cls(np.concatenate([matrix.ravel() for matrix in matrices]), offsets)
+
 
 NO_COVARIANCES = Covariances(np.empty(0), np.empty(0, np.int64))
+
+
+@kernel
+def copies_by_pattern(calls: Calls, patterns: Patterns, labels: Ints) -> Floats:
+    """A window's (haplotypes, labels) expected copies. `labels` are places among its `patterns`."""
+    copies = phased_window(calls, patterns).copies
+    columns = np.zeros((len(copies.totals), len(labels)))
+    for i, p in enumerate(labels):
+        for k in range(copies.offsets[p], copies.offsets[p + 1]):
+            columns[copies.columns[k], i] = copies.values[k]
+    return columns
 
 
 @kernel
@@ -33,16 +49,13 @@ def copies_by_sample(calls: Calls) -> Floats:
     keys, labels = pattern_of_sample(calls)
     ones = np.empty(n_samples)
     ones[:] = 1.0
-    copies = phased_window(calls, summed(Patterns(keys, ones, np.zeros((n_samples, LANES))), keys, labels)).copies
-    by_pattern = np.zeros((len(copies.totals), len(keys)))
-    for p in range(len(keys)):
-        for k in range(copies.offsets[p], copies.offsets[p + 1]):
-            by_pattern[copies.columns[k], p] = copies.values[k]
-    columns = np.empty((len(copies.totals), n_samples))
-    for h in range(len(columns)):
-        mean = copies.totals[h] / n_samples
+    columns = copies_by_pattern(calls, summed(Patterns(keys, ones, np.zeros((n_samples, LANES))), keys, labels), labels)
+    for column in columns:
+        total = 0.0
         for i in range(n_samples):
-            columns[h, i] = by_pattern[h, labels[i]] - mean
+            total += column[i]
+        for i in range(n_samples):
+            column[i] -= total / n_samples
     return columns
 
 
@@ -50,9 +63,7 @@ def _covariances(windows: list[Floats], covariance: Covariance) -> Covariances:
     products = covariance.products(np.concatenate(windows))
     borders = np.cumsum([0, *(len(copies) for copies in windows)])
     by_window = [products[start:stop] for start, stop in pairwise(borders)]
-    matrices = [own.with_all(own) for own in by_window]
-    offsets = np.cumsum([0, *(matrix.size for matrix in matrices)])
-    return Covariances(np.concatenate([matrix.ravel() for matrix in matrices]), offsets)
+    return Covariances.of([own.with_all(own) for own in by_window])
 
 
 def exact_covariances(

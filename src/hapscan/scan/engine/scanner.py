@@ -6,20 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Bools, Bytes, Calls, Floats, Ints
+from hapscan.arrays import Bytes, Calls, Floats, Ints
 from hapscan.haplotypes.calls import MAX_WINDOW_SNPS
 from hapscan.scan import codes
 from hapscan.scan.engine.dispatch import WindowResults, kernel_of, phased_tests
 from hapscan.scan.engine.minor_alleles import CodedSnps, centred_columns, code_minor_alleles
 from hapscan.scan.engine.nulls import MODIFIER, side_by_side
+from hapscan.scan.engine.pattern_pairs import covariances_by_pattern, spans_for
 from hapscan.scan.engine.refits import with_main_effects, worth_fitting
 from hapscan.scan.engine.relatives import copies_by_sample, exact_covariances
 from hapscan.scan.engine.snp_products import SnpProducts, dense_products, empty_products, project
-from hapscan.scan.engine.sweep import plan_route, sweep
+from hapscan.scan.engine.sweep import Route, plan_route, sweep
 from hapscan.scan.methods.additive import additive_tests, calibrated_scores
 from hapscan.scan.methods.genotypic import genotypic_tests
 from hapscan.scan.methods.snp_interaction import snp_interactions
 from hapscan.scan.methods.table import WINDOW_TESTS
+from hapscan.stats.covariance import Covariance
 from hapscan.stats.null import NullModel
 from hapscan.stats.pvalues.combine import cauchy_combination
 from hapscan.stats.pvalues.tails import Tail
@@ -35,8 +37,6 @@ class ScanResults:
     windows: Floats  # (windows, tests + 1, traits) of -log10 p, with `combined` last
     statuses: Bytes  # (windows, traits)
     snps: Floats  # (SNPs, results, traits), indexed as in hapscan.scan.codes
-    approximate_windows: Bools  # (windows, traits): those whose V was approximated
-    approximate_snps: Bools
     levels: Ints | None = None  # where the tests are of any level of a column: the one that each SNP's effect is of
 
 
@@ -66,7 +66,7 @@ class Scanner:
         """`calibrated` says, for each model, whether its scores get saddlepoint tails.
 
         With `solve`, the iterative solver finds exact variances. Among relatives, the genotypic tests of single SNPs
-        double their cost, which `tests_genotypes` can spare.
+        can double their cost, which `tests_genotypes` can spare.
         """
         if unknown := [name for name in tests if name not in WINDOW_TESTS]:
             raise ValueError(f"No window test is named {unknown[0]}.")
@@ -74,10 +74,9 @@ class Scanner:
         self.relatives = models[0].solved if solve and models[0].solved else models[0].relatives
         self.low_rank = models[0].low_rank
         self.tests_genotypes = tests_genotypes
-        self.is_approximate = models[0].solved is not None and not solve
         self.is_dense = self.relatives is not None  # whether it holds each sample's columns, and not sums by pattern
         self.tests = [WINDOW_TESTS[name] for name in tests]
-        self.tail, self._models = tail, models
+        self.tail, self._models, self._phased_tests = tail, models, phased_tests(self.tests, tail)
 
     def scan(self, calls: Calls, starts: Ints, sizes: Ints, dosages: Floats | None = None) -> ScanResults:
         """Test each SNP, and the windows, given in order of start and then size. Overwrites `calls` and `dosages`."""
@@ -91,19 +90,19 @@ class Scanner:
             dosages -= means[:, None]
             np.nan_to_num(dosages, copy=False)
 
-        products = self._pass_over_samples(snps, dosages, starts, sizes, out)
+        run = _Run(snps, dosages, means, starts, sizes)
+        products = self._pass_over_samples(run, out)
         if self.low_rank:
             for variances in (products.count_count, products.hom_count, products.hom_hom):
                 variances *= self.low_rank.snps
         single, scores = self._single_snps(products, snps, np.empty((0, 0)) if dosages is None else dosages, means)
         self._unphased_tests(products, scores, starts, sizes, out)
         self._finish(sizes, out)
-        marks = (np.full((len(rows), n_traits), self.is_approximate) for rows in (starts, single))
-        results = ScanResults(out.mlog10p, out.statuses, single, *marks)
+        results = ScanResults(out.mlog10p, out.statuses, single)
         # An approximate V only screens, and a local model has been refitted already.
         traits = self.nulls.traits
         for trait in np.flatnonzero(traits.is_binary & traits.is_interaction & ~traits.is_local & (not self.low_rank)):
-            self._refit(int(trait), _Run(snps, dosages, means, starts, sizes), products, results)
+            self._refit(int(trait), run, products, results)
         return results
 
     def _refit(self, trait: int, run: _Run, products: SnpProducts, results: ScanResults) -> None:
@@ -145,35 +144,45 @@ class Scanner:
         limits = [test.most_snps for test in self.tests if test.needs_phase == needs_phase]
         return np.flatnonzero(sizes <= max(limits, default=0))
 
-    def _pass_over_samples(
-        self, snps: CodedSnps, dosages: Floats | None, starts: Ints, sizes: Ints, out: WindowResults
-    ) -> SnpProducts:
+    def _pass_over_samples(self, run: _Run, out: WindowResults) -> SnpProducts:
         """Make the tests that need phase, and return the products that all the others need."""
-        phased = self._taken(sizes, needs_phase=True)
-        unphased = self._taken(sizes, needs_phase=False)
+        snps, dosages, _, starts, sizes = run
+        phased, unphased = self._taken(sizes, needs_phase=True), self._taken(sizes, needs_phase=False)
         lags = int(sizes[unphased].max(initial=1))
-        by_pattern = dosages is None and not self.relatives and lags <= MAX_WINDOW_SNPS
-        tests = phased_tests(self.tests, self.tail)
-
-        products = empty_products(len(snps.calls) if by_pattern else 0, lags, self.nulls)
+        by_pattern = dosages is None and lags <= MAX_WINDOW_SNPS
+        route = plan_route(snps.calls.shape, starts, sizes, phased, unphased if by_pattern else None)
+        products = empty_products(len(snps.calls) * by_pattern, lags, self.nulls)
         if self.relatives:
-            modifier = self.nulls.by_sample[0, MODIFIER] if len(self.nulls.by_sample) else None
-            exact = exact_covariances(snps.calls, starts[phased], sizes[phased], self.relatives, modifier)
-            for some, covariances in exact:
-                route = plan_route(snps.calls.shape, starts, sizes, phased[some], None)
-                sweep(snps, route._replace(covariances=covariances), self.nulls, tests, products, out)
+            by_pattern &= self._sweep_relatives(self.relatives, run, route, products, out)
         else:
-            route = plan_route(snps.calls.shape, starts, sizes, phased, unphased if by_pattern else None)
-            sweep(snps, route, self.nulls, tests, products, out)
-
-        if by_pattern:
+            sweep(snps, route, self.nulls, self._phased_tests, products, out)
             for pairing in self.nulls.pairings:
                 project(products, self.nulls.groups[pairing.group], pairing)
+        if by_pattern:
             return products
         if dosages is not None:
             return dense_products(dosages, None, lags, self.nulls, self.relatives)
         counts, homs = centred_columns(snps)
         return dense_products(counts, homs if self.tests_genotypes else None, lags, self.nulls, self.relatives)
+
+    def _sweep_relatives(
+        self, relatives: Covariance, run: _Run, route: Route, products: SnpProducts, out: WindowResults
+    ) -> bool:
+        """Returns whether V could be found by pattern. Only then are the `products` filled."""
+        snps, _, _, starts, sizes = run
+        modifier = self.nulls.by_sample[0, MODIFIER] if len(self.nulls.by_sample) else None
+        entries = relatives.every_entry()
+        if entries and (spans := spans_for(snps.calls, route, modifier)):
+            # The scores come from the usual sums, whose variances are then replaced.
+            sweep(snps, route._replace(offsets=0 * route.offsets), self.nulls, self._phased_tests, products, out)
+            found = covariances_by_pattern(snps, route, spans, entries, modifier, products, self.nulls.pairings)
+        else:
+            spans, found = None, exact_covariances(snps.calls, starts[route.rows], route.sizes, relatives, modifier)
+        no_products = empty_products(0, 1, self.nulls)
+        for some, covariances in found:
+            own = plan_route(snps.calls.shape, starts, sizes, route.rows[some], None)
+            sweep(snps, own._replace(covariances=covariances), self.nulls, self._phased_tests, no_products, out)
+        return spans is not None
 
     def _unphased_tests(
         self, products: SnpProducts, scores: Floats, starts: Ints, sizes: Ints, out: WindowResults

@@ -1,4 +1,4 @@
-"""A haplotype's variance among relatives: exact, approximate, and a floor that tells which haplotypes need either."""
+"""A haplotype's variance among relatives, and a floor that tells which haplotypes need it."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,6 @@ from hapscan.jit import kernel
 from hapscan.scan.every_haplotype.quadratic_form import Recent, none_recent, quadratic_form, squared_loadings
 from hapscan.scan.every_haplotype.tree import N_CLASSES
 from hapscan.stats.covariance import NO_ENTRIES, Entries, Related
-from hapscan.stats.null import LowRank
 from hapscan.stats.spectrum import NOISE
 
 # In each class, so many variances are found before any haplotype is passed over.
@@ -18,8 +17,6 @@ _PILOT = 50
 # The floor is a share of the smallest ratio met so far, of the exact variance to the tree's. The wider those ratios
 # range, the smaller the share, within these limits.
 _LEAST_MARGIN, _MOST_MARGIN = 0.5, 0.85
-# With up to so many carriers, the exact variance costs little, and the approximate one is at its worst.
-_FEW_CARRIERS = 100
 
 
 class Kinship(NamedTuple):
@@ -29,15 +26,10 @@ class Kinship(NamedTuple):
     n_ratios: Ints  # by class
     least_ratios: Floats  # by class
     greatest_ratios: Floats
-    # Of the windows' approximation. Without one, the ratios are 0.
-    directions: Floats
-    typical_ratio: float
-    least_ratio: float
 
 
-def kinship_of(relatives: Related | None, low_rank: LowRank | None) -> Kinship:
+def kinship_of(relatives: Related | None) -> Kinship:
     entries = relatives.entries() if relatives else NO_ENTRIES
-    low_rank = low_rank or LowRank(np.empty((2, 2)), ratio=0.0, dominance=1.0)
     return Kinship(
         applies=relatives is not None,
         entries=entries,
@@ -45,9 +37,6 @@ def kinship_of(relatives: Related | None, low_rank: LowRank | None) -> Kinship:
         n_ratios=np.zeros(N_CLASSES, np.int64),
         least_ratios=np.full(N_CLASSES, np.inf),
         greatest_ratios=np.zeros(N_CLASSES),
-        directions=np.ascontiguousarray(low_rank.directions),
-        typical_ratio=low_rank.ratio,
-        least_ratio=low_rank.least_ratio,
     )
 
 
@@ -71,16 +60,7 @@ def record_ratio(kinship: Kinship, rank: int, ratio: float) -> None:
 
 
 @kernel
-def variance_among_relatives(
-    kinship: Kinship, samples: Ints, copies: Floats, unrelated: float, exact_below: float
-) -> float:
-    """Of the column that holds `copies` for these samples, which are in order, and 0 for the rest.
-
-    `unrelated` is its variance among unrelated samples. The result is exact if it could be under `exact_below`.
-    """
-    if kinship.least_ratio > 0 and len(samples) > _FEW_CARRIERS:
-        rest = unrelated - squared_loadings(kinship.directions, samples, copies)
-        if kinship.least_ratio * rest > exact_below:
-            return kinship.typical_ratio * rest
+def variance_among_relatives(kinship: Kinship, samples: Ints, copies: Floats) -> float:
+    """Of the column that holds `copies` for these samples, which are in order, and 0 for the rest."""
     total = quadratic_form(kinship.entries, samples, copies, kinship.recent)
     return max(total - squared_loadings(kinship.entries.basis, samples, copies), NOISE)

@@ -30,7 +30,7 @@ from hapscan.scan.every_haplotype.tree import (
     split_for,
     start_growth,
 )
-from hapscan.stats.null import LowRank, NullModel
+from hapscan.stats.null import NullModel
 from hapscan.stats.pvalues.chisquare import LN10, log_normal_tail
 
 # A trait's best haplotype that ends at one SNP. `n_snps` is 0 where none has p < 1e-4. Of a recessive test, `copies`
@@ -212,15 +212,11 @@ class HaplotypeScanner:
         saddlepoint: bool,
         limits: Limits,
         sampled_share: float,
-        low_rank: LowRank | None = None,
         anchored_share: float = 0.0,
     ) -> None:
-        """`low_rank` spares a dense mixed model most exact variances. The iterative solver's sketch costs as little.
-
-        `anchored_share` of the SNPs get an anchor.
-        """
+        """`anchored_share` of the SNPs get an anchor."""
         self.nulls = side_by_side(models, [saddlepoint] * len(models))
-        self.kinship = kinship_of(models[0].relatives, None if models[0].solved else low_rank)
+        self.kinship = kinship_of(models[0].relatives)
         self.series = series_for(self.nulls, self.kinship, limits.min_copies, ())
         self.settings = _Settings(
             limits, float(sampled_share), limits.max_snps // 2, False, np.ones(len(self.nulls.features), bool)
@@ -239,8 +235,7 @@ class HaplotypeScanner:
         other, limits = copy(self), self.settings.limits._replace(min_copies=min_homozygotes)
         share = min(_MORE_SAMPLED * self.settings.sampled_share, 1.0)
         other.settings = self.settings._replace(limits=limits, sampled_share=share, is_recessive=True)
-        # The windows' approximation was not measured on homozygotes.
-        other.kinship = kinship_of(self._models[0].relatives, None)
+        other.kinship = kinship_of(self._models[0].relatives)
         other.series = series_for(self.nulls, other.kinship, min_homozygotes, ())
         other.restart()
         return other

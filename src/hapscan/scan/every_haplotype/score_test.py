@@ -39,15 +39,6 @@ _COPIES_TRIED, _FEWEST_TRIED = 4000, 4
 _RISES = 1 + (LARGEST_RISE - 1) * np.minimum(np.sqrt(32 / 2.0 ** np.arange(N_CLASSES)), 1)
 # Scores that differ by rounding alone are a tie.
 _TIE = 1e-9
-# Among relatives, the QQ plot's tail is exact from here.
-_SAMPLED_EXACT_Z = 3.0
-
-
-class _CarefulFrom(NamedTuple):
-    """The sizes of z from which a test is made with more care."""
-
-    calibration: float
-    exact_variance: float  # among relatives
 
 
 class Result(NamedTuple):
@@ -146,24 +137,22 @@ def _tested(
     nulls: Nulls,
     trait: int,
     kinship: Kinship,
-    careful_from: _CarefulFrom,
+    calibrated_from: float,
 ) -> Result:
     """One haplotype's test, from its variance among unrelated samples."""
     score = growth.tree.sums[node, _score_column(nulls, trait)]
     z = score / math.sqrt(variance)
-    if not kinship.applies and abs(z) < careful_from.calibration:
+    if not kinship.applies and abs(z) < calibrated_from:
         return Result(node, -1, z, score, variance)
     samples, copies, carrier = tested_column(growth, gaps, node)
     about = nulls.traits[trait]
     group = nulls.groups[about.group]
     values = _as_products(growth.tree, node, samples, copies, nulls, group) if group.shift else copies
     if kinship.applies:
-        related = variance_among_relatives(
-            kinship, samples, values, variance, (score / careful_from.exact_variance) ** 2
-        )
+        related = variance_among_relatives(kinship, samples, values)
         record_ratio(kinship, class_at(growth.tree, node), related / variance)
         variance, z = related, score / math.sqrt(related)
-    if abs(z) >= max(careful_from.calibration, FROM_Z):
+    if abs(z) >= max(calibrated_from, FROM_Z):
         fair = calibrated_sparse(z, samples, values, nulls, trait)
         if group.shift and not about.is_binary and abs(z) > CAREFUL_FROM_Z:
             fair = _with_own_variance(z, fair, samples, values, copies, nulls.by_sample[group.interaction])
@@ -213,9 +202,7 @@ def best_haplotype(
         if squares[k] < least_z**2 * floors[rank] or n_tried[rank] >= max(_FEWEST_TRIED, _COPIES_TRIED >> rank):
             continue
         n_tried[rank] += 1
-        result = _tested(
-            growth, gaps, node, variances[places[k]], nulls, trait, kinship, _CarefulFrom(least_z, least_z)
-        )
+        result = _tested(growth, gaps, node, variances[places[k]], nulls, trait, kinship, least_z)
         if _is_better(result, best, tree):
             best = result
     return best
@@ -226,4 +213,4 @@ def sampled_test(
     growth: Growth, gaps: Gaps, node: int, variance: float, nulls: Nulls, trait: int, kinship: Kinship
 ) -> Result:
     """For the QQ plot, which needs z wherever it lies."""
-    return _tested(growth, gaps, node, variance, nulls, trait, kinship, _CarefulFrom(FROM_Z, _SAMPLED_EXACT_Z))
+    return _tested(growth, gaps, node, variance, nulls, trait, kinship, FROM_Z)

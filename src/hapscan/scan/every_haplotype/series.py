@@ -212,9 +212,9 @@ def _draws(growth: Growth, node: int, about: Trait, group: Group) -> float:
 
 
 @kernel
-def _exact_variance(growth: Growth, gaps: Gaps, node: int, unrelated: float, below: float, series: Series) -> float:
+def _exact_variance(growth: Growth, gaps: Gaps, node: int, unrelated: float, series: Series) -> float:
     samples, copies, _ = tested_column(growth, gaps, node)
-    variance = variance_among_relatives(series.kinship, samples, copies, unrelated, below)
+    variance = variance_among_relatives(series.kinship, samples, copies)
     rank = class_at(growth.tree, node)
     record_ratio(series.kinship, rank, variance / unrelated)
     series.ratio_sums[rank] += variance / unrelated
@@ -245,7 +245,7 @@ def beyond_cut(
             if not is_exact and kinship.n_ratios[rank] >= _FEWEST_RATIOS:
                 variance *= series.ratio_sums[rank] / kinship.n_ratios[rank]
             elif floors[rank] * variance < below:
-                variance = _exact_variance(growth, gaps, node, variance, below, series)
+                variance = _exact_variance(growth, gaps, node, variance, series)
             else:
                 continue
         if variance < below:

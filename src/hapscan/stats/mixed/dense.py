@@ -7,12 +7,9 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.stats.covariance import NO_ENTRIES, Entries, Products, Related
-from hapscan.stats.null import orthonormal
 from hapscan.stats.structure import mirror_lower_triangle
-
-_PASSES = 2
 
 
 class Inverse:
@@ -66,17 +63,9 @@ class Dense(Related):
     def without(self, directions: Floats) -> "Dense":
         return replace(self, _basis=np.column_stack([self._basis, directions]))
 
-    def leading_space(self, weighted: Floats, count: int, ranks: Ints) -> Floats:
-        """By subspace iteration."""
-        roots = np.sqrt(weighted[:, :1])
-        covariates = weighted / roots
-        vectors: Floats = np.random.default_rng(2012).standard_normal((len(ranks), count))[ranks]
-        for _ in range(_PASSES):
-            vectors -= covariates @ (covariates.T @ vectors)
-            vectors = roots * self._inverse.solve(roots * vectors)
-            vectors = orthonormal(vectors - covariates @ (covariates.T @ vectors))
-        return vectors
-
     def entries(self) -> Entries:
         inverse = self._inverse
         return Entries(inverse.below_diagonal, inverse.diagonal, np.ascontiguousarray(self._basis), NO_ENTRIES.sparse)
+
+    def every_entry(self) -> Entries:
+        return self.entries()

@@ -11,6 +11,7 @@ MOST_MEMBERS = 500
 THRESHOLD_RISE = 1.2
 _LEAST_RELATIONSHIP = 0.1
 _NOISE_DEVIATIONS = 5
+_ROWS_IN_CACHE = 16
 
 
 def _connected(kinship: Floats, threshold: float, most: float) -> Ints | None:
@@ -77,12 +78,14 @@ class Terms:
         return [sparse.coo_array((each, (rows, columns)), self.kinship.shape) for each in values]
 
     def weighted(self, ratios: Floats) -> Floats:
-        total = np.multiply(self.kinship.T, ratios[0], dtype=np.float64, order="F")
-        if self._within:
-            further = sum(ratio * term.data for ratio, term in zip(ratios[1:], self._within, strict=True))
-            # The terms are symmetric, and the transpose is in their entries' order.
-            total.T[self._within[0].coords] += further
-        return total
+        """In Fortran order."""
+        total = np.multiply(self.kinship, ratios[0], dtype=np.float64, order="C")
+        if self.kindreds is not None:
+            for start in range(0, len(total), _ROWS_IN_CACHE):
+                rows = slice(start, start + _ROWS_IN_CACHE)
+                further = np.multiply(self.kinship[rows], ratios[1], dtype=np.float64) + ratios[2:].sum()
+                total[rows] += further * (self.kindreds[rows, None] == self.kindreds)
+        return total.T
 
     def times(self, vector: Floats) -> Floats:
         """(samples, terms)."""

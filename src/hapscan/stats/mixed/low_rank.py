@@ -13,15 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hapscan.arrays import Floats, Ints
+from hapscan.arrays import Floats
 from hapscan.stats.covariance import Independent
 from hapscan.stats.null import LowRank, NullModel
+from hapscan.stats.sparse_low_rank import SparseLowRank
 
 _SPARE_VECTORS = 16
 # A column with less than this share of the samples' total weight says little about g.
 _LEAST_VARIANCE = 1e-3
-# For the columns that are worse than any on which the approximation was fitted.
-_SAFETY = 1.1
 _LEAST_GIVEN = 1e-9
 
 
@@ -29,17 +28,13 @@ class Eigenpairs(NamedTuple):
     values: Floats  # rising
     vectors: Floats  # (samples, pairs), times the roots of the weights
 
-    def first(self, count: int) -> "Eigenpairs":
-        return Eigenpairs(self.values[:count], self.vectors[:, :count])
 
-
-def strongest_directions(model: NullModel, count: int, ranks: Ints) -> Eigenpairs:
-    """`ranks` put the samples in an order that no file's layout changes."""
-    assert model.relatives is not None
+def strongest_directions(model: NullModel, count: int) -> Eigenpairs:
+    assert isinstance(model.relatives, SparseLowRank)
     roots = np.sqrt(model.basis[:, :1])
-    vectors = model.relatives.leading_space(model.basis, count + _SPARE_VECTORS, ranks)
+    vectors = model.relatives.leading_space(model.basis, count + _SPARE_VECTORS)
     values, rotation = np.linalg.eigh(model.covariance.variance((vectors / roots).T))
-    return Eigenpairs(values, roots * (vectors @ rotation)).first(count)
+    return Eigenpairs(values[:count], roots * (vectors @ rotation[:, :count]))
 
 
 class Columns(NamedTuple):
@@ -67,11 +62,10 @@ def fit_low_rank(pairs: Eigenpairs, additive: Columns, counts: Columns, dominanc
     ratio = float(np.sum(additive.exact - squares @ pairs.values) / np.sum(additive.unrelated - squares.sum(axis=1)))
     directions = pairs.vectors * np.sqrt(np.maximum(1 - pairs.values / ratio, 0))
     # Rare haplotypes count as much in a test as common ones, so the last word goes to the mean of the ratios.
-    ratios = additive.ratios(directions)
-    ratio = float(ratios.mean())
+    ratio = float(additive.ratios(directions).mean())
     of_counts = float(counts.ratios(directions).mean()) if len(counts.rows) else ratio
     of_dominance = float(dominance.ratios(directions).mean()) if len(dominance.rows) else of_counts
-    return LowRank(directions, ratio, of_dominance / of_counts, of_counts / ratio, float(ratios.min()) / _SAFETY)
+    return LowRank(directions, ratio, of_dominance / of_counts, of_counts / ratio)
 
 
 def with_columns_given(low_rank: LowRank, basis: Floats, columns: Floats) -> LowRank:

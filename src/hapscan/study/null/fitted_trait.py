@@ -63,11 +63,6 @@ class FittedTrait:
         return Modifier.of(np.load(path)) if path.exists() else None
 
     @cached_property
-    def ranks(self) -> Ints:
-        """Of the samples, by name."""
-        return np.argsort(np.argsort(self.samples.names(), kind="stable"))
-
-    @cached_property
     def solver(self) -> Solver:
         if self.facts.mixed and self._markers:
             return IterativeSolver(self._markers, self.folder, self.facts.mixed, self.samples)

@@ -141,8 +141,7 @@ class HaplotypeChunk:
 
     def _scanner(self, own: Pass) -> HaplotypeScanner:
         settings, (sampled, anchored) = self.chunk.settings, self.shares
-        low_rank = own.approximation.low_rank if own.approximation else None
-        scanner = HaplotypeScanner(own.nulls, settings.saddlepoint, self.limits, sampled, low_rank, anchored)
+        scanner = HaplotypeScanner(own.nulls, settings.saddlepoint, self.limits, sampled, anchored)
         if self.has_series:
             scanner.add_series([k for k, null in enumerate(own.nulls) if null.modifier is None])
         self.are_related |= scanner.kinship.applies

@@ -9,8 +9,8 @@ from hapscan.study.genotypes import layout
 from hapscan.study.genotypes.variant_qc import VariantQc, open_genome, segment_places
 from hapscan.study.null.fitted_trait import FittedTrait
 
-_WINDOWS = 48
-# With fewer, the exact V costs little.
+_WINDOWS = 24
+# With fewer, the sketch itself costs little.
 _FEWEST_SAMPLES, _FEWEST_VARIANTS = 300, 200
 # A window's SNPs are the first to pass QC among so many variants.
 _VARIANTS_SEARCHED = 64
@@ -27,9 +27,9 @@ def _first_passing(qc: VariantQc, snps: np.ndarray, chromosome: str, count: int)
 
 
 def pilot_for(fitted: FittedTrait, chromosome: str) -> Pilot | None:
-    """Evenly over the chromosomes with this one's null model, whatever part of them is scanned. None to stay exact."""
+    """Evenly over the chromosomes with this one's null model, whatever part of them is scanned. None if too few."""
     store, scan, n_samples = fitted.store, fitted.scan, len(fitted.samples)
-    if not fitted.facts.mixed or scan.kinship_variance == "exact" or n_samples < _FEWEST_SAMPLES:
+    if n_samples < _FEWEST_SAMPLES:
         return None
     group = fitted.solver.left_out(chromosome)
     runs = [run for run in layout.chromosomes(store) if fitted.solver.left_out(run.chromosome) == group]

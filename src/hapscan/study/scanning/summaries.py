@@ -10,7 +10,6 @@ class WindowsScanned(Record):
     parts: list[str]
     variants: dict[str, dict[str, int]]  # by chromosome, and then by what QC made of them
     missing_calls: int
-    n_approximate: int  # windows
     pilot_errors: dict[str, list[float]]  # by null model of a chromosome
     calibration: dict[str, str]  # this and the next are by the traits' null digests
     statuses: dict[str, dict[str, int]]

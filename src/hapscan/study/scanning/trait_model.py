@@ -3,25 +3,18 @@
 from functools import cache, partial
 
 from hapscan.scan.any_level import AnyLevelModel, Level
-from hapscan.scan.engine.approximate_sketch import rough_low_rank
+from hapscan.scan.engine.approximate import rough_low_rank
 from hapscan.scan.interactions import InteractionModel
 from hapscan.scan.model import Model, Tests, TraitModel
 from hapscan.stats.null import LowRank, NullModel
 from hapscan.stats.pvalues.tails import tail_method
 from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.pilot import pilot_for
-from hapscan.study.scanning.window_scan import approximation_for
 
 
 def _low_rank(fitted: FittedTrait, chromosome: str | None, null: NullModel) -> LowRank | None:
-    """That of the dense solver's scan, or a rougher one for the iterative solver."""
-    if chromosome is None:
-        return None
-    if null.solved:
-        pilot = pilot_for(fitted, chromosome)
-        return None if pilot is None else rough_low_rank(null, pilot, fitted.ranks)
-    approximation = approximation_for(fitted, chromosome, null)
-    return None if approximation is None else approximation.low_rank
+    pilot = pilot_for(fitted, chromosome) if null.solved and chromosome is not None else None
+    return None if pilot is None else rough_low_rank(null, pilot)
 
 
 def _model_on(fitted: FittedTrait, chromosome: str | None) -> Model:

@@ -101,7 +101,6 @@ class WindowChunk:
             parts=self.chunk.parts,
             variants={name: _by_reason(counts) for name, counts in self.exclusions.items()},
             missing_calls=self.n_missing_calls,
-            n_approximate=self.output.n_approximate,
             pilot_errors=self.pilot_errors,
             calibration=dict(zip(self.nulls, self.calibrations, strict=not self.output.levels)),
             statuses=dict(zip(self.nulls, statuses, strict=True)),

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from hapscan.arrays import Bools
 from hapscan.io import bgzf
 from hapscan.io.genotypes.genome import Genome
 from hapscan.io.results import scan_tables
@@ -16,7 +15,6 @@ from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.chunk_windows import WindowedPiece
 
 _STATUS_TEXTS = texts(list(codes.STATUSES))
-_VARIANCE_TEXTS = texts(["exact", "approximate"])
 
 
 def _variant_texts(genome: Genome, snps: np.ndarray) -> tuple[Texts, Texts, Texts]:
@@ -36,11 +34,13 @@ class WindowOutput:
     def __init__(self, folder: Path, traits: list[FittedTrait], genome: Genome) -> None:
         self.stems, self.genome = [folder / trait.folder.name for trait in traits], genome
         self.scan, self.n_samples = traits[0].scan, len(traits[0].samples)
-        self.marks_variance = scan_tables.marks_variance(self.scan, any(trait.facts.mixed for trait in traits))
+        mixed = traits[0].facts.mixed
+        self.marks_variance = scan_tables.marks_variance(self.scan, mixed is not None)
+        self._variance = texts(["approximate" if mixed and mixed.iterative else "exact"])
         self.levels = list(map(in_one_cell, traits[0].levels))
         self.statuses = np.zeros((len(traits), len(codes.STATUSES)), np.int64)
         self.chromosomes: list[str] = []
-        self.n_snps = self.n_approximate = 0
+        self.n_snps = 0
         for stem in self.stems:
             for suffix in (".windows.gz", ".snps.gz", ".windows", ".snps"):
                 stem.with_suffix(suffix).touch()
@@ -51,8 +51,8 @@ class WindowOutput:
         with self.stems[trait].with_suffix(f".{table}").open("ab") as file:
             file.write(array.data)
 
-    def _variance_column(self, is_approximate: Bools) -> list[Texts]:
-        return [_VARIANCE_TEXTS.take(is_approximate.astype(np.int64))] if self.marks_variance else []
+    def _variance_column(self, n_rows: int) -> list[Texts]:
+        return [self._variance.take(np.zeros(n_rows, np.int64))] if self.marks_variance else []
 
     def add(self, piece: WindowedPiece, own: slice, windows: slice, scan: ScanResults) -> None:
         """`scan` is of the SNPs from own.start on, and of those `windows` of the piece."""
@@ -79,8 +79,7 @@ class WindowOutput:
             if scan_tables.has_window_names(self.scan)
             else []
         )
-        further = named + self._variance_column(scan.approximate_windows[:, 0])
-        self.n_approximate += int(scan.approximate_windows.sum())
+        further = named + self._variance_column(len(first))
         for trait, statuses in enumerate(scan.statuses.T):
             for slot, test in enumerate(scan_tables.test_names(self.scan)):
                 rows[test] = scan.windows[:, slot, trait]
@@ -98,7 +97,7 @@ class WindowOutput:
             additive += [(SIGNIFICANT, snps["frequency"]), (FIXED, tests[codes.ADDITIVE])]
             genotypic = [(FIXED, tests[codes.GENOTYPIC]), (WHOLE, tests[codes.GENOTYPIC_DF])]
             columns = [*place, *additive, names.take(mine), (WHOLE, snps["called"]), *genotypic]
-            columns += self._variance_column(scan.approximate_snps[mine, trait])
+            columns += self._variance_column(len(mine))
             levels = [] if scan.levels is None else [texts(self.levels).take(scan.levels[mine])]
             self._append(trait, "snps", rows, columns + levels)
         self.n_snps += len(mine)

@@ -6,12 +6,7 @@ import numpy as np
 
 from hapscan.config.scan import ScanConfig
 from hapscan.io.genotypes.genome import Genome
-from hapscan.scan.engine.approximate import (
-    ApproximateScanner,
-    Approximation,
-    choose_approximation,
-)
-from hapscan.scan.engine.approximate_sketch import approximation_of_sketch
+from hapscan.scan.engine.approximate import ApproximateScanner, Approximation, approximation_of_sketch
 from hapscan.scan.engine.scanner import Scanner, ScanResults
 from hapscan.scan.several_scanners import AnyScanner
 from hapscan.stats.null import NullModel
@@ -29,17 +24,16 @@ def scanner_for(
 
 
 def _scanner_of_forms(model: NullModel, scan: ScanConfig) -> Callable[[NullModel], Scanner]:
-    """For the exact and the approximate form of one model, which must take the same tails."""
+    """For the sketched and the approximate form of one model, which must take the same tails."""
     is_calibrated = calibration_of(model, scan.saddlepoint).applies
     return lambda form: Scanner([form], [is_calibrated], scan.tests, tail_method(scan.tail, scan.simulations))
 
 
 def approximation_for(fitted: FittedTrait, chromosome: str, model: NullModel) -> Approximation | None:
-    """Where the samples are related, and an approximate V is allowed and good enough."""
-    if (pilot := pilot_for(fitted, chromosome)) is None:
+    """Under the iterative solver, where a quicker V than the sketch's is good enough."""
+    if not model.solved or (pilot := pilot_for(fitted, chromosome)) is None:
         return None
-    choose = approximation_of_sketch if model.solved else choose_approximation
-    return choose(model, pilot, fitted.ranks, _scanner_of_forms(model, fitted.scan))
+    return approximation_of_sketch(model, pilot, _scanner_of_forms(model, fitted.scan))
 
 
 def approximate_scanner(model: NullModel, approximation: Approximation, scan: ScanConfig) -> ApproximateScanner:
