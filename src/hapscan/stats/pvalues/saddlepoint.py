@@ -81,16 +81,21 @@ def _outlier(s: float, terms: Terms, law: int) -> Cumulants:
 def cumulants(t: float, terms: Terms) -> Cumulants:
     values, shares, laws, tables, strata = terms
     level = slope = curvature = 0.0
-    for i in range(len(values)):
-        if laws[i] == BERNOULLI:
+    # Each kind has its own loop. In a shared one, LLVM would work out both for every term and then choose.
+    i = 0
+    while i < len(values):
+        while i < len(values) and laws[i] == BERNOULLI:
             own = _bernoulli(t * values[i], shares[i])
-            times = 1.0
-        else:
+            level += own.level
+            slope += own.slope * values[i]
+            curvature += own.curvature * values[i] ** 2
+            i += 1
+        while i < len(values) and laws[i] != BERNOULLI:
             own = _tabulated(t * values[i], tables, laws[i])
-            times = shares[i]
-        level += times * own.level
-        slope += times * own.slope * values[i]
-        curvature += times * own.curvature * values[i] ** 2
+            level += shares[i] * own.level
+            slope += shares[i] * own.slope * values[i]
+            curvature += shares[i] * own.curvature * values[i] ** 2
+            i += 1
     for law in range(len(strata)):
         for k in range(strata[law].n_outliers):
             residual = strata[law].outliers[k]
