@@ -19,6 +19,7 @@ LAYERS += [
     "threads",
     "progress",
     "jit",
+    "borrowing",
     "kernel_cache",
     "imports",
     "settings",

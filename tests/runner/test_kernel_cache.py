@@ -39,7 +39,7 @@ def call(tmp_path):
         (package / folder).mkdir(parents=True)
         (package / folder / "__init__.py").touch()
     (package / "__init__.py").touch()
-    for name in ("jit.py", "kernel_cache.py", "imports.py"):
+    for name in ("jit.py", "borrowing.py", "kernel_cache.py", "imports.py"):
         shutil.copy(PACKAGE / name, package)
     (package / "stats" / "shared.py").write_text(SHARED.format(factor=2))
     (package / "models" / "caller.py").write_text(MODEL)

@@ -57,7 +57,8 @@ def calibration_of(model: NullModel, saddlepoint: bool) -> Calibration:
     """What the window and SNP tests do with this null model, given the setting `scan.saddlepoint`."""
     residuals = _standardised(model)
     scaled = (residuals - residuals.mean()) / (residuals.std() or 1)
-    skewness, kurtosis = float(np.mean(scaled**3)), float(np.mean(scaled**4) - 3)
+    squares = scaled**2  # numpy's higher powers are far slower than products.
+    skewness, kurtosis = float(np.mean(squares * scaled)), float(np.mean(squares**2) - 3)
     shape = f"skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f}"
     own_law = "so small p-values come from a saddlepoint approximation to the residuals' own distribution."
     law = TRAIT_FAMILIES[model.family].calibration
