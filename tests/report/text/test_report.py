@@ -12,9 +12,10 @@ from scipy import stats
 
 from hapscan.io.atomic import read_json, write_json
 from hapscan.report import panels
+from hapscan.report.data.facts import TraitFacts
 from hapscan.report.html import payload
 from hapscan.report.html.haplotype_table import haplotype_table
-from hapscan.runner.writing import samples_to_check
+from hapscan.runner.writing import report_facts, samples_to_check
 from hapscan.runner.writing.report_facts import write_report
 from hapscan.study import paths
 
@@ -217,6 +218,13 @@ def test_inflation_under_kinship_is_put_down_to_polygenes_only_for_a_heritable_t
     )
     assert ("P-values are inflated" in " ".join(write_report(plan, {}))) != is_polygenic
     assert ("many small true effects" in text_of(plan)) == is_polygenic
+
+
+@pytest.mark.parametrize("has_levels", [False, True])
+def test_the_correction_for_several_levels_is_not_taken_for_deflation(has_levels, tmp_path, monkeypatch):
+    plan = quick_run(tmp_path, Shape(n_snps=3000, inflation=0.5), followup=[])
+    monkeypatch.setattr(report_facts, "TraitFacts", lambda **facts: TraitFacts(**facts | {"has_levels": has_levels}))
+    assert ("P-values are deflated" in " ".join(write_report(plan, {}))) != has_levels
 
 
 def test_a_run_of_many_traits_ends_by_naming_only_those_with_a_finding(tmp_path):

@@ -1,5 +1,8 @@
 """Whole runs with an interaction with a column of several categories, beside a run for each level alone."""
 
+import re
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +13,7 @@ from scipy import special, stats
 from studies import make_study, read, run_steps
 
 import hapscan
+from hapscan.runner.stored.scans import read_tables
 from hapscan.runner.writing.report_facts import write_report
 from hapscan.stats.pvalues.combine import best_of
 
@@ -164,3 +168,12 @@ def test_a_label_that_looks_like_a_formula_is_read_back_as_it_was_given(tmp_path
     for table in (joint.snps("1"), joint.haplotypes("1"), joint.regions, joint.signals):
         assert "=A1" in set(table.level)
     assert "'=A1" in set(read(plan, "snps.tsv.gz", joint.name).level)
+
+
+@pytest.mark.parametrize("finished", ["samples", "related records"], indirect=True)
+def test_the_report_gives_the_tails_of_every_level(finished):
+    _, plan, *_ = finished
+    joint, *each = (read_tables(plan, trait).calibration for trait in plan.traits if trait.contrast)
+    counts = Counter("look normal" in text for text in each)
+    assert sorted(map(int, re.findall(r"At (\d) of the 3 levels", joint))) == sorted(counts.values())
+    assert f"such as {min(SITES)}: {each[SITES.index(min(SITES))]}" in joint

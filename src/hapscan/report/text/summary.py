@@ -54,6 +54,8 @@ def _calibration(trait: TraitFacts, config: Config) -> Iterator[str]:
             f"P-values are inflated: the inflation factor λ reaches {value:.2f} ({label(test)}), where 1 is expected. "
             f"{_causes_of_inflation(config)}"
         )
+    elif trait.has_levels:
+        return  # The correction for the number of levels lowers λ, as their tests overlap.
     elif factors and (value := factors[test := min(factors, key=factors.__getitem__)]) < 1 - 2 * margin:
         yield (
             f"P-values are deflated: the inflation factor λ is {value:.2f} ({label(test)}), where 1 is expected. "

@@ -29,7 +29,7 @@ def describe(outcome: Outcome, design: Floats, related: bool) -> Description:
     fit = fit_glm(outcome.response, design, family, outcome.offset)
     certain = np.count_nonzero(np.abs(fit.predictor) > _CERTAIN_LOGIT)
     if family.is_binary and certain:
-        warning = f"The covariates fix the outcome of {certain:,} samples, which therefore add nothing to the tests."
+        warning = f"The covariates fix the outcome of {certain:,} of the samples. Those add nothing to the tests."
         return Description(warnings=[warning])
     return Description()
 

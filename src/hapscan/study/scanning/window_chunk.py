@@ -12,7 +12,7 @@ from hapscan.scan import codes
 from hapscan.scan.any_level import at_any_level
 from hapscan.scan.several_scanners import AnyScanner, SeveralScanners
 from hapscan.stats.effects import IN_FULL_FROM_MLOG10P
-from hapscan.stats.pvalues.residual_shape import calibration_of
+from hapscan.stats.pvalues.residual_shape import Calibration, calibration_of
 from hapscan.study.genotypes.chunk_plan import Piece
 from hapscan.study.genotypes.ld_blocks import blocks_on
 from hapscan.study.genotypes.markers import filled_counts
@@ -54,6 +54,14 @@ def _scan_piece(
         chunk.meter.add(own.stop - own.start)
 
 
+def _of_levels(labels: list[str], calibrations: list[Calibration]) -> str:
+    """Each level has its own model, so some may get saddlepoint tails and others not."""
+    alike = defaultdict(list)
+    for label, own in zip(labels, calibrations, strict=True):
+        alike[own.applies].append(f"{label}: {own.reason}")
+    return " ".join(f"At {len(own)} of the {len(labels)} levels, such as {own[0]}" for own in alike.values())
+
+
 def _by_reason(counts: Ints) -> dict[str, int]:
     return dict(zip(REASONS, counts.tolist(), strict=True))
 
@@ -86,9 +94,9 @@ class WindowChunk:
 
     def scan(self, pieces: list[Piece], models: BatchModels) -> None:
         if not self.calibrations:
-            self.calibrations = [
-                calibration_of(model, self.settings.saddlepoint).reason for model in models.passes[0].nulls
-            ]
+            each = [calibration_of(null, self.settings.saddlepoint) for own in models.passes for null in own.nulls]
+            levels = self.output.levels
+            self.calibrations = [_of_levels(levels, each)] if levels else [own.reason for own in each]
         scanners = [(own.samples, self._scanner(own, str((models.key, k)))) for k, own in enumerate(models.passes)]
         scanner = SeveralScanners(scanners) if self.output.levels else scanners[0][1]
         for piece in pieces:
@@ -102,7 +110,7 @@ class WindowChunk:
             variants={name: _by_reason(counts) for name, counts in self.exclusions.items()},
             missing_calls=self.n_missing_calls,
             pilot_errors=self.pilot_errors,
-            calibration=dict(zip(self.nulls, self.calibrations, strict=not self.output.levels)),
+            calibration=dict(zip(self.nulls, self.calibrations, strict=True)),
             statuses=dict(zip(self.nulls, statuses, strict=True)),
             seconds=seconds,
         )
