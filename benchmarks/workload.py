@@ -78,7 +78,8 @@ class Cost:
 def timed(command: list, cores: int = 1) -> Cost:
     """Wall time of a command that is confined to that many cores."""
     allowed = sorted(os.sched_getaffinity(0))[-cores:]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    # An installed package has its bytecode, so a checkout must be let to keep its own.
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
     with (WORK / "last.log").open("w") as log:
         # GNU time starts the command, as a child of this process would be charged with this one's memory too.
         words = ["time", "-f", "%M", "-o", WORK / "peak.txt", "taskset", "-c", ",".join(map(str, allowed)), *command]

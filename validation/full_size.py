@@ -1,7 +1,5 @@
 """One study at full size, from the command to the report with no setting, beside PLINK 2 with ten components."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -15,6 +13,7 @@ from scipy import stats
 
 from validation import full_size_study as study
 from validation.bounds import Bound, judged
+from validation.cost import Cost, cost_of
 from validation.genomes import markdown_table
 from validation.pgen import write_pgen
 from validation.untyped_causes import NONCENTRALITY, REACH, Cause
@@ -24,19 +23,6 @@ from validation.untyped_study import CLASSES
 N_CAUSAL_CHROMOSOMES, HERITABILITY = 18, 0.2
 CASE_SHARE, GENOME_WIDE = 0.3, 5e-8
 NULL_TRAITS = ["ancestry", "families", "disease"]
-
-
-class Cost(NamedTuple):
-    seconds: float  # of the processor
-    gigabytes: float  # of the largest process
-
-
-def _cost(*words: object) -> Cost:
-    process = subprocess.Popen(list(map(str, words)), stdout=sys.stderr)
-    _, status, used = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{words[0]} failed.")
-    return Cost(used.ru_utime + used.ru_stime, used.ru_maxrss / 1e6)
 
 
 def _drawn(number: int, chromosome: study.Chromosome, rng: np.random.Generator) -> Cause:
@@ -81,15 +67,15 @@ def run_hapscan(stem: Path) -> Cost:
     traits = {name: {"family": "binomial"} if name == "disease" else None for name in ["planted", *NULL_TRAITS]}
     config = {"genotypes": f"{stem}.pgen", "phenotypes": f"{stem}.tsv", "outdir": str(stem), "traits": traits}
     stem.with_suffix(".yaml").write_text(yaml.safe_dump(config))
-    return _cost(sys.executable, "-m", "hapscan", "run", stem.with_suffix(".yaml"), "--cores", 1)
+    return cost_of(sys.executable, "-m", "hapscan", "run", stem.with_suffix(".yaml"), "--cores", 1)
 
 
 def run_plink(stem: Path) -> Cost:
     """The components come from every tenth SNP."""
     plink = ["plink2", "--threads", 1, "--memory", 4000, "--pfile", stem, "--out", stem]
     costs = [
-        _cost(*plink, "--thin", 0.1, "--seed", 1, "--pca", 10),
-        _cost(*plink, "--pheno", f"{stem}.tsv", "--covar", f"{stem}.eigenvec", "--glm", "hide-covar"),
+        cost_of(*plink, "--thin", 0.1, "--seed", 1, "--pca", 10),
+        cost_of(*plink, "--pheno", f"{stem}.tsv", "--covar", f"{stem}.eigenvec", "--glm", "hide-covar"),
     ]
     return Cost(sum(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
 

@@ -1,7 +1,5 @@
 """Samples that a run never saw: are their typed copies those of a run on everyone, and do their scores predict?"""
 
-import os
-import subprocess
 import sys
 import tempfile
 from itertools import islice
@@ -18,6 +16,7 @@ from hapscan.study.genotypes.samples import stored_samples
 from validation import herd, untyped_study
 from validation.another_array import places_of, write_part
 from validation.bounds import Bound, judged
+from validation.cost import cost_of
 from validation.genomes import markdown_table
 from validation.in_process import run_steps
 from validation.pgen import write_pgen
@@ -136,10 +135,8 @@ def many_samples(folder: Path) -> tuple[int, float, float]:
     write_pgen(folder / "many", blocks, N_MANY, len(study.places), *study.places.to_numpy().T)
     (folder / "many.pvar").write_bytes((folder / "seen.pvar").read_bytes())
     words = ["type", plan.outdir, folder / "many.pgen", "--out", folder / "many.tsv"]
-    typing = subprocess.Popen([sys.executable, "-m", "hapscan", *words], stdout=subprocess.DEVNULL)
-    _, status, used = os.wait4(typing.pid, 0)
-    gigabytes = np.inf if status else used.ru_maxrss / 1e6
-    return len(list(read_findings(plan, stored_samples(plan.store)))), used.ru_utime + used.ru_stime, gigabytes
+    cost = cost_of(sys.executable, "-m", "hapscan", *words)
+    return len(list(read_findings(plan, stored_samples(plan.store)))), *cost
 
 
 def studies(folder: Path) -> dict[str, Study]:

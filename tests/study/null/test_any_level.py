@@ -176,4 +176,4 @@ def test_the_report_gives_the_tails_of_every_level(finished):
     joint, *each = (read_tables(plan, trait).calibration for trait in plan.traits if trait.contrast)
     counts = Counter("look normal" in text for text in each)
     assert sorted(map(int, re.findall(r"At (\d) of the 3 levels", joint))) == sorted(counts.values())
-    assert f"such as {min(SITES)}: {each[SITES.index(min(SITES))]}" in joint
+    assert f"such as {SITES[0]}: {each[0].partition('(')[0]}" in joint
