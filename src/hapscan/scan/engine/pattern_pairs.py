@@ -141,22 +141,20 @@ def _merged(sums: Floats, labels: Ints, n_labels: int) -> Floats:
 @kernel
 def _between(left: Floats, sums: Floats, right: Floats, out: Floats) -> None:
     """Fill (sides, left, sides, right) `out` with V of these (columns, patterns). Most of `left` may be 0."""
-    n_patterns, image = left.shape[1], np.empty(len(sums))
+    n_patterns = left.shape[1]
     for side in range(len(out)):
-        for i, column in enumerate(left):
-            image[:] = 0
-            for pattern, value in enumerate(column):
-                if value:
-                    row = sums[side * n_patterns + pattern]
-                    for k in range(np.uint64(len(row))):
-                        image[k] += value * row[k]
-            for other_side in range(len(out)):
-                part = image[other_side * n_patterns :]
-                for j, other in enumerate(right):
-                    total = 0.0
-                    for k in range(np.uint64(n_patterns)):
-                        total += part[k] * other[k]
-                    out[side, i, other_side, j] = total
+        for other_side in range(len(out)):
+            images = np.zeros(left.shape)
+            for i, image in enumerate(images):
+                for pattern, value in enumerate(left[i]):
+                    if value:
+                        row = sums[side * n_patterns + pattern, other_side * n_patterns :]
+                        for k in range(np.uint64(n_patterns)):
+                            image[k] += value * row[k]
+            block = images @ right.T
+            for i in range(len(left)):
+                for j in range(len(right)):
+                    out[side, i, other_side, j] = block[i, j]
 
 
 @kernel
