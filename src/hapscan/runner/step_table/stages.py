@@ -73,13 +73,13 @@ class Regions(TraitStage):
             choosing += Need(seconds=plan.n_samples * 1e-3, megabytes=plan.n_samples * 5e-3)
         megabytes = trait.n_samples * (trait.n_columns * 1e-4 + 3e-3)
         # Each region is tested several times, and the SNPs around it are held at once.
-        conditioning = Need(seconds=megabytes * 2, megabytes=megabytes + min(trait.n_samples * 3e-2, 1000))
+        conditioning = Need(seconds=megabytes / 2, megabytes=megabytes + min(trait.n_samples * 3e-2, 1000))
         among_relatives = mixed_models.in_regions(plan, trait)
         # Each region is checked for miscalls, and a suspect one is scanned again.
-        checking = Need(seconds=plan.config.regions.max_count * (1 + trait.n_samples * 2e-4), megabytes=100)
-        checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 2e-4)  # The causes' intervals.
+        checking = Need(seconds=plan.config.regions.max_count * (1 + trait.n_samples * 1e-4), megabytes=100)
+        checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 5e-5)  # The causes' intervals.
         if plan.config.scan.tests_series:
-            checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 1e-4)
+            checking += Need(seconds=plan.config.regions.max_count * trait.n_samples * 5e-5)
         return (
             choosing
             + (checking + conditioning + among_relatives).times(trait.n_models)
@@ -123,7 +123,7 @@ class FollowUp(TraitStage):
 
     name, done = "followup", "followed up"
     settings, reads_genotypes = ("followup", "models"), True
-    usual_share = 0.004
+    usual_share = 0.01
 
     def applies(self, plan: Plan, trait: TraitPlan) -> bool:
         return bool(plan.config.followup)
@@ -138,7 +138,7 @@ class FollowUp(TraitStage):
         return step_code(self.name), trait.keys["null"]
 
     def need_of(self, plan: Plan, trait: TraitPlan) -> Need:
-        per_region = (3 + trait.n_samples * 1e-3) * sum(
+        per_region = (3 + trait.n_samples * 5e-5) * sum(
             1 + resources.refits(plan, model) / 5 for model in plan.config.followup
         )
         megabytes = 500 + trait.n_samples * (1e-2 + trait.n_columns * 2e-4)
