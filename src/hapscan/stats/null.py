@@ -141,7 +141,7 @@ def fit_glm(response: Floats, design: Floats, family: Family, offset: Floats) ->
 
 def weighted_basis(design: Floats, weights: Floats) -> Floats:
     root = np.sqrt(np.maximum(weights / weights.sum(), 1e-30))[:, None]
-    return root * orthonormal(root * conditioned(design))
+    return root * orthonormal(root * centred(design))
 
 
 def null_from_scores(

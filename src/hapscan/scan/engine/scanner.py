@@ -65,8 +65,8 @@ class Scanner:
     ) -> None:
         """`calibrated` says, for each model, whether its scores get saddlepoint tails.
 
-        With `solve`, the iterative solver finds exact variances. Among relatives, the genotypic tests of single SNPs
-        can double their cost, which `tests_genotypes` can spare.
+        With `solve`, the iterative solver finds exact variances. Without `tests_genotypes`, single SNPs get no
+        genotypic test, which can cost as much as the windows do.
         """
         if unknown := [name for name in tests if name not in WINDOW_TESTS]:
             raise ValueError(f"No window test is named {unknown[0]}.")
@@ -218,5 +218,6 @@ class Scanner:
         # Dosages count ALT as they are, and have no genotypes.
         if not len(dosages):
             out[:, codes.EFFECT] *= snps.signs[:, None]
-            genotypic_tests(products, snps, self.nulls, out)
+            if self.tests_genotypes:
+                genotypic_tests(products, snps, self.nulls, out)
         return out, scores

@@ -16,11 +16,9 @@ from hapscan.study.null.fitted_trait import FittedTrait
 from hapscan.study.scanning.pilot import pilot_for
 
 
-def scanner_for(
-    models: Sequence[NullModel], scan: ScanConfig, solve: bool = False, tests_genotypes: bool = True
-) -> Scanner:
+def scanner_for(models: Sequence[NullModel], scan: ScanConfig) -> Scanner:
     calibrated = [calibration_of(model, scan.saddlepoint).applies for model in models]
-    return Scanner(models, calibrated, scan.tests, tail_method(scan.tail, scan.simulations), solve, tests_genotypes)
+    return Scanner(models, calibrated, scan.tests, tail_method(scan.tail, scan.simulations))
 
 
 def _scanner_of_forms(model: NullModel, scan: ScanConfig) -> Callable[[NullModel], Scanner]:
