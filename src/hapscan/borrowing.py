@@ -37,7 +37,7 @@ def _source_of(value: Any, type_of: Mapping[str, types.Type]) -> str | None:
     return value.value.name if index and _is_view(type_of[index.name]) else None
 
 
-def borrowed_variables(function: ir.FunctionIR, type_of: Mapping[str, types.Type]) -> set[str]:
+def _borrowed_variables(function: ir.FunctionIR, type_of: Mapping[str, types.Type]) -> set[str]:
     """Those that hold an argument, or a part of one, wherever they are assigned."""
     sources: dict[str, set[str | None]] = defaultdict(set)
     for block in function.blocks.values():
@@ -53,7 +53,7 @@ def borrowed_variables(function: ir.FunctionIR, type_of: Mapping[str, types.Type
 class _Lower(lowering.Lower):
     def init(self) -> None:
         super().init()
-        self._borrowed = borrowed_variables(self.func_ir, self.fndesc.typemap)
+        self._borrowed = _borrowed_variables(self.func_ir, self.fndesc.typemap)
 
     def lower_inst(self, inst: ir.Stmt) -> None:
         name = inst.target.name if isinstance(inst, ir.Assign) else inst.value if isinstance(inst, ir.Del) else None

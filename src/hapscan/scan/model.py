@@ -243,7 +243,7 @@ class Model:
     def best_window(self, count: int, window: Callable[[int], Window]) -> tuple[int, float]:
         """The place and `screen_windows` of the best of `count`. Where that is dear, a rough V picks a few first."""
         places, base = np.arange(count), self._base.null
-        if count > _LIKELIEST and (low_rank := self._low_rank()):
+        if not self.screens_exactly and count > _LIKELIEST and (low_rank := self._low_rank()):
             if len(self._given):
                 low_rank = with_columns_given(low_rank, base.basis, np.array(self._given[:_MOST_IN_RANKING]))
             rough = replace(self.null, basis=base.basis, relatives=None, solved=None, low_rank=low_rank)
@@ -255,7 +255,7 @@ class Model:
     def select(self, columns: Floats, least_z: float, most: int) -> list[int]:
         """As `forward_selection`, by a rough V where the scan's is dear."""
         null = self.null
-        if not len(self._given) and (rough := self._low_rank()):
+        if not self.screens_exactly and not len(self._given) and (rough := self._low_rank()):
             basis, residuals = np.hstack([null.basis, rough.directions]), null.residuals
             null = replace(null, basis=basis, residuals=residuals / np.sqrt(rough.ratio * rough.snps), relatives=None)
         return forward_selection(null, columns, least_z, most)

@@ -30,7 +30,7 @@ def mixed_model_sentences(trait: TraitFacts, share: float) -> Iterator[str]:
         error = max(trait.iterative.heritability, 1e-4)
         yield f"The iterative solver fitted it, and adds a Monte Carlo error of {error:.2g} to that figure."
     else:
-        yield "The dense solver fitted it, and every variance is exact."
+        yield "The dense solver fitted it."
     if trait.n_kindreds:
         groups = counted(trait.n_kindreds, "group")
         yield f"Close relatives were more alike than kinship implies, so the tests also allowed for {groups} of them."
