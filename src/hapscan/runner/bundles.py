@@ -18,8 +18,8 @@ from hapscan.study import paths
 _LIGHT_SECONDS, _LIGHT_SECONDS_ON_ONE_CORE = 60, 1800
 # Where there are several batches for each core, they can be so many times heavier.
 _MOST_BATCHES_IN_TURN = 4
-# The steps after the scan are estimated for as many regions as may be listed, and seldom take a tenth of that.
-_LIGHT_STAGES_SECONDS = 3600
+# The steps after the scan are estimated for as many regions as may be listed, and seldom take a third of that.
+_LIGHT_STAGES_SECONDS = 1200
 # A job is worth its start-up for the first number of traits. With more than the second, a cluster would lie idle.
 _FEWEST_TRAITS, _MOST_ON_A_CLUSTER, _MOST_ON_ONE_MACHINE = 2, 25, 100
 _MOST_SECONDS_ON_A_CLUSTER = 4 * 3600
